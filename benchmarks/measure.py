@@ -1,0 +1,55 @@
+"""What the benchmarks share: timing, peak memory, the real data and the peer's environment."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+import venv
+from pathlib import Path
+
+import psutil
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("COVOTE_TEST_DATA", ROOT.parent / "shared" / "data"))
+
+
+def best_time(function, repeats=3):
+    """The shortest of several runs in seconds, and the last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def run_process(*arguments, python=sys.executable):
+    """Run Python afresh: seconds, the peak MB of its largest process, and what it printed."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen([python, *map(str, arguments)], stdout=subprocess.PIPE, text=True)
+    while True:
+        with contextlib.suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, *(member.memory_info().rss for member in family))
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            printed = process.communicate(timeout=0.02)[0]
+            break
+    if process.returncode:
+        raise SystemExit(f"{arguments} failed:\n{printed}")
+    return time.perf_counter() - start, peak / 1e6, printed
+
+
+def peer_python():
+    """Python with the `cbci` toolbox, which is GPL and so stays in an environment of its own."""
+    folder = ROOT / ".venv-peer"
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not (folder / "installed").exists():
+        venv.create(folder, with_pip=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", "cbci"], check=True)
+        (folder / "installed").touch()
+    return python
+
+
+def show(name, value):
+    print(f"{name:<66}{value}", flush=True)

@@ -1,0 +1,1 @@
+"""Metacognition, trust and screening."""

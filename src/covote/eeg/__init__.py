@@ -1,0 +1,1 @@
+"""Recordings to epochs: readers, channels, markers, filters and artefacts."""

@@ -1,0 +1,14 @@
+"""Sizes past which input is refused. All lie well above real studies."""
+
+LOG_BYTES = 500_000_000  # after decompression
+ROWS = 5_000_000
+COLUMNS = 20_000
+CELLS = 100_000_000
+PEOPLE = 10_000
+OPTIONS = 1_000
+CHANNELS = 1_024
+RECORDING_BYTES = 200_000_000_000
+LOADED_RECORDING_BYTES = 8_000_000_000  # formats that must be read whole, after decompression
+MARKERS = 1_000_000
+ALIGNMENT_PAIRS = 40_000_000  # trials x markers in one recording that needs a search
+TEAM_RESULTS = 2**27  # teams that `every_team` returns

@@ -1,0 +1,1 @@
+"""The study file, the run, its cache and its workers."""

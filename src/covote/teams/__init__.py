@@ -1,0 +1,1 @@
+"""Weighting rules, the all-teams engine, timing and inference."""

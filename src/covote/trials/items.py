@@ -1,0 +1,55 @@
+"""Which trials of different people belong together, and the folds that keep them together."""
+
+import numpy as np
+import pandas as pd
+
+from covote.arrays import IntArray
+
+
+def group_codes(trials: pd.DataFrame, *roles: str) -> IntArray:
+    """Number the distinct values of those roles that the table has, in order of appearance."""
+    present = [role for role in roles if role in trials]
+    if not present:
+        return np.zeros(len(trials), dtype=np.int64)
+    return trials.groupby(present, sort=False, dropna=False).ngroup().to_numpy()
+
+
+def positions(groups: IntArray) -> IntArray:
+    """Each row's place within its group, from 0."""
+    return pd.Series(groups).groupby(groups).cumcount().to_numpy()
+
+
+def meetings(trials: pd.DataFrame, pseudo: bool) -> tuple[IntArray, IntArray]:
+    """Per trial: its meeting (the votes that a team pools) and its item.
+
+    Repeats of an item pair up in order, so they are several meetings about one item. In
+    pseudo-teams the n-th trials of a task meet.
+    """
+    if pseudo or "item" not in trials:
+        item = group_codes(trials, "task") * len(trials)
+        item = pd.factorize(item + positions(group_codes(trials, "person", "task")))[0]
+        return item, item
+    item = group_codes(trials, "task", "item")
+    repeat = positions(group_codes(trials, "person", "task", "item"))
+    return pd.factorize(item * len(trials) + repeat)[0], item
+
+
+def assign_folds(trials: pd.DataFrame, n_folds: int, pseudo: bool = False) -> IntArray:
+    """Folds that hold an item out for everyone at once, and are as contiguous as that allows.
+
+    Items are ordered by how far into its task they came on average. Labels play no part.
+    """
+    unit = group_codes(trials, "person", "task")
+    elapsed = (positions(unit) + 0.5) / np.bincount(unit)[unit]
+    if "item" in trials:
+        item = group_codes(trials, "item")
+    elif pseudo:
+        item = meetings(trials, pseudo)[1]
+    else:
+        return (elapsed * n_folds).astype(np.int64)
+    sizes = np.bincount(item)
+    order = np.argsort(np.round(np.bincount(item, elapsed) / sizes, 9), kind="stable")
+    middle = (np.cumsum(sizes[order]) - sizes[order] / 2) / len(trials)
+    fold = np.empty(len(sizes), dtype=np.int64)
+    fold[order] = np.unique((middle * n_folds).astype(np.int64), return_inverse=True)[1]
+    return fold[item]

@@ -1,0 +1,121 @@
+"""Text cells as labels, numbers and truth values.
+
+Each function takes a column whose index holds line numbers, and converts each distinct cell once.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from covote import notes
+from covote.errors import InputError
+
+BLANKS = frozenset(
+    ["", "na", "n/a", "#n/a", "nan", "none", "null", "<na>", "undefined", "[]", ".", "-", "?"]
+)
+_TRUTH_VALUES = dict.fromkeys(
+    ["1", "true", "t", "yes", "y", "correct", "right", "wahr", "vrai", "verdadero", "ja"], 1.0
+) | dict.fromkeys(
+    ["0", "false", "f", "no", "n", "incorrect", "wrong", "error", "falsch", "faux", "falso", "nein"],
+    0.0,
+)
+_PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
+_LIST = re.compile(r"\[\s*u?(['\"]?)(.*?)\1\s*(,\s.*)?\]", re.DOTALL)
+
+
+def convert(column: pd.Series, function: Callable[[Any], Any], dtype: type = object) -> pd.Series:
+    codes, cells = pd.factorize(column, use_na_sentinel=False)
+    results = np.array([function(cell) for cell in cells], dtype=dtype)
+    return pd.Series(results[codes], index=column.index, name=column.name, dtype=dtype)
+
+
+def label_key(text: object) -> str:
+    """What two spellings of one answer share: `1.0` and `1`, ` Left` and `LEFT`."""
+    key = unicodedata.normalize("NFKC", str(text)).strip().casefold().replace("\u2212", "-")
+    if len(key) < 16 and _PLAIN_NUMBER.fullmatch(key):
+        return f"{float(key.replace(',', '.')) + 0.0:.15g}"
+    return key
+
+
+def first_of_lists(column: pd.Series, place: str) -> pd.Series:
+    """Unwrap PsychoPy's `[0.43]` and `['left']`. Of several responses the first counts."""
+    matches = {cell: _LIST.fullmatch(cell) for cell in column.unique() if cell.startswith("[")}
+    if any(match and match[3] for match in matches.values()):
+        notes.warn(f"{place}: where '{column.name}' lists several responses, the first was used.")
+    if not matches:
+        return column
+    return convert(column, lambda cell: match[2] if (match := matches.get(cell)) else cell)
+
+
+def blank_out(column: pd.Series, keys: Iterable[str]) -> pd.Series:
+    keys = set(keys)
+    return convert(column, lambda cell: "" if label_key(cell) in keys else cell) if keys else column
+
+
+def to_truth_values(column: pd.Series, place: str) -> pd.Series:
+    """1.0, 0.0, or NaN for a blank."""
+
+    def parse(cell: str) -> float:
+        key = label_key(cell)
+        if key not in _TRUTH_VALUES and key not in BLANKS:
+            raise _bad_cell(column, cell, place, "neither right (1, true, yes) nor wrong (0, ...)")
+        return _TRUTH_VALUES.get(key, np.nan)
+
+    return convert(column, parse, float)
+
+
+def holds_truth_values(column: pd.Series) -> bool:
+    keys = convert(column, label_key)
+    keys = keys[~keys.isin(BLANKS)]
+    return len(keys) > 0 and keys.isin(_TRUTH_VALUES).mean() > 0.5
+
+
+def to_numbers(column: pd.Series, place: str) -> pd.Series:
+    """Floats, NaN for a blank. The column as a whole decides what comma and point mean."""
+    cells = {
+        cell: re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", cell).replace("\u2212", "-")
+        for cell in column.unique()
+        if cell.casefold() not in BLANKS
+    }
+    group = _thousands_mark(list(cells.values()))
+    if group:
+        notes.say(f"{place}: in '{column.name}', '{group}' was read as a thousands separator.")
+
+    def parse(cell: str) -> float:
+        if cell not in cells:
+            return np.nan
+        text = cells[cell].replace(group, "") if group else cells[cell]
+        if not _PLAIN_NUMBER.fullmatch(text) or np.isinf(value := float(text.replace(",", "."))):
+            raise _bad_cell(column, cell, place, "not a number")
+        return value
+
+    return convert(column, parse, float)
+
+
+def _thousands_mark(cells: list[str]) -> str:
+    """'1,234' is over a thousand beside '856' or '1,234.5', and near one beside '0,856'."""
+    for mark, other in ((",", "."), (".", ",")):
+        marked = [cell for cell in cells if mark in cell]
+        grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d+)?")
+        if marked and all(map(grouped.fullmatch, marked)):
+            if any(other in cell or cell.count(mark) > 1 for cell in marked):
+                return mark
+            whole = [re.split("[.,]", cell)[0] for cell in cells if mark not in cell]
+            digits = [len(cell) for cell in whole if cell.isdigit()]
+            small = all(len(cell.split(mark)[0]) < 3 for cell in marked)
+            if digits and max(digits) == 3 and small:
+                return mark
+    return ""
+
+
+def _bad_cell(column: pd.Series, cell: str, place: str, cause: str) -> InputError:
+    line = column.index[np.argmax(column.to_numpy() == cell)]
+    return InputError(
+        f"{place}, line {line}: '{cell[:60]}' in column '{column.name}' is {cause}.",
+        "If it marks a missing value, add it to trials.missing (or --missing); "
+        "trials.recode can translate it.",
+    )

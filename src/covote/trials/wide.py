@@ -1,0 +1,49 @@
+"""A wide table, with columns for each person, as a long one."""
+
+import re
+from collections.abc import Mapping
+
+import pandas as pd
+
+from covote import limits, notes
+from covote.errors import InputError, listing
+from covote.trials.text import too_large
+
+
+def person_pattern(name: str) -> re.Pattern[str]:
+    return re.compile("(.+)".join(map(re.escape, name.split("{person}", 1))), re.IGNORECASE)
+
+
+def to_long(table: pd.DataFrame, columns: Mapping[str, list[str]], place: str) -> pd.DataFrame:
+    """One block of rows per person. Its columns keep the pattern as their name, such as `c{person}`."""
+    names = [name for role_names in columns.values() for name in role_names]
+    whole = {name.casefold() for name in names}
+    free = [column for column in table.columns if column.casefold() not in whole]
+    found: dict[str, dict[str, str]] = {}
+    # The longest pattern goes first, so that `conf{person}` is not read as `c{person}`.
+    for name in sorted({n for n in names if "{person}" in n}, key=lambda n: (-len(n), n)):
+        pattern = person_pattern(name)
+        found[name] = {match[1]: c for c in free if (match := pattern.fullmatch(c))}
+        if not found[name]:
+            raise InputError(
+                f"{place} has no column like '{name}'.", f"Its columns: {listing(table.columns)}."
+            )
+        free = [column for column in free if column not in found[name].values()]
+    answers = [n for role in ("choice", "correct") for n in columns.get(role, []) if n in found]
+    people = list(found[(answers or list(found))[0]])
+    if len(people) > limits.PEOPLE:
+        raise too_large(place, limits.PEOPLE, "people")
+    if len(people) * len(table) > limits.ROWS:
+        raise too_large(place, limits.ROWS, "rows")
+    for name, by_person in found.items():
+        if lacking := [person for person in people if person not in by_person]:
+            notes.warn(f"{place} has no '{name}' column for person {listing(lacking)}.")
+    used = {by_person.get(person) for by_person in found.values() for person in people}
+    shared = table[[column for column in table.columns if column not in used]]
+    return pd.concat(
+        shared.assign(
+            **{name: table[by[person]] if person in by else "" for name, by in found.items()},
+            **{"{person}": person},
+        )
+        for person in people
+    )

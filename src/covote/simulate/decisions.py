@@ -1,0 +1,137 @@
+"""Choices, response times and ratings from a diffusion to a bound.
+
+Evidence goes on accumulating after the choice, and confidence follows it and the time taken
+(Ratcliff, 1978; Pleskac and Busemeyer, 2010; Kiani, Corthell and Shadlen, 2014).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from covote.arrays import FloatArray
+from covote.simulate.seeds import stream
+from covote.simulate.settings import Simulation
+
+OPTIONS = ("left", "right")
+RATINGS = (1, 4)
+DEADLINE = 2.5  # seconds
+FEEDBACK_DELAY = (1.1, 1.4)  # seconds after the response, or after the deadline
+LOG_COLUMNS = ("block", "item", "truth", "choice", "rt", "confidence", "onset")
+
+_BLOCK_TRIALS = 50
+_PAUSE = (0.8, 1.2)  # seconds from feedback to the next stimulus
+_LEAD_IN = 3.0
+_LAPSE_RATE = 0.01
+_STEP = 0.005
+# A walk in steps overshoots, as if its bounds lay this much further out (Siegmund, 1985).
+_OVERSHOOT = 0.5826 * _STEP**0.5
+_AFTERTHOUGHT = 0.35  # seconds of evidence that arrive after the choice
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What sets one person apart, in every task."""
+
+    skill: float  # drift per unit of an item's evidence
+    bound: float
+    delay: float  # seconds of perceiving and moving
+    rating_noise: float
+    rating_criteria: FloatArray
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> "Habits":
+        steps = np.linspace(-1, 1, RATINGS[1] - RATINGS[0])
+        return cls(
+            skill=rng.lognormal(0, 0.22),
+            bound=0.78 * rng.lognormal(0, 0.1),
+            delay=rng.uniform(0.32, 0.48),
+            rating_noise=rng.uniform(0.5, 1.2),
+            rating_criteria=rng.normal(-0.15, 0.4) + steps * rng.uniform(0.7, 1.3),
+        )
+
+
+def simulate_trials(simulation: Simulation) -> pd.DataFrame:
+    """The trials table of everyone, in seconds, with the ground truth beside it.
+
+    `true_p_correct` is the probability that this trial's diffusion ends at the right answer, and
+    `difficulty` (0 to 1) is shared by all who see the item. `certainty` and `error_signal`, roughly
+    in standard units, drive the EEG. `feedback_onset` is on the recording's clock, like `onset`.
+    """
+    seed, parts = simulation.seed, []
+    tasks = {str(task + 1): draw_items(simulation, task + 1) for task in range(simulation.tasks)}
+    for person in (f"{number + 1:02}" for number in range(simulation.people)):
+        habits = Habits.draw(stream(seed, "habits", person))
+        for task, items in tasks.items():
+            rng = stream(seed, "decisions", person, task)
+            part = pd.concat([items.drop(columns="evidence"), decide(items, habits, rng)], axis=1)
+            part.insert(0, "person", person)
+            parts.append(_schedule(part, rng))
+    return pd.concat(parts, ignore_index=True)
+
+
+def draw_items(simulation: Simulation, task: int) -> pd.DataFrame:
+    """One task's items in the order shown. Negative `evidence` misleads everyone alike."""
+    rng, n = stream(simulation.seed, "items", task), simulation.trials
+    order = np.arange(n)
+    difficulty = rng.permutation((order + 0.5) / n)
+    strength = (1.95 - 1.8 * difficulty) * rng.lognormal(0, 0.06)
+    return pd.DataFrame(
+        {
+            "task": str(task),
+            "session": (order * simulation.sessions // n + 1).astype(str),
+            "block": order // _BLOCK_TRIALS + 1,
+            "item": [f"item{(task - 1) * n + number + 1:04}" for number in order],
+            "truth": np.take(OPTIONS, rng.permutation(order % 2)),
+            "difficulty": difficulty,
+            "evidence": strength + rng.normal(0, 0.65, n),
+        }
+    )
+
+
+def decide(items: pd.DataFrame, habits: Habits, rng: np.random.Generator) -> pd.DataFrame:
+    """One person's answers to items that have a `truth` and an `evidence` for it."""
+    n = len(items)
+    drift = habits.skill * items["evidence"].to_numpy() + rng.normal(0, 0.7, n)
+    side, duration = _diffuse(drift, habits.bound, rng)
+    rt = np.round(duration + habits.delay + rng.uniform(-0.05, 0.05, n), 3)
+    answered = (rt <= DEADLINE) & (rng.random(n) > _LAPSE_RATE)
+    support = side * drift * _AFTERTHOUGHT + rng.normal(0, _AFTERTHOUGHT**0.5, n)
+    certainty = 1.2 * (support - 0.3) - 0.45 * np.log(duration / 0.4)
+    felt = certainty + rng.normal(0, habits.rating_noise, n)
+    # Error monitoring has its own view of the answer, which the rating does not share.
+    error_signal = 1.3 * (side < 0) - 0.2 * certainty + rng.normal(0, 0.9, n)
+    other = np.where(items["truth"] == OPTIONS[0], OPTIONS[1], OPTIONS[0])
+    answers = pd.DataFrame(
+        {
+            "choice": np.where(side > 0, items["truth"], other),
+            "correct": (side > 0).astype(float),
+            "rt": rt,
+            "confidence": RATINGS[0] + np.digitize(felt, habits.rating_criteria).astype(float),
+            "certainty": certainty,
+            "error_signal": error_signal,
+        },
+        index=items.index,
+    )
+    answers.loc[~answered] = np.nan
+    return answers.assign(true_p_correct=expit(2 * drift * (habits.bound + _OVERSHOOT)))
+
+
+def _diffuse(
+    drift: FloatArray, bound: float, rng: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """The bound reached (1 is right, -1 wrong) and the seconds taken; the deadline if none was."""
+    noise = rng.standard_normal((len(drift), round(DEADLINE / _STEP)), dtype=np.float32)
+    paths = np.cumsum(noise * _STEP**0.5 + (drift[:, None] * _STEP).astype(np.float32), axis=1)
+    ended = np.abs(paths) >= bound
+    ended[:, -1] = True
+    step = ended.argmax(axis=1)
+    return np.where(paths[np.arange(len(drift)), step] > 0, 1, -1), (step + 1) * _STEP
+
+
+def _schedule(trials: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    feedback = trials["rt"].fillna(DEADLINE) + rng.uniform(*FEEDBACK_DELAY, len(trials)).round(3)
+    length = feedback + rng.uniform(*_PAUSE, len(trials))
+    onset = (_LEAD_IN + length.groupby(trials["session"]).cumsum() - length).round(3)
+    return trials.assign(onset=onset, feedback_onset=(onset + feedback).round(3))

@@ -1,0 +1,120 @@
+"""A simulated recording and its log as the files that a lab would have."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from covote.simulate.cap import MONTAGE
+from covote.simulate.decisions import LOG_COLUMNS, OPTIONS, RATINGS
+from covote.simulate.planted import MARKERS
+from covote.simulate.recording import SimulatedRecording
+
+_BDF_DIGITAL = (-(2**23), 2**23 - 1)
+_BDF_MICROVOLTS = (-262_144, 262_143)  # as BioSemi's amplifiers
+_CMS_IN_RANGE = 1 << 20  # BioSemi keeps the amplifier's state above the 16 trigger bits
+_PULSE = 0.02  # seconds
+
+_BIDS_COLUMNS = {
+    "block": "Block of trials, from 1.",
+    "item": "What was shown; the same for every participant.",
+    "truth": f"The right answer: {' or '.join(OPTIONS)}.",
+    "choice": "The answer given; n/a for a miss.",
+    "response_time": "Seconds from the stimulus to the response.",
+    "confidence": f"Rating from {RATINGS[0]} (guessing) to {RATINGS[1]} (sure).",
+}
+
+
+def write_log(path: Path, trials: pd.DataFrame) -> None:
+    log = trials[list(LOG_COLUMNS)].astype({"confidence": "Int64"})
+    log.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def write_bdf(path: Path, recording: SimulatedRecording) -> None:
+    from edfio import Bdf, BdfSignal
+
+    steps_per_volt = 1e6 * np.ptp(_BDF_DIGITAL) / np.ptp(_BDF_MICROVOLTS)
+    zero = _BDF_DIGITAL[0] - _BDF_MICROVOLTS[0] * steps_per_volt / 1e6
+    signals = [
+        BdfSignal.from_digital(
+            np.rint(volts * float(steps_per_volt) + float(zero)).astype(np.int32),
+            recording.rate,
+            label=name,
+            physical_dimension="uV",
+            physical_range=_BDF_MICROVOLTS,
+            digital_range=_BDF_DIGITAL,
+        )
+        for name, volts in zip(recording.channels, recording.data, strict=True)
+    ]
+    status = np.full(recording.data.shape[1], _CMS_IN_RANGE, dtype=np.int32)
+    pulses = recording.marker_samples[:, None] + np.arange(round(_PULSE * recording.rate))
+    status[pulses] += recording.marker_codes[:, None]
+    signals.append(
+        BdfSignal.from_digital(
+            status,
+            recording.rate,
+            label="Status",
+            transducer_type="Triggers and Status",
+            physical_dimension="Boolean",
+            physical_range=_BDF_DIGITAL,
+            digital_range=_BDF_DIGITAL,
+        )
+    )
+    Bdf(signals).write(path)
+
+
+def write_brainvision(path: Path, recording: SimulatedRecording) -> None:
+    import pybv
+
+    pybv.write_brainvision(
+        data=recording.data,
+        sfreq=recording.rate,
+        ch_names=list(recording.channels),
+        fname_base=path.stem,
+        folder_out=path.parent,
+        events=np.column_stack([recording.marker_samples, recording.marker_codes]),
+    )
+
+
+def write_bids(
+    root: Path, place: dict[str, str], recording: SimulatedRecording, trials: pd.DataFrame
+) -> None:
+    """Add one recording to a data set. Its stimulus events carry the trials' columns."""
+    import mne
+    import mne_bids
+
+    samples, codes = recording.marker_samples, recording.marker_codes
+    log = trials.rename(columns={"rt": "response_time"})[list(_BIDS_COLUMNS)]
+    log = log.astype({"block": "Int64", "confidence": "Int64"}).astype(object)
+    log.index = np.flatnonzero(np.isin(codes, MARKERS["stimulus"]))
+    events = {code: event for event in MARKERS for code in MARKERS[event]}
+    log = log.reindex(range(len(codes))).fillna("n/a")
+    log.insert(0, "trial_type", [events[code] for code in codes])
+    with mne.use_log_level("error"):
+        info = mne.create_info(list(recording.channels), recording.rate, "eeg")
+        mne_bids.write_raw_bids(
+            mne.io.RawArray(recording.data, info).set_montage(MONTAGE),
+            mne_bids.BIDSPath(
+                place["person"], place.get("session"), place["task"], root=root, datatype="eeg"
+            ),
+            events=np.column_stack([samples, np.zeros_like(samples), codes]),
+            event_id={f"{event}/{code}": code for code, event in events.items()},
+            event_metadata=log,
+            extra_columns_descriptions={"trial_type": "The kind of marker.", **_BIDS_COLUMNS},
+            format="BrainVision",
+            allow_preload=True,
+            overwrite=True,  # a person's tasks share the files of electrode positions
+        )
+
+
+def describe_bids(root: Path) -> None:
+    import mne_bids
+
+    mne_bids.make_dataset_description(
+        path=root,
+        name="Simulated decisions and EEG",
+        authors=["covote simulate"],
+        overwrite=True,
+        verbose="error",
+    )
+    (root / ".bidsignore").write_text("study.toml\nresults\n", encoding="utf-8")

@@ -1,0 +1,91 @@
+"""A whole simulated study on disk."""
+
+import json
+import os
+from pathlib import Path
+
+from covote import notes
+from covote.simulate import formats
+from covote.simulate.decisions import RATINGS, simulate_trials
+from covote.simulate.folder import replacing
+from covote.simulate.planted import MARKERS
+from covote.simulate.recording import simulate_recording
+from covote.simulate.settings import Simulation
+
+STUDY_FILE = "study.toml"
+_WRITERS = {"bdf": ("bdf", formats.write_bdf), "brainvision": ("vhdr", formats.write_brainvision)}
+_ENTITIES = {"person": "sub", "session": "ses", "task": "task"}
+
+
+def write_study(folder: str | os.PathLike[str], simulation: Simulation) -> Path:
+    """Write logs, recordings and a study file, and return that file's path.
+
+    An earlier simulation in the folder is replaced. Every other file stays, and one that is in the
+    way is an `InputError`. One recording is in memory at a time.
+    """
+    folder, roles = Path(folder), _path_roles(simulation)
+    log, eeg = _patterns(simulation)
+    recordings = [
+        (dict(zip(roles, values, strict=True)), trials)
+        for values, trials in simulate_trials(simulation).groupby(roles, sort=False)
+    ]
+    expected = [pattern.format(**place) for place, _ in recordings for pattern in (log, eeg)]
+    with replacing(folder, [STUDY_FILE, *expected]) as staging:
+        for done, (place, trials) in enumerate(recordings):
+            notes.progress("Simulating", done, len(recordings))
+            recording = simulate_recording(simulation, trials)
+            if simulation.format == "bids":
+                formats.write_bids(staging, place, recording, trials)
+            else:
+                paths = [staging / pattern.format(**place) for pattern in (log, eeg)]
+                for path in paths:
+                    path.parent.mkdir(exist_ok=True)
+                formats.write_log(paths[0], trials)
+                _WRITERS[simulation.format][1](paths[1], recording)
+            del recording  # or two would be in memory while the next is made
+        if simulation.format == "bids":
+            formats.describe_bids(staging)
+        (staging / STUDY_FILE).write_text(_study_text(simulation), encoding="utf-8")
+    notes.progress("Simulating", len(recordings), len(recordings))
+    return folder / STUDY_FILE
+
+
+def _path_roles(simulation: Simulation) -> list[str]:
+    named = {
+        "person": True,
+        "session": simulation.sessions > 1,
+        "task": simulation.tasks > 1 or simulation.format == "bids",
+    }
+    return [role for role in named if named[role]]
+
+
+def _patterns(simulation: Simulation) -> tuple[str, str]:
+    """The paths of logs and recordings, with `{person}` and the like left open."""
+    parts = [f"{_ENTITIES[role]}-{{{role}}}" for role in _path_roles(simulation)]
+    stem = "_".join(parts)
+    if simulation.format == "bids":
+        stem = "/".join([*parts[:-1], "eeg", stem])
+        return f"{stem}_events.tsv", f"{stem}_eeg.vhdr"
+    return f"logs/{stem}.csv", f"eeg/{stem}.{_WRITERS[simulation.format][0]}"
+
+
+def _study_text(simulation: Simulation) -> str:
+    log, eeg = _patterns(simulation)
+    bids = simulation.format == "bids"
+    events = ", ".join(f"{event} = {json.dumps(codes)}" for event, codes in MARKERS.items())
+    lines = [
+        "version = 1",
+        "simulated = true",
+        "# " + ", ".join(f"{key} {value}" for key, value in simulation),
+        "",
+        "[trials]",
+        f'files = "{log}"',
+        *(['where = { trial_type = "stimulus" }'] if bids else []),
+        'rt_unit = "s"',
+        f"confidence_range = {json.dumps(RATINGS)}",
+        "",
+        "[eeg]",
+        'bids = "."' if bids else f'files = "{eeg}"',
+        f"events = {{ {events} }}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,71 @@
+"""The `[teams]` section of a study file."""
+
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+from pydantic import field_validator
+
+from covote import limits
+from covote.errors import did_you_mean
+from covote.settings import Many, Settings
+
+RULES = (
+    "majority",
+    "reported",
+    "rt",
+    "neural",
+    "rt-neural",
+    "decoded",
+    "calibrated",
+    "calibrated-no-eeg",
+)
+
+
+class TeamSettings(Settings):
+    """Empty `rules` means all that the data allow; empty `sizes` means all."""
+
+    rules: Many[str] = []
+    sizes: list[int] = []
+    pseudo: bool = False
+    paper_tests: bool = False
+
+    @field_validator("rules", mode="before")
+    @classmethod
+    def _listed_rules(cls, rules: Any) -> Any:
+        return [] if rules is None else _parts(rules)
+
+    @field_validator("rules")
+    @classmethod
+    def _known_rules(cls, rules: list[str]) -> list[str]:
+        for rule in rules:
+            if rule.casefold() not in RULES:
+                raise ValueError(f"'{rule}' is not a rule. {did_you_mean(rule, RULES)}")
+        return list(dict.fromkeys(rule.casefold() for rule in rules))
+
+    @field_validator("sizes", mode="before")
+    @classmethod
+    def _expand_sizes(cls, sizes: Any) -> list[int]:
+        if sizes is None:
+            return []
+        return sorted({size for part in _parts(sizes) for size in _size_range(part)})
+
+
+def _parts(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",")]
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def _size_range(part: Any) -> range:
+    whole = isinstance(part, Real) and not isinstance(part, bool) and float(part).is_integer()
+    text = str(int(part) if whole else part)
+    if found := re.fullmatch(r"\s*(\d{1,9})\s*(?:[-–]\s*(\d{1,9})\s*)?", text):
+        first, last = int(found[1]), int(found[2] or found[1])
+        if 1 <= first <= last <= limits.PEOPLE:
+            return range(first, last + 1)
+    raise ValueError(
+        f"'{text[:60]}' is no team size. Give whole numbers from 1 to {limits.PEOPLE:,}, "
+        'such as 4, "1-8" or "2,4,6-8".'
+    )

@@ -8,12 +8,19 @@ import pandas as pd
 
 from covote import limits, notes
 from covote.errors import InputError, count, listing
+from covote.trials.items import group_codes
 from covote.trials.roles import ANSWER_ROLES
 from covote.trials.values import BLANKS, convert, label_key
 
+_MAY_BE_OPTIONS = frozenset(["none", "na", "null", ".", "-", "?"])
+_MANY_NUMBERS = 20  # numeric options past which a task looks like estimation
+
 
 def lines(index: pd.Index) -> str:
-    return listing(dict.fromkeys(f"{file} line {line}" for file, line in index), 4)
+    """Name the first few rows in full; `listing` would cut the line number off a long path."""
+    rows = index.unique()
+    more = f" and {len(rows) - 4:,} more" if len(rows) > 4 else ""
+    return ", ".join(f"{file} line {line}" for file, line in rows[:4]) + more
 
 
 def score_answers(trials: pd.DataFrame) -> pd.DataFrame:
@@ -28,12 +35,20 @@ def score_answers(trials: pd.DataFrame) -> pd.DataFrame:
             key = label_key(text)
             spelling.setdefault(key, key if key.lstrip("-").isdigit() else text)
     trials = trials.assign(**{r: convert(keys[r], spelling.get).to_numpy() for r in roles})
-    if "correct" in trials and "choice" in trials and "truth" not in trials:
-        trials["correct"] = trials["correct"].where(trials["choice"].notna())
-    if "truth" not in trials or "choice" not in trials:
+    if "choice" not in trials:
         return trials
+    trials = _without_stand_ins(trials)
+    if "truth" not in trials:
+        if (unscored := trials["correct"].isna() & trials["choice"].notna()).any():
+            notes.warn(
+                f"With a choice but no correctness, {count(unscored.sum(), 'trial')} count as "
+                f"misses: {lines(trials.index[unscored])}. trials.where can leave them out."
+            )
+        return trials.assign(correct=trials["correct"].where(trials["choice"].notna()))
     if (unknown := trials["truth"].isna()).any():
-        notes.warn(f"{count(unknown.sum(), 'row')} with no truth left out: {lines(trials.index[unknown])}.")
+        notes.warn(
+            f"{count(unknown.sum(), 'row')} with no truth left out: {lines(trials.index[unknown])}."
+        )
         trials = trials[~unknown]
     _check_options(trials)
     _check_one_truth_per_item(trials)
@@ -50,26 +65,68 @@ def _blanks_that_are_options(trials: pd.DataFrame, keys: dict[str, pd.Series]) -
     """`None` or `NA` is an option if it is a truth, and someone really answered such a trial."""
     options: set[str] = set()
     if "truth" in keys and "choice" in keys:
-        for key in (set(keys["truth"]) & BLANKS) - {""}:
+        cues = trials[[c for c in ("rt", "confidence") if c in trials and trials[c].notna().any()]]
+        for key in sorted(_MAY_BE_OPTIONS.intersection(keys["truth"].unique())):
             chosen = keys["choice"] == key
-            timed = "rt" not in trials or trials["rt"].isna().all() or trials["rt"][chosen].notna().any()
-            if chosen.any() and timed:
+            if chosen.any() and (cues.empty or cues[chosen].notna().any(axis=None)):
                 options.add(key)
-                notes.say(f"'{key}' is both a truth and a choice, so it counts as an option.")
+                notes.say(
+                    f"'{key}' is both a truth and a choice, so it counts as an option. "
+                    "If it marks a missing value, add it to trials.missing (or --missing)."
+                )
     return options
 
 
+def _without_stand_ins(trials: pd.DataFrame) -> pd.DataFrame:
+    """A code such as -1 or `timeout` that is never right and never has an RT is no response."""
+    if "rt" not in trials:
+        return trials
+    choice, timed = trials["choice"], trials["rt"].notna()
+    right = trials["truth"] if "truth" in trials else choice[trials["correct"] == 1]
+    codes = set(choice.dropna().unique()) - set(choice[timed].unique()) - set(right.unique())
+    stand_in = choice.isin(codes)
+    # Where other answers lack RTs too, as those of agents do, a missing RT says nothing.
+    if not codes or not timed[choice.notna() & ~stand_in].mean() > 0.95:
+        return trials
+    notes.say(
+        f"The choice {listing(sorted(codes))} is never right and never has an RT, so it was read "
+        f"as no response in {count(stand_in.sum(), 'trial')}."
+    )
+    return trials.assign(choice=choice.mask(stand_in, None))
+
+
+def _check_same_codes(trials: pd.DataFrame) -> None:
+    """Refuse keys against words (z/m, old/new) and codes that only partly agree (1/2, 0/1)."""
+    answered = trials.loc[trials["choice"].notna(), ["truth", "choice"]]
+    signs = pd.DataFrame(
+        {
+            "stray": ~answered["choice"].isin(trials["truth"].unique()).to_numpy(),
+            "unchosen": ~answered["truth"].isin(answered["choice"].unique()).to_numpy(),
+        }
+    )
+    groups = group_codes(trials, "person", "task")[trials["choice"].notna().to_numpy()]
+    shares, sizes = signs.groupby(groups).mean(), signs.groupby(groups).size()
+    apart = shares.index[(shares["stray"] == 1) & (sizes > 5)]
+    stray, unchosen = signs.mean()
+    if stray == 1 or (len(signs) > 5 and (stray > 0.5 or min(stray, unchosen) > 0.2)):
+        part, whose = answered, "the choices"
+    elif len(apart):
+        part = answered[groups == apart[0]]
+        person = trials["person"][trials["choice"].notna()].iloc[np.argmax(groups == apart[0])]
+        whose = f"the choices of person {person}"
+    else:
+        return
+    truths, choices = set(part["truth"]), set(part["choice"])
+    old, new = min(choices - truths), min(truths - choices or truths)
+    raise InputError(
+        f"{part.index[0][0]}: {whose} are not coded like the truths.",
+        f"Choices: {listing(sorted(choices))}. Truths: {listing(sorted(truths))}.",
+        f'Map each choice onto its truth, as in trials.recode.choice = {{ "{old}" = "{new}" }} '
+        f"or --recode choice:{old}={new}. A code for no response belongs in --missing.",
+    )
+
+
 def _check_options(trials: pd.DataFrame) -> None:
-    for _, part in trials.groupby(["person", *(["task"] if "task" in trials else [])], sort=False):
-        truths, choices = set(part["truth"]), set(part["choice"].dropna())
-        if choices and not choices & set(trials["truth"].unique()) and (len(part) > 5 or len(part) == len(trials)):
-            example = f'{{ "{min(choices)}" = "{min(truths)}", ... }}'
-            raise InputError(
-                f"{part.index[0][0]}: no choice of person {part['person'].iloc[0]} is ever a truth.",
-                f"Choices: {listing(sorted(choices))}. Truths: {listing(sorted(truths))}.",
-                f"Map one onto the other: trials.recode.choice = {example}, "
-                f"or --recode choice:{min(choices)}={min(truths)}.",
-            )
     truths, choices = set(trials["truth"].unique()), set(trials["choice"].dropna().unique())
     if len(truths | choices) > limits.OPTIONS:
         raise InputError(
@@ -77,10 +134,19 @@ def _check_options(trials: pd.DataFrame) -> None:
             f"the limit is {limits.OPTIONS:,}.",
             "covote needs a choice among options, not a continuous estimate.",
         )
-    if choices - truths and len(truths) > 1:
+    _check_same_codes(trials)
+    if (
+        len(choices) > _MANY_NUMBERS
+        and not np.isnan(pd.to_numeric(list(choices), errors="coerce")).any()
+    ):
         notes.warn(
-            f"The choice {listing(sorted(choices - truths))} is never a truth and counts as a wrong "
-            "option. If it means no response, add it to trials.missing (or --missing)."
+            f"The choices are {len(choices):,} different numbers, like estimates. "
+            "Only one that equals the truth counts as right."
+        )
+    elif choices - truths and len(truths) > 1:
+        notes.warn(
+            f"The choice {listing(sorted(choices - truths))} is never a truth and counts as a "
+            "wrong option. If it means no response, add it to trials.missing (or --missing)."
         )
 
 
@@ -96,5 +162,5 @@ def _check_one_truth_per_item(trials: pd.DataFrame) -> None:
             f"Item '{first['item'].iloc[0]}' has different truths: {listing(first['truth'])} "
             f"in {lines(first.index)}.",
             "An item must be the same thing for everyone. Correct those rows, "
-            "or name another column as the item.",
+            'name another column as the item, or none (--column item=, or columns.item = "").',
         )

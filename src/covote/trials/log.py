@@ -1,10 +1,9 @@
 """One log's cells as typed columns named by role."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from functools import reduce
-from pathlib import Path, PureWindowsPath
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,8 @@ import pandas as pd
 from covote import notes
 from covote.errors import InputError, count, listing
 from covote.paths import roles_in_name
-from covote.trials import values, wide
+from covote.trials import rows, values, wide
+from covote.trials.hints import cannot_score
 from covote.trials.roles import (
     ANSWER_ROLES,
     ID_ROLES,
@@ -20,7 +20,7 @@ from covote.trials.roles import (
     ROLES,
     Mapped,
     assign_roles,
-    find_column,
+    can_score,
 )
 from covote.trials.settings import TrialSettings
 from covote.trials.values import BLANKS, convert, label_key
@@ -30,71 +30,64 @@ _SHORTEST_RT_MS = 100
 
 
 def interpret(
-    table: pd.DataFrame, name: str, path_roles: Mapping[str, str], settings: TrialSettings
+    table: pd.DataFrame,
+    name: str,
+    path_roles: Mapping[str, str],
+    settings: TrialSettings,
+    owner: str = "",
 ) -> pd.DataFrame:
-    """Role columns first, then the others. Answers stay text, to be compared across files."""
+    """Role columns first, then the others. Answers stay text, to be compared across files.
+
+    `owner` is the person, if neither the table nor its path names one.
+    """
     explicit = dict(settings.columns)
     if any("{person}" in column for columns in explicit.values() for column in columns):
         table = wide.to_long(table, explicit, name)
         explicit["person"] = ["{person}"]
-    table = _filter_rows(table, settings, name)
-    mapped, guessed = assign_roles(table, explicit, name)
-    for role in path_roles.keys() - explicit.keys():  # the path is a statement, a name is a guess
-        mapped.pop(role, None)
-        guessed.pop(role, None)
-    if guessed:
-        guesses = ", ".join(f"{role} = {' or '.join(names)}" for role, names in guessed.items())
-        notes.say(f"Columns taken by their names: {guesses}.")
-    if "correct" not in mapped and not {"truth", "choice"} <= mapped.keys():
-        lacking = " and ".join(role for role in ("truth", "choice") if role not in mapped)
-        raise InputError(
-            f"{name} does not tell right from wrong: it has no column for {lacking}, "
-            "and none for correct.",
-            f"Its columns: {listing(table.columns, 40)}.",
-            "Name them with --column truth=NAME --column choice=NAME (or correct=NAME), "
-            "or in trials.columns.",
-        )
-    missing = {label_key(value) for value in settings.missing}
+    table = rows.filter_rows(table, settings, name)
+    # The path is a statement, a column's name only a guess.
+    mapped = _assign(table, {role: [] for role in path_roles} | explicit, settings, name)
+    table = rows.drop_other_rows(table, mapped, name)
     cells = {role: _cells(table, role, mapped, settings, name) for role in mapped}
     for role, value in path_roles.items():
         cells.setdefault(role, pd.Series(value, index=table.index, dtype=object))
-    if "person" not in cells:
-        cells |= _roles_from_file_name(cells, table.index, name)
     if "truth" in cells and "choice" in cells:  # rows without a truth are not trials
-        keep = (cells["truth"] != "").to_numpy()
-        if not keep.all():
-            notes.say(f"{name}: {count((~keep).sum(), 'row')} with no truth left out.")
-        table, cells = table[keep], {role: column[keep] for role, column in cells.items()}
+        keep = cells["truth"] != ""
+        table = rows.keep_rows(table, keep, name, "with no truth")
+        cells = {role: column[keep.to_numpy()] for role, column in cells.items()}
+    if "person" not in cells:
+        cells |= _roles_from_file_name(cells, table.index, name, owner)
+    rows.warn_of_practice(table, mapped, name)
+    if "rt" in cells and rows.is_bids_events(table, name):
+        cells |= _without_zero_rt_answers(cells, name)
     typed = {role: _typed(role, cells[role], name, settings) for role in ROLES if role in cells}
     used = {column for columns in mapped.values() for column in columns}
+    missing = {label_key(value) for value in settings.missing}
     for column in table.columns:
         if column not in used:
             free = f"{column}_in_log" if column in ROLES else column
             typed[free] = _riding_along(values.blank_out(table[column], missing), name)
-    return pd.DataFrame({k: v.to_numpy() for k, v in typed.items()}, index=table.index)
+    return pd.DataFrame({k: v.array for k, v in typed.items()}, index=table.index)
 
 
-def _filter_rows(table: pd.DataFrame, settings: TrialSettings, name: str) -> pd.DataFrame:
-    before = len(table)
-    for setting, wanted in (("where", True), ("where_not", False)):
-        for asked, allowed in getattr(settings, setting).items():
-            if asked not in table and len(settings.columns.get(asked, [])) == 1:
-                asked = settings.columns[asked][0]
-            column = table[find_column(asked, table.columns, name, setting)]
-            keep = convert(column, label_key).isin([label_key(v) for v in allowed]) == wanted
-            if len(table) and not keep.any():
-                notes.warn(
-                    f"{name}: no row passes {setting}.{asked} = {listing(allowed)}; "
-                    f"that column holds {listing(column.unique())}."
-                )
-            table = table[keep.to_numpy()]
-    if len(table) < before:
-        notes.say(f"{name}: the row filters keep {len(table):,} of {before:,} rows.")
-    if table.empty:
-        raise InputError(
-            f"{name} has no usable trials.", "Check the values of trials.where (or --where)."
-        )
-    return table
+def _assign(table: pd.DataFrame, explicit: Mapped, settings: TrialSettings, name: str) -> Mapped:
+    recoded = bool({"truth", "choice"} & {*settings.recode, *settings.extract})
+    mapped, guessed = assign_roles(table, explicit, name, recoded)
+    if not can_score(mapped):
+        raise cannot_score(table, mapped, name)
+    if guessed:
+        guesses = ", ".join(f"{role} = {' or '.join(names)}" for role, names in guessed.items())
+        notes.say(f"Columns taken by their names: {guesses}.")
+    return mapped
+
+
+def _without_zero_rt_answers(cells: Mapping[str, pd.Series], name: str) -> dict[str, pd.Series]:
+    """Many BIDS data sets write an RT of 0 and a stand-in answer where nobody responded."""
+    silent = (convert(cells["rt"], label_key) == "0").to_numpy()
+    if silent.all() or not silent.any():
+        return {}
+    notes.say(f"{name}: an RT of 0 was read as no response in {count(silent.sum(), 'trial')}.")
+    return {role: cells[role].mask(silent, "") for role in ("choice", "correct") if role in cells}
 
 
 def _cells(
@@ -130,17 +123,21 @@ def _extract(column: pd.Series, expression: str, name: str) -> pd.Series:
 
 
 def _roles_from_file_name(
-    cells: Mapping[str, pd.Series], index: pd.Index, name: str
+    cells: Mapping[str, pd.Series], index: pd.Index, name: str, owner: str
 ) -> dict[str, pd.Series]:
     roles = {role: value for role, value in roles_in_name(name).items() if role not in cells}
     if "person" not in roles:
-        if "item" in cells and cells["item"].name == "item" and cells["item"].duplicated().mean() >= 0.5:
+        if (
+            "item" in cells
+            and cells["item"].name == "item"
+            and cells["item"].duplicated().mean() >= 0.5
+        ):
             raise InputError(
                 f"{name} has no person column, yet its items repeat as if several people saw them.",
                 "Name the column with --column person=NAME or in trials.columns, "
                 "or put {person} in the path.",
             )
-        roles["person"] = Path(name.removesuffix(".gz")).stem
+        roles["person"] = owner or name
         notes.warn(f"{name} has no person column, so it counts as one person, named by the file.")
     else:
         notes.say(f"File names gave the {listing(roles)}.")
@@ -157,12 +154,13 @@ def _typed(role: str, column: pd.Series, name: str, settings: TrialSettings) -> 
         return _seconds(numbers, settings.rt_unit, name) if role == "rt" else numbers
     if role in ANSWER_ROLES:
         return column
-    return convert(column, lambda cell: unicodedata.normalize("NFC", cell))
+    return values.to_ids(column)
 
 
 def _onsets(column: pd.Series, name: str) -> pd.Series:
     try:
-        return values.to_numbers(column, name)
+        per_second = 1000 if str(column.name).endswith(".OnsetTime") else 1  # E-Prime counts ms
+        return values.to_numbers(column, name) / per_second
     except InputError:
         notes.say(f"{name}: '{column.name}' does not hold numbers, so it is not used as the onset.")
         return pd.Series(np.nan, index=column.index)
@@ -189,9 +187,9 @@ def _seconds(rt: pd.Series, unit: str | None, name: str) -> pd.Series:
 
 def _riding_along(column: pd.Series, name: str) -> pd.Series:
     """Numbers where every cell is one and none is a padded id; otherwise the text as it is."""
-    if any(re.match(r"0\d|\d{16}", cell) for cell in column.unique()):
-        return column
+    if re.search(r"\n(0[0-9]|[0-9]{16})", "\n".join(["", *column.unique()])):
+        return column.astype("str")
     try:
         return values.to_numbers(column, name)
     except InputError:
-        return column
+        return column.astype("str")

@@ -68,10 +68,15 @@ def read_cells(file: Found, settings: TrialSettings) -> pd.DataFrame:
 
 def read_logs(files: Sequence[Found], settings: TrialSettings) -> pd.DataFrame:
     """Read every file before giving up, so that all problems are shown at once."""
+    if not files:
+        raise InputError("No log was named.", "Give at least one file, or set trials.files.")
     logs, problems, rows = {}, [], 0
-    for file in files:
+    stems = [Path(file.name.removesuffix(".gz")).stem for file in files]
+    unique = len(set(stems)) == len(stems)
+    for file, stem in zip(files, stems, strict=True):
         try:
-            logs[file.name] = interpret(read_cells(file, settings), file.name, file.roles, settings)
+            cells, owner = read_cells(file, settings), stem if unique else file.name
+            logs[file.name] = interpret(cells, file.name, file.roles, settings, owner)
             rows += len(logs[file.name])
         except InputError as error:
             problems.append(error)
@@ -85,17 +90,29 @@ def read_logs(files: Sequence[Found], settings: TrialSettings) -> pd.DataFrame:
 def from_frame(frame: pd.DataFrame, settings: TrialSettings | None = None) -> pd.DataFrame:
     """Check a DataFrame as if it were a log. One that came from here passes unchanged."""
     settings = settings or TrialSettings()
+    frame = frame.set_axis(range(1, len(frame) + 1)).rename(columns=str)
+    if frame.columns.has_duplicates:
+        twice = listing(frame.columns[frame.columns.duplicated()])
+        raise InputError(f"The table has two columns called {twice}.", "Rename one of them.")
+    if len(frame) > limits.ROWS:
+        raise too_large("The table", limits.ROWS, "rows")
+    given, others = settings.model_dump(exclude_defaults=True), []
+    if "rt_unit" in frame.attrs and not given:  # read before: its roles are settled
+        others = [name for name in frame if name not in ROLES]
+        given = {"columns": {role: [role] for role in ROLES if role in frame}}
     inherited = {k: v for k, v in frame.attrs.items() if k in ("rt_unit", "confidence_range")}
-    settings = settings.model_copy(update=inherited | settings.model_dump(exclude_defaults=True))
-    cells = pd.DataFrame(
-        {
-            str(name): convert(column, lambda v: "" if pd.isna(v) else str(v).strip()).to_numpy()
-            for name, column in frame.items()
-        },
-        index=range(1, len(frame) + 1),
-        dtype=object,
-    )
-    return assemble({"the table": interpret(cells, "the table", {}, settings)}, settings)
+    settings = settings.model_copy(update=inherited | given)
+    frame.attrs = {}
+    cells = {name: _as_cells(column) for name, column in frame.drop(columns=others).items()}
+    log = interpret(pd.DataFrame(cells, frame.index, dtype=object), "the table", {}, settings)
+    return assemble({"the table": log.join(frame[others])}, settings)
+
+
+def _as_cells(column: pd.Series) -> pd.Series:
+    if column.dtype == object:  # it may hold lists, or both 1 and True
+        column = column.astype("str")
+    cells = convert(column, lambda cell: str(cell).strip())
+    return cells.mask(column.isna(), "")
 
 
 def assemble(logs: Mapping[str, pd.DataFrame], settings: TrialSettings) -> pd.DataFrame:
@@ -125,11 +142,26 @@ def assemble(logs: Mapping[str, pd.DataFrame], settings: TrialSettings) -> pd.Da
                 f"confidence_range {low:g} to {high:g}: {lines(trials.index[outside])}.",
                 "Widen the range, or add the value to trials.missing.",
             )
+    if "confidence" in trials and not settings.confidence_range:
+        _warn_of_stand_in_ratings(trials["confidence"])
     order = [role for role in ROLES if role in trials] + [c for c in trials if c not in ROLES]
     trials = trials[order].reset_index(drop=True)
     trials = trials.astype({r: "str" for r in (*ID_ROLES, *ANSWER_ROLES) if r in trials})
     trials.attrs = {"rt_unit": "s", "confidence_range": settings.confidence_range}
     return trials
+
+
+def _warn_of_stand_in_ratings(ratings: pd.Series) -> None:
+    codes = ratings.isin([-1, -9, -10, -99, -999, -9999, 99, 999, 9999])
+    low, high = ratings[~codes].min(), ratings[~codes].max()
+    # Signed scales and percentages hold such numbers too, but beside their neighbours.
+    odd = codes & (((ratings < 0) & (low >= 0)) | (ratings > 9 * high))
+    if odd.any() and ratings[~codes].nunique() > 2:
+        notes.warn(
+            f"The rating {listing(f'{r:g}' for r in ratings[odd].unique())} lies apart from the "
+            f"others ({low:g} to {high:g}). If it means no rating, add it to trials.missing "
+            "(or --missing); if not, set trials.confidence_range."
+        )
 
 
 def _check_ids(trials: pd.DataFrame) -> pd.DataFrame:
@@ -138,7 +170,8 @@ def _check_ids(trials: pd.DataFrame) -> pd.DataFrame:
     for role in ("person", "item"):
         if role in trials and (blank := trials[role] == "").any():
             notes.warn(
-                f"{count(blank.sum(), 'row')} with no {role} left out: {lines(trials.index[blank])}."
+                f"{count(blank.sum(), 'row')} with no {role} left out: "
+                f"{lines(trials.index[blank])}."
             )
             trials = trials[~blank]
     if trials["person"].nunique() > limits.PEOPLE:
@@ -147,7 +180,9 @@ def _check_ids(trials: pd.DataFrame) -> pd.DataFrame:
         if role in trials:
             names = pd.Series(trials[role].unique(), dtype=object)
             if (alike := convert(names, label_key).duplicated(keep=False)).any():
-                notes.warn(f"These {role} ids look alike but count as different: {listing(names[alike])}.")
+                notes.warn(
+                    f"These {role} ids look alike but count as different: {listing(names[alike])}."
+                )
     if "kind" not in trials:
         return trials.assign(kind="human")
     kinds = convert(trials["kind"], lambda cell: label_key(cell) or "human")

@@ -6,9 +6,10 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -16,8 +17,12 @@ from covote import limits, notes
 from covote.errors import InputError, count, did_you_mean, listing
 from covote.trials import eprime
 from covote.trials.text import decode, read_bytes, too_large
+from covote.trials.values import convert
 
-Row = tuple[int, list[str]]
+if TYPE_CHECKING:
+    from _csv import Reader
+
+Row = tuple[int, Sequence[str]]
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _PREAMBLE_ROWS = 60
@@ -45,7 +50,7 @@ def read_table(
     elif eprime.is_eprime_log(text := decode(data, name, encoding)):
         rows = _bounded(eprime.read_frames(text, name), name)
     else:
-        if text.count("\n") > limits.ROWS + _PREAMBLE_ROWS:
+        if max(text.count("\n"), text.count("\r")) > limits.ROWS + _PREAMBLE_ROWS:
             raise too_large(name, limits.ROWS, "rows")
         rows = _bounded(_text_rows(text, name), name)
     if len(rows) < 2:
@@ -53,7 +58,15 @@ def read_table(
     start = _find_header(rows[:_PREAMBLE_ROWS], is_known)
     if start:
         notes.say(f"{name}: {count(start, 'line')} above the header skipped.")
-    return _to_frame(rows[start][1], rows[start + 1 :], name)
+    table = _to_frame(rows[start][1], rows[start + 1 :], name)
+    if re.search(rb"'[-=+@]", data):
+        table = table.apply(convert, args=(_unescape,)).rename(columns=_unescape)
+    return table
+
+
+def _unescape(cell: str) -> str:
+    """Drop the apostrophe that keeps a spreadsheet from running a cell as a formula."""
+    return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell
 
 
 def _bounded(rows: Iterable[Row], name: str) -> list[Row]:
@@ -61,14 +74,13 @@ def _bounded(rows: Iterable[Row], name: str) -> list[Row]:
     kept, cells = [], 0
     for number, row in rows:
         cells += len(row)
-        for size, limit, unit in (
-            (len(row), limits.COLUMNS, "columns"),
-            (number, limits.ROWS + _PREAMBLE_ROWS, "rows"),
-            (cells, limits.CELLS, "cells"),
-        ):
-            if size > limit:
-                raise too_large(name, limits.ROWS if unit == "rows" else limit, unit)
-        row = [cell.strip() for cell in row]
+        if len(row) > limits.COLUMNS:
+            raise too_large(name, limits.COLUMNS, "columns")
+        if number > limits.ROWS + _PREAMBLE_ROWS:
+            raise too_large(name, limits.ROWS, "rows")
+        if cells > limits.CELLS:
+            raise too_large(name, limits.CELLS, "cells")
+        row = tuple(map(str.strip, row))  # unlike lists, tuples cost the garbage collector nothing
         if any(row):
             kept.append((number, row))
     return kept
@@ -80,15 +92,20 @@ def _text_rows(text: str, name: str) -> Iterator[Row]:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _find_separator(text[:1_000_000])
+    if text.count(separator) > limits.CELLS:
+        raise too_large(name, limits.CELLS, "cells")
     line = 0
     csv.field_size_limit(max(csv.field_size_limit(), 10_000_000))  # jsPsych logs whole pages
     reader = _reader(text, separator)
     try:
         for row in reader:
-            if reader.line_num > line + 1 and any(  # an unclosed quote swallows whole rows
-                part.count(separator) >= max(len(row) - 1, 2) and "<" not in cell
-                for cell in row
-                for part in cell.splitlines()[1:-1]
+            if (
+                reader.line_num > line + 1
+                and any(  # an unclosed quote swallows whole rows
+                    part.count(separator) >= max(len(row) - 1, 2) and "<" not in cell
+                    for cell in row
+                    for part in cell.splitlines()[1:-1]
+                )
             ):
                 raise csv.Error("a quotation mark is not closed")
             yield line + 1, row
@@ -99,7 +116,7 @@ def _text_rows(text: str, name: str) -> Iterator[Row]:
         ) from error
 
 
-def _reader(text: str, separator: str) -> "csv.Reader":  # type: ignore[name-defined]
+def _reader(text: str, separator: str) -> "Reader":
     return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
 
 
@@ -120,7 +137,9 @@ def _find_separator(sample: str) -> str:
         return round(widths.total() / len(rows), 1), named, widths.most_common(1)[0][0]
 
     scores = {separator: evenness(separator) for separator in _SEPARATORS}
-    best = max(scores, key=lambda s: (scores[s][0] >= 0.5, scores[s][1], scores[s][0], scores[s][2]))
+    best = max(
+        scores, key=lambda s: (scores[s][0] >= 0.5, scores[s][1], scores[s][0], scores[s][2])
+    )
     return " " if scores[best][0] < 0.5 and evenness(" ")[0] > 0.8 else best
 
 
@@ -137,9 +156,13 @@ def _sheet_rows(data: bytes, name: str, sheet: str | None) -> Iterator[Row]:
             page.reset_dimensions()
         filled = [p.title for p in book.worksheets if sum(map(any, islice(p.values, 200))) > 1]
         if sheet is not None and sheet not in book.sheetnames:
-            raise InputError(f"{name} has no sheet '{sheet}'.", did_you_mean(sheet, book.sheetnames))
+            raise InputError(
+                f"{name} has no sheet '{sheet}'.", did_you_mean(sheet, book.sheetnames)
+            )
         if sheet is None and len(filled) > 1:
-            notes.warn(f"{name}: of the sheets {listing(filled)}, the first was read (trials.sheet).")
+            notes.warn(
+                f"{name}: of the sheets {listing(filled)}, the first was read (trials.sheet)."
+            )
         for number, row in enumerate(book[sheet or (filled or book.sheetnames)[0]].values, 1):
             yield number, ["" if cell is None else str(cell) for cell in row]
     except InputError:
@@ -163,21 +186,22 @@ def _find_header(rows: list[Row], is_known: Callable[[str], bool]) -> int:
     return max(range(len(rows) - 1), key=merit)
 
 
-def _to_frame(header: list[str], rows: list[Row], name: str) -> pd.DataFrame:
+def _to_frame(header: Sequence[str], rows: list[Row], name: str) -> pd.DataFrame:
     width = len(header)
     if width * len(rows) > limits.CELLS:
         raise too_large(name, limits.CELLS, "cells")
     body = [(number, row) for number, row in rows if row != header]
     if len(body) < len(rows):
         notes.say(f"{name}: {count(len(rows) - len(body), 'repeat')} of the header skipped.")
-    for number, row in body:
+    uneven = [(number, row) for number, row in body if len(row) != width]
+    for number, row in uneven:
         if any(row[width:]):
             raise InputError(
                 f"{name}, line {number} has {len(row)} cells, but the header has {width}.",
                 "Put cells that hold the separator in quotation marks, or name every column.",
             )
     named = max(i for i, cell in enumerate(header) if cell) + 1
-    short = [number for number, row in body if len(row) < named]
+    short = [number for number, row in uneven if len(row) < named]
     if short and not name.casefold().endswith((".xlsx", ".xlsm")):
         notes.warn(f"{name}: the missing last cells of line {listing(short, 5)} count as empty.")
     seen: Counter[str] = Counter()
@@ -190,7 +214,7 @@ def _to_frame(header: list[str], rows: list[Row], name: str) -> pd.DataFrame:
         seen[column] += 1
         columns.append(column)
     table = pd.DataFrame(
-        [row[:width] + [""] * (width - len(row)) for _, row in body],
+        [row if len(row) == width else (*row, *[""] * width)[:width] for _, row in body],
         index=[number for number, _ in body],
         columns=columns,
         dtype=object,

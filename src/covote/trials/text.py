@@ -50,9 +50,12 @@ def unpacked_size(path: Path, limit: int) -> int:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    encoding = encoding or _detect_encoding(data, name)
+    damaged = encoding is None and _is_damaged_utf8(data)
+    if damaged:
+        notes.warn(f"{name} is UTF-8 with some stray bytes, which were read as \ufffd.")
+    encoding = "utf-8" if damaged else encoding or _detect_encoding(data, name)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "replace" if damaged else "strict")
     except (UnicodeError, LookupError) as error:
         raise InputError(
             f"{name} is not text in the encoding {encoding}: {error}.",
@@ -62,6 +65,15 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     if "\x00" in text:
         raise InputError(f"{name} is not a text table.", "Save it as CSV, TSV or xlsx.")
     return text
+
+
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Text in a code page hardly ever forms valid UTF-8 characters by chance."""
+    if _decodes(data, "utf-8") or 0 in data:
+        return False
+    text = data.decode("utf-8", "replace")
+    stray = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - stray >= stray
 
 
 def _detect_encoding(data: bytes, name: str) -> str:

@@ -6,12 +6,14 @@ Each function takes a column whose index holds line numbers, and converts each d
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from covote import notes
+from covote.arrays import Array
 from covote.errors import InputError
 
 BLANKS = frozenset(
@@ -20,22 +22,49 @@ BLANKS = frozenset(
 _TRUTH_VALUES = dict.fromkeys(
     ["1", "true", "t", "yes", "y", "correct", "right", "wahr", "vrai", "verdadero", "ja"], 1.0
 ) | dict.fromkeys(
-    ["0", "false", "f", "no", "n", "incorrect", "wrong", "error", "falsch", "faux", "falso", "nein"],
+    [
+        "0",
+        "false",
+        "f",
+        "no",
+        "n",
+        "incorrect",
+        "wrong",
+        "error",
+        "falsch",
+        "faux",
+        "falso",
+        "nein",
+    ],
     0.0,
 )
-_PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
-_LIST = re.compile(r"\[\s*u?(['\"]?)(.*?)\1\s*(,\s.*)?\]", re.DOTALL)
+_PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
 
 
 def convert(column: pd.Series, function: Callable[[Any], Any], dtype: type = object) -> pd.Series:
     codes, cells = pd.factorize(column, use_na_sentinel=False)
-    results = np.array([function(cell) for cell in cells], dtype=dtype)
+    results: Array = np.array([function(cell) for cell in cells.tolist()], dtype=dtype)
     return pd.Series(results[codes], index=column.index, name=column.name, dtype=dtype)
+
+
+def filled(column: pd.Series) -> pd.Series:
+    return convert(column, lambda cell: cell.casefold() not in BLANKS, bool)
+
+
+def _plain(text: str) -> str:
+    """Full-width digits and the typographic minus as a keyboard types them."""
+    return unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+
+
+def to_ids(column: pd.Series) -> pd.Series:
+    """Ids stay as typed, unless software has made floats of them all: `7.0` is person `7`."""
+    floats = all(re.fullmatch(r"(-?[0-9]+\.0)?", cell) for cell in column.unique())
+    return convert(column, lambda cell: cell[:-2] if floats else unicodedata.normalize("NFC", cell))
 
 
 def label_key(text: object) -> str:
     """What two spellings of one answer share: `1.0` and `1`, ` Left` and `LEFT`."""
-    key = unicodedata.normalize("NFKC", str(text)).strip().casefold().replace("\u2212", "-")
+    key = _plain(str(text)).strip().casefold()
     if len(key) < 16 and _PLAIN_NUMBER.fullmatch(key):
         return f"{float(key.replace(',', '.')) + 0.0:.15g}"
     return key
@@ -43,12 +72,18 @@ def label_key(text: object) -> str:
 
 def first_of_lists(column: pd.Series, place: str) -> pd.Series:
     """Unwrap PsychoPy's `[0.43]` and `['left']`. Of several responses the first counts."""
-    matches = {cell: _LIST.fullmatch(cell) for cell in column.unique() if cell.startswith("[")}
-    if any(match and match[3] for match in matches.values()):
+    lists = {cell: _entries(cell) for cell in column.unique() if cell[:1] + cell[-1:] == "[]"}
+    if any(len(entries) > 1 for entries in lists.values()):
         notes.warn(f"{place}: where '{column.name}' lists several responses, the first was used.")
-    if not matches:
-        return column
-    return convert(column, lambda cell: match[2] if (match := matches.get(cell)) else cell)
+    return convert(column, lambda cell: lists.get(cell, [cell])[0]) if lists else column
+
+
+def _entries(cell: str) -> list[str]:
+    inside = cell[1:-1].strip()
+    quoted = [match[2] for match in re.finditer(r"(['\"])(.{0,200}?)\1", inside)]
+    if quoted or _PLAIN_NUMBER.fullmatch(inside):  # a number may have a decimal comma
+        return quoted or [inside]
+    return [entry.strip() for entry in inside.split(",")]
 
 
 def blank_out(column: pd.Series, keys: Iterable[str]) -> pd.Series:
@@ -69,21 +104,37 @@ def to_truth_values(column: pd.Series, place: str) -> pd.Series:
 
 
 def holds_truth_values(column: pd.Series) -> bool:
-    keys = convert(column, label_key)
-    keys = keys[~keys.isin(BLANKS)]
-    return len(keys) > 0 and keys.isin(_TRUTH_VALUES).mean() > 0.5
+    """Whether most of its filled cells say right or wrong."""
+    return bool(_are_truth_values(column).mean() > 0.5)
+
+
+def holds_only_truth_values(column: pd.Series) -> bool:
+    return bool(_are_truth_values(column).all())
+
+
+def _are_truth_values(column: pd.Series) -> pd.Series:
+    return convert(column[filled(column).to_numpy()], lambda c: label_key(c) in _TRUTH_VALUES, bool)
 
 
 def to_numbers(column: pd.Series, place: str) -> pd.Series:
     """Floats, NaN for a blank. The column as a whole decides what comma and point mean."""
+    codes, distinct = pd.factorize(column.to_numpy())
+    texts = distinct.tolist()
+    if not re.search(r"[^-+.0-9eE]", "".join(texts)) and not _thousands_mark(texts):
+        with suppress(ValueError):  # the careful way below names the cell
+            numbers = np.array([float(text or "nan") for text in texts])
+            if not np.isinf(numbers).any():
+                return pd.Series(numbers[codes], index=column.index, name=column.name)
+    return _to_numbers_in_any_style(column, place)
+
+
+def _to_numbers_in_any_style(column: pd.Series, place: str) -> pd.Series:
     cells = {
-        cell: re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", cell).replace("\u2212", "-")
+        cell: re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", _plain(cell))
         for cell in column.unique()
         if cell.casefold() not in BLANKS
     }
     group = _thousands_mark(list(cells.values()))
-    if group:
-        notes.say(f"{place}: in '{column.name}', '{group}' was read as a thousands separator.")
 
     def parse(cell: str) -> float:
         if cell not in cells:
@@ -93,7 +144,10 @@ def to_numbers(column: pd.Series, place: str) -> pd.Series:
             raise _bad_cell(column, cell, place, "not a number")
         return value
 
-    return convert(column, parse, float)
+    numbers = convert(column, parse, float)
+    if group:
+        notes.say(f"{place}: in '{column.name}', '{group}' was read as a thousands separator.")
+    return numbers
 
 
 def _thousands_mark(cells: list[str]) -> str:

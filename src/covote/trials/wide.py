@@ -15,7 +15,7 @@ def person_pattern(name: str) -> re.Pattern[str]:
 
 
 def to_long(table: pd.DataFrame, columns: Mapping[str, list[str]], place: str) -> pd.DataFrame:
-    """One block of rows per person. Its columns keep the pattern as their name, such as `c{person}`."""
+    """One block of rows per person. A column is named by its pattern, such as `c{person}`."""
     names = [name for role_names in columns.values() for name in role_names]
     whole = {name.casefold() for name in names}
     free = [column for column in table.columns if column.casefold() not in whole]

@@ -1,7 +1,9 @@
 """The probability that a single decision is right, from rating, RT and decoder scores."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -27,16 +29,23 @@ class Evidence:
     scores: FloatArray  # (n_folds, n_trials, n_cues): nested out-of-fold ones in training rows
 
 
+class _Case(NamedTuple):
+    """What is known about a trial. Each case has its own model, which is calibrated for it."""
+
+    member: bool  # the person's habits were learned; a stranger's cues say less
+    eeg: bool
+
+    @property
+    def name(self) -> str:
+        return ("members" if self.member else "strangers") + ("-eeg" if self.eeg else "")
+
+
 @dataclass(frozen=True)
 class Calibration:
-    """A model for the people it was fitted on, and one for anybody else.
+    """The fitted models behind the `calibrated` rule."""
 
-    A stranger's habits are unknown, so their cues say less. The second model learns how much less
-    from the same trials with the names taken off.
-    """
-
-    members: CueModel
-    strangers: CueModel
+    used: list[int]  # columns of `Observations.cues`
+    models: dict[str, CueModel]
 
     @classmethod
     def fit(cls, trials: pd.DataFrame, scores: FloatArray | None = None) -> Self:
@@ -45,43 +54,38 @@ class Calibration:
         cast = ~np.isnan(correct)
         seen, correct = _observe(trials, scores).take(cast), correct[cast]
         used = _useful_cues(seen, correct)
-        return cls(CueModel.fit(seen, correct, used), CueModel.fit(seen.anonymous(), correct, used))
+        return cls(used, {case.name: _fit(seen, correct, used, case) for case in _cases(used)})
+
+    @property
+    def people(self) -> list[str]:
+        return self.models["members"].people
 
     def predict(self, trials: pd.DataFrame, scores: FloatArray | None = None) -> FloatArray:
         """Each trial's probability of being right, from that trial alone. Any cue may be absent."""
+        if scores is None:
+            scores = np.full((len(trials), max(self.used, default=0)), np.nan)
         seen = _observe(trials, scores)
-        lacking = max(self.members.used, default=0) + 1 - seen.cues.shape[1]
-        if lacking > 0:
-            seen = seen._replace(
-                cues=np.pad(seen.cues, ((0, 0), (0, lacking)), constant_values=np.nan)
-            )
-        known = self.members.knows(seen)
-        log_odds = self.strangers.log_odds(seen.anonymous())
-        log_odds[known] = self.members.log_odds(seen.take(known))
-        return expit(log_odds)
+        return _predict(seen, seen.made_by(self.people), self.used, lambda c: self.models[c.name])
 
     def state(self) -> dict[str, Any]:
-        """The model as JSON values."""
-        models = {"members": self.members.state(), "strangers": self.strangers.state()}
-        return {"format": FORMAT, **models}
+        """The models as JSON values."""
+        models = {name: model.state() for name, model in self.models.items()}
+        return {"format": FORMAT, "used": list(self.used), "models": models}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
+        if state.get("format") != FORMAT:
+            raise InputError(
+                f"The saved calibration has format {state.get('format')}, not {FORMAT}.",
+                "Update covote, or train the model again.",
+            )
         try:
-            if state["format"] != FORMAT:
-                raise InputError(
-                    f"The saved calibration has format {state['format']}, not {FORMAT}.",
-                    "Update covote, or train the model again.",
-                )
-            model = cls(*(CueModel.from_state(state[key]) for key in ("members", "strangers")))
-            model.predict(pd.DataFrame({"person": ["", *model.members.people]}))
-        except InputError:
-            raise
-        except (LookupError, TypeError, ValueError) as error:
+            names = [case.name for case in _cases(state["used"])]
+            return cls(state["used"], {n: CueModel.from_state(state["models"][n]) for n in names})
+        except (LookupError, TypeError, ValueError):
             raise InputError(
                 "The saved calibration is damaged.", "Train the model again."
-            ) from error
-        return model
+            ) from None
 
 
 def out_of_fold(
@@ -114,13 +118,29 @@ def out_of_fold(
 def _fit_predict(train: Observations, correct: FloatArray, test: Observations) -> FloatArray:
     """As `Calibration`, without fitting a model that no test trial needs."""
     used = _useful_cues(train, correct)
-    known = np.isin(test.person.codes, train.person.codes)
-    log_odds = np.empty(len(known))
-    if known.any():
-        log_odds[known] = CueModel.fit(train, correct, used).log_odds(test.take(known))
-    if not known.all():
-        strangers = CueModel.fit(train.anonymous(), correct, used)
-        log_odds[~known] = strangers.log_odds(test.take(~known).anonymous())
+    member = np.isin(test.person.codes, train.person.codes)
+    return _predict(test, member, used, partial(_fit, train, correct, used))
+
+
+def _cases(used: list[int]) -> list[_Case]:
+    eeg = (False, True) if max(used, default=0) >= FIRST_SCORE else (False,)
+    return [_Case(member, has_eeg) for member in (True, False) for has_eeg in eeg]
+
+
+def _fit(seen: Observations, correct: FloatArray, used: list[int], case: _Case) -> CueModel:
+    cues = [cue for cue in used if case.eeg or cue < FIRST_SCORE]
+    return CueModel.fit(seen if case.member else seen.anonymous(), correct, cues)
+
+
+def _predict(
+    seen: Observations, member: BoolArray, used: list[int], model: Callable[[_Case], CueModel]
+) -> FloatArray:
+    eeg = np.isfinite(seen.cues[:, [cue for cue in used if cue >= FIRST_SCORE]]).any(axis=1)
+    log_odds = np.empty(len(member))
+    for case in _cases(used):
+        if (rows := (member == case.member) & (eeg == case.eeg)).any():
+            some = seen.take(rows)
+            log_odds[rows] = model(case).log_odds(some if case.member else some.anonymous())
     return expit(log_odds)
 
 

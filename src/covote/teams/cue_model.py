@@ -14,7 +14,6 @@ RATING, LOG_RT, FIRST_SCORE = 0, 1, 2  # columns of `Observations.cues`
 _BENDS = {RATING: (0.0,), LOG_RT: (-1.0, 0.0, 1.0)}  # in SD: fast guesses, slow errors
 _CLIP = 4.0  # SD; one wild value must not decide for a team
 _CENTRE_TRIALS = 1.0  # the pool counts as this many trials toward a person's mean
-_SCALE_TRIALS = 10.0  # and as this many toward their SD
 _PERSONAL_TASKS = 8  # up to this many tasks, a person's skill may differ between them
 
 
@@ -28,6 +27,9 @@ class Observations(NamedTuple):
 
     def take(self, rows: Array) -> "Observations":
         return Observations(*(column[rows] for column in self))
+
+    def made_by(self, people: list[str]) -> BoolArray:
+        return _codes(self.person, people) >= 0
 
     def anonymous(self) -> "Observations":
         """The same trials as if one person had made them all."""
@@ -49,7 +51,7 @@ class CueModel:
     tasks: list[str]
     used: list[int]  # the columns of the cues that enter
     centre: FloatArray  # (n_people, n_tasks + 1, n_used); the last task stands for any new one
-    scale: FloatArray  # likewise
+    scale: FloatArray  # (n_tasks + 1, n_used)
     pooled: FloatArray
     personal: FloatArray
 
@@ -60,19 +62,15 @@ class CueModel:
         seen, correct = seen.take(order), correct[order]
         person, task = _codes(seen.person, people), _codes(seen.task, tasks)
         shape = (max(len(people), 1), len(tasks) + 1, len(used))
-        centre, scale = np.zeros(shape), np.ones(shape)
+        centre, scale = np.zeros(shape), np.ones(shape[1:])
         for at, cue in enumerate(used):
-            habits = _habits(seen.cues[:, cue], person, task, shape[:2], cue < FIRST_SCORE)
-            centre[:, :, at], scale[:, :, at] = habits
+            centre[:, :, at], scale[:, at] = _habits(seen.cues[:, cue], person, task, shape[:2])
         model = cls(people, tasks, used, centre, scale, np.empty(0), np.empty(0))
         terms = model._terms(seen, person)
         pooled_sd = np.array([term.pooled_sd for term in terms])
         personal_sd = np.array([t.personal_sd for t in terms if t.personal_sd and len(people) > 1])
         fit = fit_logistic(_design(terms), correct, person, pooled_sd, personal_sd)
         return replace(model, pooled=fit.pooled, personal=fit.personal)
-
-    def knows(self, seen: Observations) -> BoolArray:
-        return _codes(seen.person, self.people) >= 0
 
     def log_odds(self, seen: Observations) -> FloatArray:
         person = _codes(seen.person, self.people)
@@ -87,7 +85,7 @@ class CueModel:
             spread = 0.25 if len(self.tasks) <= _PERSONAL_TASKS else 0.0
             terms += [_Term(task == code, 1.0, spread) for code in range(len(self.tasks))]
         for at, cue in enumerate(self.used):
-            z = (seen.cues[:, cue] - self.centre[person, task, at]) / self.scale[person, task, at]
+            z = (seen.cues[:, cue] - self.centre[person, task, at]) / self.scale[task, at]
             missing = np.isnan(z)
             z = np.where(missing, 0.0, np.clip(z, -_CLIP, _CLIP))
             terms += [_Term(z, 1.0, 0.2), _Term(missing, 0.5)]
@@ -117,12 +115,9 @@ def _design(terms: list[_Term]) -> FloatArray:
 
 
 def _habits(
-    values: FloatArray, person: IntArray, task: IntArray, shape: tuple[int, int], own_scale: bool
+    values: FloatArray, person: IntArray, task: IntArray, shape: tuple[int, int]
 ) -> tuple[FloatArray, FloatArray]:
-    """Each person's mean and SD of one cue in each task, shrunk toward everyone's.
-
-    A decoder's scores keep a common scale: where they hardly vary, the decoder found little.
-    """
+    """Per task: each person's mean of a cue, shrunk toward everyone's, and the SD around it."""
     present = ~np.isnan(values)
     values, cell = values[present], (person * shape[1] + task)[present]
 
@@ -137,5 +132,4 @@ def _habits(
     centre = np.where(n > 0, centre, centre[:, -1:] + pool - pool[-1])
     squares = sums((values - centre.ravel()[cell]) ** 2)
     common = (squares.sum(axis=0) + values.var()) / (n.sum(axis=0) + 1)
-    own = (squares + _SCALE_TRIALS * common) / (n + _SCALE_TRIALS)
-    return centre, np.sqrt(own if own_scale else np.broadcast_to(common, shape))
+    return centre, np.sqrt(common)

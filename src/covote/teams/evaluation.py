@@ -7,7 +7,7 @@ from math import comb, inf
 import numpy as np
 import pandas as pd
 
-from covote import notes
+from covote import limits, notes
 from covote.arrays import Array, FloatArray, IntArray
 from covote.errors import InputError, count, listing
 from covote.teams.ballots import Ballots, collect_ballots
@@ -139,7 +139,14 @@ def _decoded_column(trials: pd.DataFrame) -> FloatArray | None:
 
 def _sizes(asked: list[int], ballots: Ballots) -> IntArray:
     largest = int(ballots.n_people.max())
-    sizes = [size for size in asked or range(1, _LARGEST_DEFAULT_SIZE + 1) if size <= largest]
+    room = max(limits.TEAM_CELLS // len(ballots.item), 1)
+    default = range(1, min(_LARGEST_DEFAULT_SIZE, room) + 1)
+    sizes = [size for size in asked or default if size <= largest]
+    if len(sizes) > room:
+        raise InputError(
+            f"{len(sizes):,} team sizes are too many for {len(ballots.item):,} items.",
+            f"Ask for at most {room:,} at a time.",
+        )
     limit = f"no item was shown to more than {count(largest, 'person')}"
     if not sizes:
         raise InputError(f"No team of {listing(asked)} exists: {limit}.", "Ask for smaller sizes.")

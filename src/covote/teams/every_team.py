@@ -57,7 +57,7 @@ def _array(values: Any, name: str) -> Array:
             f"The rows of {name} differ in length.", "Fill the gaps with NaN."
         ) from None
     if np.ma.isMaskedArray(values):
-        return np.where(np.ma.getmaskarray(values), None, array)
+        return np.where(np.ma.getmaskarray(values), np.nan, array.astype(object))
     # NumPy would turn a NaN among texts into the label "nan".
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
 

@@ -34,7 +34,7 @@ class TeamSettings(Settings):
     @field_validator("rules", mode="before")
     @classmethod
     def _listed_rules(cls, rules: Any) -> Any:
-        return [] if rules is None else _parts(rules)
+        return [] if rules is None else list(_parts(rules))
 
     @field_validator("rules")
     @classmethod
@@ -52,10 +52,10 @@ class TeamSettings(Settings):
         return sorted({size for part in _parts(sizes) for size in _size_range(part)})
 
 
-def _parts(value: Any) -> list[Any]:
+def _parts(value: Any) -> Iterable[Any]:
     if isinstance(value, str):
         return [part.strip() for part in value.split(",")]
-    return list(value) if isinstance(value, Iterable) else [value]
+    return value if isinstance(value, Iterable) else [value]
 
 
 def _size_range(part: Any) -> range:

@@ -1,0 +1,123 @@
+"""The all-teams engine against `majority` of the cBCI toolbox (Valeriani), and on large pools.
+
+The pools of 24, 100 and 1,000 people are simulated. Each runs in a process of its own, so that its
+memory can be measured.
+"""
+
+import os
+import sys
+import tempfile
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import DATA, best_time, peer_python, run_process, show
+
+import covote
+
+PANDEMIC = DATA / "pandemic" / "decisions.csv"
+COLUMNS = {
+    "item": "t",
+    "truth": "correct",
+    "choice": "d{person}",
+    "confidence": "c{person}",
+    "rt": "RT{person}",
+}
+N_ITEMS = 300
+PEER = """
+import sys, time
+import numpy as np
+from cBCI.groups.performance import majority
+votes = np.load(sys.argv[1])
+arguments = votes["choices"], votes["truth"], votes["weights"]
+start = time.perf_counter()
+accuracy = majority(*arguments, tie_policy="random_balanced")
+print(time.perf_counter() - start)
+np.save(sys.argv[2], np.concatenate(accuracy))
+"""
+
+
+def pandemic_votes():
+    trials = covote.read_trials(PANDEMIC, columns=COLUMNS, missing=[-1], rt_unit="ms")
+    choices, truth, ratings = (
+        trials.pivot(index="person", columns="item", values=role).to_numpy(dtype=float)
+        for role in ("choice", "truth", "confidence")
+    )
+    first = truth.min()  # the peer needs the labels 0 and 1
+    return choices - first, truth[0] - first, np.nan_to_num(ratings, nan=1.0)
+
+
+def as_the_peer_counts(accuracy, choices):
+    """The peer leaves out an item that a whole team missed, where covote scores a fair draw."""
+    missed, n_items = np.isnan(choices), choices.shape[1]
+    teams = [team for size in accuracy for team in combinations(range(len(choices)), size)]
+    silent = np.array([missed[list(team)].all(axis=0).sum() for team in teams])
+    ours = np.concatenate(list(accuracy.values()))
+    return (ours * n_items - silent / 2) / (n_items - silent), np.count_nonzero(silent)
+
+
+def against_the_peer(folder):
+    choices, truth, weights = pandemic_votes()
+    np.savez(folder / "votes.npz", choices=choices, truth=truth, weights=weights)
+    files = folder / "votes.npz", folder / "peer.npy"
+    peer = float(run_process("-c", PEER, *files, python=peer_python())[2].split()[-1])
+    seconds, accuracy = best_time(lambda: covote.every_team(choices, truth, weights), 200)
+    ours, recounted = as_the_peer_counts(accuracy, choices)
+    difference = np.abs(ours - np.load(files[1])).max()
+    show(f"cbci, pandemic, {len(ours):,} teams weighted by rating", f"{peer:.1f} s")
+    show("every_team, warm", f"{seconds * 1e3:.2f} ms, {peer / seconds:,.0f} times faster")
+    show(f"largest difference ({recounted} teams recounted the peer's way)", f"{difference:.1e}")
+    if not difference < 1e-9:
+        raise SystemExit("every_team and the peer disagree.")
+    return peer
+
+
+def whole_command(folder, peer):
+    columns = [part for role, name in COLUMNS.items() for part in ("--column", f"{role}={name}")]
+    options = [*columns, "--missing=-1", "--rt-unit", "ms", "--out", folder / "results"]
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "compiled")
+    for run in ("first run, which compiles", "later runs"):
+        seconds = run_process("-m", "covote", "teams", PANDEMIC, *options)[0]
+        show(
+            f"covote teams, 4 rules and report, {run}",
+            f"{seconds:.1f} s, {seconds / peer:.2f} of cbci",
+        )
+
+
+def simulated_pool(n_people):
+    """Shared item difficulty, different skills, and ratings that follow the evidence."""
+    rng = np.random.default_rng(0)
+    skill, ease = rng.normal(0.5, 0.2, (n_people, 1)), rng.normal(0, 0.5, N_ITEMS)
+    evidence = skill + ease + rng.normal(size=(n_people, N_ITEMS))
+    return evidence > 0, np.abs(evidence)
+
+
+def time_pool(n_people):
+    correct, ratings = simulated_pool(n_people)
+    if n_people == 24:
+        return best_time(lambda: covote.every_team(correct, np.ones(N_ITEMS), ratings), 2)[0]
+    person, item = np.indices(correct.shape).reshape(2, -1)
+    columns = {"correct": correct.ravel().astype(int), "confidence": ratings.ravel()}
+    trials = pd.DataFrame({"person": person, "item": item, **columns})
+    return best_time(lambda: covote.evaluate_teams(trials, ["majority", "reported"]), 2)[0]
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        peer = against_the_peer(Path(folder))
+        for n_people, what in (24, "every_team"), (100, "evaluate_teams"), (1000, "evaluate_teams"):
+            _, megabytes, printed = run_process(__file__, n_people)
+            seconds = float(printed)
+            show(
+                f"{what}, all sizes, {n_people:,} x {N_ITEMS} simulated",
+                f"{seconds:.2f} s, {seconds / peer:.3f} of cbci, {megabytes:.0f} MB",
+            )
+        whole_command(Path(folder), peer)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        print(time_pool(int(sys.argv[1])))
+    else:
+        main()

@@ -41,8 +41,9 @@ def _move_in(staging: Path, folder: Path, earlier: dict[str, str]) -> None:
     # In this order the manifest covers every simulated file, wherever an interruption falls.
     for name in earlier:
         (folder / name).unlink(missing_ok=True)
-    for name in sorted({p for name in earlier for p in Path(name).parents[:-1]}, reverse=True):
-        if (old := folder / name).is_dir() and not old.is_symlink() and not any(old.iterdir()):
+    parents = {folder / parent for name in earlier for parent in Path(name).parents[:-1]}
+    for old in sorted(parents, reverse=True):
+        if old.is_dir() and not old.is_symlink() and not any(old.iterdir()):
             old.rmdir()
     manifest = json.dumps({"version": _VERSION, "files": new}, indent=1)
     (staging / MANIFEST).write_text(manifest, encoding="utf-8")

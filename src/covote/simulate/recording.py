@@ -132,7 +132,7 @@ def _blinks(scene: _Scene) -> Source:
     rng, seconds = scene.rng("blinks"), scene.n_samples / scene.rate
     often, large = np.exp(0.25 * scene.quirks("blinks", 2))
     n = rng.poisson(_BLINKS_PER_SECOND * often * seconds)
-    heights = 90 * large * rng.lognormal(0, 0.2, n)
+    heights = 130 * large * rng.lognormal(0, 0.2, n)
     return (
         cap.topography(scene.channels, BLINK_CHANNEL, 0.045, np.array([0, 0.01, -0.015])),
         scene.bumps(rng.uniform(0, seconds, n), heights, 0.06),

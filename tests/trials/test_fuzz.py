@@ -64,3 +64,10 @@ def test_what_a_csv_writer_wrote_comes_back(read, people, separator, encoding):
     rows = [("person", "correct", "rt"), *((person, 1, 0.5) for person in people)]
     csv.writer(text := io.StringIO(), delimiter=separator).writerows(rows)
     assert read(text.getvalue().encode(encoding))["person"].tolist() == people
+
+
+def test_a_space_before_the_person_in_a_wide_header(read):
+    assert read("truth,c1,c 2\nl,l,l", columns={"choice": "c{person}"})["person"].tolist() == [
+        "1",
+        "2",
+    ]

@@ -26,6 +26,7 @@ Row = tuple[int, Sequence[str]]
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _PREAMBLE_ROWS = 60
+_SAMPLE = 1_000_000  # characters
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 
 
@@ -71,7 +72,8 @@ def _unescape(cell: str) -> str:
 
 def _bounded(rows: Iterable[Row], name: str) -> list[Row]:
     """The rows that hold something, trimmed; stops at the first limit that is passed."""
-    kept, cells = [], 0
+    kept: list[Row] = []
+    cells = 0
     for number, row in rows:
         cells += len(row)
         if len(row) > limits.COLUMNS:
@@ -91,7 +93,10 @@ def _text_rows(text: str, name: str) -> Iterator[Row]:
     if declared and declared[1] in _SEPARATORS:
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = _find_separator(text[:1_000_000])
+        separator = _find_separator(text[:_SAMPLE])
+    first_lines = text[:_SAMPLE].splitlines()  # to refuse a huge row without splitting it
+    if any('"' not in part and part.count(separator) >= limits.COLUMNS for part in first_lines):
+        raise too_large(name, limits.COLUMNS, "columns")
     if text.count(separator) > limits.CELLS:
         raise too_large(name, limits.CELLS, "cells")
     line = 0

@@ -23,7 +23,7 @@ def to_long(table: pd.DataFrame, columns: Mapping[str, list[str]], place: str) -
     # The longest pattern goes first, so that `conf{person}` is not read as `c{person}`.
     for name in sorted({n for n in names if "{person}" in n}, key=lambda n: (-len(n), n)):
         pattern = person_pattern(name)
-        found[name] = {match[1]: c for c in free if (match := pattern.fullmatch(c))}
+        found[name] = {match[1].strip(): c for c in free if (match := pattern.fullmatch(c))}
         if not found[name]:
             raise InputError(
                 f"{place} has no column like '{name}'.", f"Its columns: {listing(table.columns)}."

@@ -7,7 +7,6 @@ memory can be measured.
 import os
 import sys
 import tempfile
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -48,26 +47,17 @@ def pandemic_votes():
     return choices - first, truth[0] - first, np.nan_to_num(ratings, nan=1.0)
 
 
-def as_the_peer_counts(accuracy, choices):
-    """The peer leaves out an item that a whole team missed, where covote scores a fair draw."""
-    missed, n_items = np.isnan(choices), choices.shape[1]
-    teams = [team for size in accuracy for team in combinations(range(len(choices)), size)]
-    silent = np.array([missed[list(team)].all(axis=0).sum() for team in teams])
-    ours = np.concatenate(list(accuracy.values()))
-    return (ours * n_items - silent / 2) / (n_items - silent), np.count_nonzero(silent)
-
-
 def against_the_peer(folder):
     choices, truth, weights = pandemic_votes()
     np.savez(folder / "votes.npz", choices=choices, truth=truth, weights=weights)
     files = folder / "votes.npz", folder / "peer.npy"
     peer = float(run_process("-c", PEER, *files, python=peer_python())[2].split()[-1])
     seconds, accuracy = best_time(lambda: covote.every_team(choices, truth, weights), 200)
-    ours, recounted = as_the_peer_counts(accuracy, choices)
+    ours = np.concatenate(list(accuracy.values()))
     difference = np.abs(ours - np.load(files[1])).max()
     show(f"cbci, pandemic, {len(ours):,} teams weighted by rating", f"{peer:.1f} s")
     show("every_team, warm", f"{seconds * 1e3:.2f} ms, {peer / seconds:,.0f} times faster")
-    show(f"largest difference ({recounted} teams recounted the peer's way)", f"{difference:.1e}")
+    show("largest difference in any team's accuracy", f"{difference:.1e}")
     if not difference < 1e-9:
         raise SystemExit("every_team and the peer disagree.")
     return peer

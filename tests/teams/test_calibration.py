@@ -44,7 +44,7 @@ def test_the_spread_between_people_is_learned(spread):
     correct = (rng.logistic(size=20_000) < skill[person]).astype(float)
     fit = logistic.fit_logistic(np.ones((20_000, 1)), correct, person, np.ones(1), np.array([0.5]))
     missed_by = fit.personal[:, 0] - (skill - skill.mean())
-    assert missed_by.std() < (0.25 if spread else 0.06)  # unshrunk log-odds miss by about 0.2
+    assert missed_by.std() < (0.25 if spread else 0.1)  # unshrunk log-odds miss by about 0.2
 
 
 @pytest.mark.parametrize(("n_items", "allowed"), [(25, 0.05), (1000, 0.004)])

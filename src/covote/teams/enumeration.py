@@ -1,11 +1,13 @@
 """Score every team on every item, keeping one number per team."""
 
 from collections.abc import Iterator
+from functools import partial
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
-from covote.arrays import FloatArray, IntArray
+from covote.arrays import Array, FloatArray, IntArray
 from covote.teams import kernels
 from covote.teams.ballots import RIGHT
 
@@ -13,6 +15,14 @@ _TAIL_PEOPLE = 8  # their subsets are the inner, vectorised loop
 _TABLE_ROWS = 256  # items x sides in one table of tails, which then fits the processor's cache
 _JOB_STEPS = 2**26  # teams x table rows that are worth a thread
 _WALK_COST = 30  # walking to a team costs about this many times more than joining two halves
+
+
+class _Heads(NamedTuple):
+    """A falling run of heads, and the place in the results of its first team of each size."""
+
+    first: int
+    last: int
+    cursors: IntArray
 
 
 def team_accuracies(
@@ -52,30 +62,25 @@ def _join(options: IntArray, weights: FloatArray, chance: float) -> dict[int, Fl
     tail_sizes = np.bitwise_count(np.arange(2 ** (n_people - n_head))).astype(np.int64)
     jobs = _jobs(n_head, tail_sizes, bounds[:-1])
     scores = np.zeros(2**n_people)
+
+    def work(halves: tuple[Array, ...], starts: IntArray | None, job: _Heads) -> None:
+        shared = (*halves, tail_sizes, job.first, job.last, job.cursors.copy(), scores)
+        if starts is None:
+            kernels.join_two_sided(*shared)
+        else:
+            kernels.join_many_sided(*shared, starts, chance)
+
     for table, starts in _tables(options, weights, two_options=chance == 0.5):
-        halves = np.ascontiguousarray(table[:n_head]), _subset_sums(table[n_head:]), tail_sizes
-
-        def work(
-            job: tuple[int, int, IntArray], halves: tuple = halves, starts: IntArray | None = starts
-        ) -> None:
-            first, last, cursors = job
-            if starts is None:
-                kernels.join_two_sided(*halves, first, last, cursors.copy(), scores)
-            else:
-                kernels.join_many_sided(
-                    *halves, first, last, cursors.copy(), scores, starts, chance
-                )
-
-        kernels.in_threads(work, jobs)
+        halves = np.ascontiguousarray(table[:n_head]), _subset_sums(table[n_head:])
+        kernels.in_threads(partial(work, halves, starts), jobs)
     return dict(enumerate(np.split(scores, bounds[1:-1])))
 
 
-def _jobs(n_head: int, tail_sizes: IntArray, cursors: IntArray) -> list[tuple[int, int, IntArray]]:
-    """Falling runs of heads, each with the place of its first team of every size."""
+def _jobs(n_head: int, tail_sizes: IntArray, cursors: IntArray) -> list[_Heads]:
     step, jobs = _JOB_STEPS // (len(tail_sizes) * _TABLE_ROWS), []
     for first in range(2**n_head - 1, -1, -step):
         last = max(first - step + 1, 0)
-        jobs.append((first, last, cursors))
+        jobs.append(_Heads(first, last, cursors))
         heads = np.bincount(np.bitwise_count(np.arange(last, first + 1)), minlength=n_head + 1)
         cursors = cursors + np.convolve(heads, np.bincount(tail_sizes))
     return jobs
@@ -87,7 +92,7 @@ def _tables(
     """For a few items at a time: what each person adds to each sum, and where items start."""
     n_people, n_items = options.shape
     n_sides = options.max(axis=0) + 1
-    step = _TABLE_ROWS // (2 if two_options else int(np.ceil(n_sides.mean())))
+    step = max(_TABLE_ROWS // (2 if two_options else int(n_sides.max())), 1)
     for at in range(0, n_items, step):
         some = slice(at, at + step)
         if two_options:

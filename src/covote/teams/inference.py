@@ -43,17 +43,17 @@ def error_interval(errors: FloatArray, item: IntArray) -> dict[str, FloatArray]:
     """`error`, `low` and `high`: a 95% interval for each size by itself.
 
     It is Wilson's interval at the effective number of items (Kish, 1965), so it stays between 0 and
-    1, and a team that never erred is not declared perfect.
+    1. It always allows for a kind of item too rare to have been seen, on which every team fails.
     """
     mean = _mean_over_items(errors, item)
     p = np.clip(mean.value, 0, 1)
     spread = p * (1 - p)
-    per_item = np.where(
-        spread > _ROUNDING, mean.se**2 / np.maximum(spread, _ROUNDING), 1 / mean.n_items
-    )
-    pull = np.where(mean.n_items > 1, stdtrit(mean.df, 1 - ALPHA / 2) ** 2 * per_item, np.nan)
+    t_squared = np.where(mean.n_items > 1, stdtrit(mean.df, 1 - ALPHA / 2) ** 2, np.nan)
+    pull = t_squared * mean.se**2 / np.maximum(spread, _ROUNDING)
     centre, reach = p + pull / 2, np.sqrt(pull * spread + pull**2 / 4)
     low, high = (centre - reach) / (1 + pull), (centre + reach) / (1 + pull)
+    unseen = t_squared / (mean.n_items + t_squared)
+    low, high = np.minimum(low, 1 - unseen), np.maximum(high, unseen)
     return {"error": p, "low": np.clip(low, 0, p), "high": np.clip(high, p, 1)}
 
 

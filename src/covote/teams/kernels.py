@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from covote.arrays import FloatArray, IntArray
-from covote.teams.voting import TIE
+from covote.teams.rules import TIE
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -1,6 +1,8 @@
-"""How much each vote weighs. The `*_weights` functions are pure, so live use shares them."""
+"""How much each vote weighs, and who wins. `vote` and `*_weights` are pure, for live use too."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,26 +12,13 @@ from covote import notes
 from covote.arrays import FloatArray, IntArray
 from covote.errors import count
 from covote.teams.settings import RULES
-from covote.teams.voting import vote
 from covote.trials.items import group_codes
 
-__all__ = [
-    "MIN_WEIGHT",
-    "Cues",
-    "available",
-    "count_options",
-    "decoded_weights",
-    "log_odds_weights",
-    "neural_weights",
-    "obstacles",
-    "reported_weights",
-    "rt_neural_weights",
-    "rt_weights",
-    "vote",
-    "weigh",
-    "with_lowest",
-]
+Option = TypeVar("Option", bound=Hashable)
 
+# An option ties with the leader if it has this share of the leader's weight. The gap is far wider
+# than the rounding of any sum, and far narrower than the lightest vote of the calibrated rule.
+TIE = 1 - 1e-11
 MIN_WEIGHT = 1e-6
 _EPSILON = 1e-6
 _LARGEST_EXPONENT = 600  # exp() of it, and sums of those, are neither zero nor infinite
@@ -44,6 +33,23 @@ class Cues:
     decoded: FloatArray | None = None  # the decoder's probability of being right
     nf: FloatArray | None = None  # the neural feature of Poli 2014: +1 for an error, else -1
     folds: IntArray | None = None  # the fold that gave each trial its estimates
+
+
+class Decision(NamedTuple, Generic[Option]):
+    winners: list[Option]  # several in a tie; none if nobody voted
+    totals: dict[Option, float]
+
+
+def vote(choices: Iterable[Option | None], weights: Iterable[float]) -> Decision[Option]:
+    """The option with the largest summed weight wins. A choice of None or NaN abstains."""
+    totals: dict[Option, float] = {}
+    for choice, weight in zip(choices, weights, strict=True):
+        if choice is not None and choice == choice:
+            if not 0 < weight < float("inf"):
+                raise ValueError(f"A cast vote needs a finite weight above zero, not {weight}.")
+            totals[choice] = totals.get(choice, 0.0) + float(weight)
+    needed = TIE * max(totals.values(), default=0.0)
+    return Decision([option for option, total in totals.items() if total >= needed], totals)
 
 
 def reported_weights(rating: FloatArray, scale_start: float = 0.0) -> FloatArray:

@@ -1,0 +1,101 @@
+"""BIDS: finding a data set's recordings, and the tables that describe them."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from covote import notes
+from covote.eeg.markers import Markers, tagged
+from covote.eeg.recording import Recording, split_annotations
+from covote.errors import InputError, count, listing
+from covote.paths import Found, natural_key, roles_in_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SUFFIXES = (".vhdr", ".bdf", ".edf", ".set", ".fif")
+_BLANKS = ("", "n/a", "nan")
+_CODE_COLUMNS = ("trial_type", "value")
+
+
+def find_bids(root: Path, name: str) -> list[Found]:
+    paths = [path for path in root.glob("sub-*/**/sub-*_eeg.*") if path.suffix in _SUFFIXES]
+    if not paths:
+        raise InputError(
+            f"{name} holds no BIDS recording such as sub-01/eeg/sub-01_task-x_eeg.vhdr.",
+            "Set eeg.bids to the folder that has dataset_description.json.",
+        )
+    return [
+        Found(path, (name / path.relative_to(root)).as_posix(), roles_in_name(path.name))
+        for path in sorted(paths, key=natural_key)
+    ]
+
+
+def sidecar(path: Path, suffix: str) -> Path | None:
+    """The `events` or `channels` table of a recording: beside it, or inherited from above."""
+    if not (match := re.fullmatch(r"(sub-.+)_eeg\.\w+", path.name)):
+        return None
+    if (beside := path.with_name(f"{match[1]}_{suffix}.tsv")).is_file():
+        return beside
+    if not any((folder / "dataset_description.json").is_file() for folder in path.parents[:4]):
+        return None
+    from mne_bids import get_bids_path_from_fname
+
+    try:
+        place = get_bids_path_from_fname(path, check=False, verbose="error")
+        found = place.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
+    except (KeyError, ValueError):  # a name that only looks like BIDS
+        return None
+    return Path(found) if found else None
+
+
+def apply_sidecars(recording: Recording, path: Path) -> None:
+    """The tables win over the recording's own header, as BIDS prescribes."""
+    if channels := sidecar(path, "channels"):
+        table = _read(channels, channels.name, "name")
+        for row in table.to_dict("records"):
+            kind = row.get("type", "").upper()
+            if kind == "EEG":
+                recording.kinds.pop(row["name"], None)
+            elif kind not in ("", "N/A"):
+                recording.kinds[row["name"]] = "eog" if kind.endswith("EOG") else "other"
+            if row.get("status", "").casefold() == "bad":
+                recording.bads.append(row["name"])
+    if events := sidecar(path, "events"):
+        markers, gaps = read_events(events, events.name)
+        recording.gaps += gaps
+        if len(markers):
+            recording.markers, recording.tabled = markers, True
+
+
+def read_events(path: Path, name: str) -> tuple[Markers, list[tuple[float, float]]]:
+    """The markers and the bad spans of an events table."""
+    from covote.trials.values import to_numbers
+
+    table = _read(path, name, "onset")
+    onsets = to_numbers(table["onset"], name)
+    if lacking := int(onsets.isna().sum()):
+        notes.warn(f"{name}: {count(lacking, 'row')} with no onset left out.")
+    table = table.reindex(columns=["duration", *_CODE_COLUMNS], fill_value="")[onsets.notna()]
+    table = table.map(lambda cell: "" if cell.casefold() in _BLANKS else cell)
+    codes = [
+        text if text.startswith(("BAD", "boundary")) else tagged(text, number) or "event"
+        for text, number in zip(table["trial_type"], table["value"], strict=True)
+    ]
+    durations = to_numbers(table["duration"], name).fillna(0)
+    pairs, gaps = split_annotations(zip(onsets.dropna(), durations, codes, strict=True))
+    return Markers.of((t for t, _ in pairs), (code for _, code in pairs), name), gaps
+
+
+def _read(path: Path, name: str, needed: str) -> "pd.DataFrame":
+    from covote.trials.tables import read_table
+
+    known = (needed, "duration", "type", "status", *_CODE_COLUMNS)
+    table = read_table(path, name, lambda cell: cell.casefold() in known)
+    table = table.rename(columns=str.casefold)
+    if needed not in table or table.columns.duplicated().any():
+        raise InputError(
+            f"{name} needs one column called '{needed}', and no column twice.",
+            f"Columns found: {listing(table.columns)}.",
+        )
+    return table

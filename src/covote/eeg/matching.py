@@ -1,0 +1,233 @@
+"""Give each row of a log its recording, and the times of its events there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from covote import notes
+from covote.arrays import Array, FloatArray, IntArray
+from covote.eeg.alignment import IN_ORDER, Alignment, Ambiguous, Logged, align
+from covote.eeg.cues import nearest
+from covote.eeg.layout import Layout
+from covote.eeg.markers import DROPPED, MarkedTrials, Markers, canonical
+from covote.errors import InputError, count, listing
+from covote.paths import Found
+
+_BETWEEN_RUNS = 10_000.0  # seconds put between recordings that are aligned as one
+
+
+@dataclass(frozen=True)
+class Source:
+    """What matching needs of a recording. An events table without signals has no layout."""
+
+    file: Found
+    marked: MarkedTrials
+    rate: float
+    layout: Layout | None
+    tabled: bool
+
+
+@dataclass(frozen=True)
+class Matched:
+    """The trials that one recording holds."""
+
+    file: Found
+    person: str
+    rate: float
+    rows: IntArray  # positions in the trials table
+    times: dict[str, FloatArray]  # per event: seconds on the markers' clock, NaN if there is none
+    summary: dict[str, Any]
+
+
+def trials_from_markers(marked: MarkedTrials) -> pd.DataFrame:
+    """A row per trial, with its `onset`, `marker`, `correct` and, given response markers, `rt`."""
+    starts = marked.starts
+    table = pd.DataFrame({"correct": marked.correct, "onset": starts.times, "marker": starts.codes})
+    if marked.anchor == "stimulus" and len(marked.responses):
+        rt = marked.times_of(marked.responses) - starts.times
+        table.insert(1, "rt", np.where(rt > 0, rt, np.nan))
+    return table[starts.codes != DROPPED]
+
+
+def match_markers(source: Source, rows: IntArray) -> Matched:
+    """For trials that were made from this recording's own markers."""
+    marked = source.marked
+    kept = np.flatnonzero(marked.starts.codes != DROPPED)
+    times = {"stimulus": np.full(len(kept), np.nan), marked.anchor: marked.starts.times[kept]}
+    times["response"] = marked.times_of(marked.responses)[kept]
+    times["feedback"] = marked.times_of(marked.feedback)[kept]
+    summary = _summary(len(rows), len(rows), len(rows), "markers", marked)
+    return Matched(source.file, source.file.roles["person"], source.rate, rows, times, summary)
+
+
+def match_log(
+    trials: pd.DataFrame, rows: IntArray, sources: Sequence[Source]
+) -> tuple[list[Matched], list[InputError]]:
+    """Align some rows of the log with the recordings, in order, that may hold them."""
+    log = _logged(trials.iloc[rows])
+    try:
+        found = align(log, _joined([s.marked for s in sources]), all(s.tabled for s in sources))
+    except Ambiguous as error:
+        if len(sources) == 1:
+            return [], [_refusal(sources[0], trials.iloc[rows], error)]
+        found = Alignment(np.empty(0, int), np.empty(0, int), "")
+    edges = np.cumsum([0, *(len(source.marked.starts) for source in sources)])
+    shares = [(found.markers >= a) & (found.markers < b) for a, b in pairwise(edges)]
+    placed = [
+        len(sources) == 1 or 2 * s.sum() >= n for s, n in zip(shares, np.diff(edges), strict=True)
+    ]
+    matched, problems, begin = [], [], 0
+    for index in np.flatnonzero(placed):
+        share = shares[index]
+        # Trials between two recordings count as missing from the later one.
+        end = found.trials[share].max() + 1 if any(placed[index + 1 :]) else len(rows)
+        part = replace(
+            found, trials=found.trials[share], markers=found.markers[share] - edges[index]
+        )
+        matched.append(_matched(sources[index], trials, rows, log, part, np.arange(begin, end)))
+        begin = end
+    for source in (s for s, done in zip(sources, placed, strict=True) if not done):
+        # File names need not be in the order of recording: try it alone on the rows that are left.
+        free = np.setdiff1d(rows, [row for one in matched for row in one.rows])
+        if not len(free):
+            problems.append(
+                InputError(f"{source.file.name}: other recordings hold all its trials.")
+            )
+            continue
+        more, failed = match_log(trials, free, [source])
+        matched, problems = matched + more, problems + failed
+    return matched, problems
+
+
+def _logged(table: pd.DataFrame) -> Logged:
+    def numbers(role: str) -> FloatArray:
+        return table[role].to_numpy(float) if role in table else np.full(len(table), np.nan)
+
+    def texts(role: str) -> Array:
+        cells = table[role] if role in table else [""] * len(table)
+        return np.array(["" if pd.isna(cell) else canonical(cell) for cell in cells], dtype=object)
+
+    values = {role: texts(role) for role in ("truth", "choice", "correct") if role in table}
+    return Logged(numbers("rt"), numbers("onset"), texts("marker"), values)
+
+
+def _joined(parts: Sequence[MarkedTrials]) -> MarkedTrials:
+    """Several runs as one, each later than the last."""
+    shifts = np.cumsum([0, *(np.abs(p.starts.times).max() + _BETWEEN_RUNS for p in parts[:-1])])
+
+    def join(series: list[Markers]) -> Markers:
+        times = [markers.times + shift for markers, shift in zip(series, shifts, strict=True)]
+        return Markers(np.concatenate(times), np.concatenate([m.codes for m in series]))
+
+    return replace(
+        parts[0],
+        starts=join([part.starts for part in parts]),
+        responses=join([part.responses for part in parts]),
+        correct=np.concatenate([part.correct for part in parts]),
+    )
+
+
+def _refusal(source: Source, table: pd.DataFrame, error: Ambiguous) -> InputError:
+    marked = source.marked
+    return InputError(
+        f"{source.file.name} has {count(len(marked.starts), marked.anchor + ' marker')}, and the "
+        f"log of person {table['person'].iloc[0]} has {count(len(table), 'trial')}. "
+        "They cannot be paired.",
+        *error.args,
+        "Check eeg.events and trials.where. To pair them by timing or codes, set "
+        "eeg.events.response, or name the log's onset or marker column in trials.columns.",
+    )
+
+
+def _matched(
+    source: Source,
+    trials: pd.DataFrame,
+    rows: IntArray,
+    log: Logged,
+    found: Alignment,
+    expected: IntArray,
+) -> Matched:
+    marked, name = source.marked, source.file.name
+    starts, rt = marked.starts.times[found.markers], log.rt[found.trials]
+    discrepancy = np.empty(0)
+    if marked.anchor == "response":
+        times = {"stimulus": starts - rt, "response": starts}
+    else:
+        responses, discrepancy = _responses(marked, found, rt, np.isfinite(log.rt).any())
+        times = {"stimulus": starts, "response": responses}
+    times["feedback"] = _feedback(marked, found, np.fmax(starts, times["response"]))
+    summary = _summary(len(expected), len(marked.starts), len(starts), found.method, marked)
+    if len(discrepancy):
+        summary["rt_discrepancy_ms"] = round(1000 * float(np.median(discrepancy)), 2)
+        summary["rt_discrepancy_max_ms"] = round(1000 * float(np.abs(discrepancy).max()), 2)
+        if abs(lag := summary["rt_discrepancy_ms"]) > 50:
+            notes.warn(f"{name}: the response markers lie {lag:+.0f} ms from the log's RTs.")
+    if marked.anchor == "stimulus":
+        summary["placed_by_rt"] = int(np.isfinite(rt).sum()) - len(discrepancy)
+    if len(lost := np.setdiff1d(expected, found.trials)):
+        notes.warn(
+            f"{name}: no certain marker for {count(len(lost), 'trial')} "
+            f"(number {listing(lost + 1)}). They keep their votes, without EEG."
+        )
+    if len(stray := np.delete(marked.starts.times, found.markers)):
+        at = listing(f"{time:.1f}" for time in stray)
+        notes.say(f"{name}: no trial for {count(len(stray), 'marker')} (at {at} s).")
+    if found.method == IN_ORDER:
+        notes.say(
+            "Where a log has as many trials as there are markers, and no timing or codes to check "
+            "them by, they were paired in order."
+        )
+    person = str(trials["person"].iloc[rows[0]])
+    return Matched(source.file, person, source.rate, rows[found.trials], times, summary)
+
+
+def _responses(
+    marked: MarkedTrials, found: Alignment, rt: FloatArray, has_rt: bool
+) -> tuple[FloatArray, FloatArray]:
+    """Response times, and by how much those that have a marker differ from the log's RT."""
+    starts = marked.starts.times[found.markers]
+    if not has_rt:
+        return _unless_overdue(
+            marked.times_of(marked.responses)[found.markers], starts, found
+        ), np.empty(0)
+    if not len(marked.responses):
+        return starts + rt, np.empty(0)
+    expected = starts + rt + (found.rt.offset if found.rt else 0)
+    closest = marked.responses.times[nearest(marked.responses.times, expected)]
+    agrees = np.abs(closest - expected) <= max(found.rt.tolerance if found.rt else 0, 0.05)
+    return np.where(agrees, closest, expected), (closest - starts - rt)[agrees]
+
+
+def _feedback(marked: MarkedTrials, found: Alignment, after: FloatArray) -> FloatArray:
+    return _unless_overdue(marked.times_of(marked.feedback)[found.markers], after, found)
+
+
+def _unless_overdue(times: FloatArray, after: FloatArray, found: Alignment) -> FloatArray:
+    """Where the next trial's marker is lost, an unusually late event may be that trial's."""
+    closed = np.append(np.diff(found.trials) == 1, False)
+    delays = times - after
+    usual = delays[closed & np.isfinite(delays)]
+    if not len(usual):
+        return times
+    return np.where(closed | (delays <= 1.25 * np.quantile(usual, 0.95) + 0.05), times, np.nan)
+
+
+def _summary(
+    trials: int, markers: int, pairs: int, method: str, marked: MarkedTrials
+) -> dict[str, Any]:
+    return {
+        "trials": trials,
+        "markers": markers,
+        "matched": pairs,
+        "unmatched_trials": trials - pairs,
+        "unmatched_markers": markers - pairs,
+        "doubled_markers": marked.doubled,
+        "method": method,
+        "placed_by_rt": 0,
+        "rt_discrepancy_ms": None,
+        "rt_discrepancy_max_ms": None,
+    }

@@ -1,0 +1,103 @@
+"""The `[eeg]` section of a study file, and the preprocessing chain that it declares."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PositiveFloat, field_validator
+
+from covote.errors import did_you_mean
+from covote.settings import Interval, Many, Settings, Text
+
+EVENTS = ("stimulus", "response", "feedback")
+OUTCOMES = ("correct", "error")
+
+Window = tuple[float, float]
+
+
+def _check_keys(values: dict[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
+    for key in values:
+        if key not in known:
+            raise ValueError(f"'{key}' is not an event. {did_you_mean(key, known)}")
+    return values
+
+
+class Chain(Settings):
+    """Preprocessing steps, all off by default. Frequencies are in Hz and amplitudes in µV."""
+
+    reference: Literal["average"] | list[Text] | None = None
+    band: tuple[PositiveFloat | None, PositiveFloat | None] | None = None
+    rate: Annotated[float, Field(ge=1, le=100_000)] | None = None
+    ocular: bool = False
+    smooth: Interval | None = None
+    standardise: bool = False
+    baseline: dict[str, Interval] = {}
+    reject: PositiveFloat | None = None
+    causal: bool = False
+
+    @field_validator("reference", "band", "rate", "smooth", "reject", mode="before")
+    @classmethod
+    def _false_is_off(cls, value: Any) -> Any:
+        """TOML has no null, so `false` switches off a step that a decoder asks for."""
+        return None if value is False else value
+
+    @field_validator("reference", mode="before")
+    @classmethod
+    def _one_channel(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return "average" if value.casefold() == "average" else [value]
+        return value
+
+    @field_validator("band", mode="before")
+    @classmethod
+    def _zero_is_open(cls, value: Any) -> Any:
+        return [edge or None for edge in value] if isinstance(value, list | tuple) else value
+
+    @field_validator("band")
+    @classmethod
+    def _ordered_band(cls, band: Any) -> Any:
+        low, high = band or (None, None)
+        if low and high and low >= high:
+            raise ValueError(f"the low edge must be below the high edge, not {list(band)}")
+        if any(edge and edge < 0.01 for edge in (low, high)):
+            raise ValueError("an edge must be at least 0.01 Hz; write 0 to leave that side open")
+        return band
+
+    @field_validator("smooth")
+    @classmethod
+    def _practical_smoothing(cls, smooth: Window | None) -> Window | None:
+        if smooth and (smooth[0] <= 0 or smooth[1] - smooth[0] < 0.1):
+            raise ValueError("it needs a positive pass edge, and a stop edge 0.1 Hz or more above")
+        return smooth
+
+    @field_validator("baseline")
+    @classmethod
+    def _known_events(cls, baseline: dict[str, Window]) -> dict[str, Window]:
+        return _check_keys(baseline, EVENTS)
+
+
+class EegSettings(Settings):
+    files: Many[str] = []
+    bids: str | None = None
+    events: dict[str, Many[Text]] = {}
+    preprocessing: Chain = Field(default_factory=Chain)
+    cap: str | None = None
+    rename: dict[str, str] = {}
+    channels: Many[Text] = []
+    eog: Many[Text] = []
+    bads: dict[str, Many[Text]] = {}
+    find_bads: bool = True
+    interpolate: bool = True
+    scale: PositiveFloat | None = None
+    stream: str | None = None
+
+    @field_validator("events")
+    @classmethod
+    def _known_events(cls, events: dict[str, list[str]]) -> dict[str, list[str]]:
+        return {k: codes for k, codes in _check_keys(events, EVENTS + OUTCOMES).items() if codes}
+
+    @field_validator("bads", mode="before")
+    @classmethod
+    def _list_is_for_everyone(cls, bads: Any) -> Any:
+        return bads if isinstance(bads, dict) else {"*": bads}
+
+    def bads_of(self, person: str | None) -> list[str]:
+        return [*self.bads.get("*", []), *self.bads.get(person or "", [])]

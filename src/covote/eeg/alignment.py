@@ -285,7 +285,14 @@ def _has_stray(starts: FloatArray) -> bool:
         return False
     steps = np.diff(starts)
     short, long = np.quantile(steps, [0.2, 0.8])
-    return bool(long < 1.5 * short and steps.min() < 0.55 * short)
+    early = np.flatnonzero(steps < 0.55 * short) if long < 1.5 * short else []
+    lag = starts - np.median(steps) * np.arange(len(starts))
+    # A wireless link may bunch a few markers, but those after them are then on time again.
+    return any(
+        short - steps[i] > 0.25
+        or np.median(lag[i + 1 : i + 16]) - np.median(lag[max(i - 14, 0) : i + 1]) < -0.7 * short
+        for i in early
+    )
 
 
 def _by_count(

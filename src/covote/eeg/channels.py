@@ -21,7 +21,7 @@ HEAD_RADIUS = 0.095  # metres
 
 _STANDARD = "spherical_1005"
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_ROWS = "N Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I"
+_ROWS = "N NFp Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I"
 _ROW_SPELLING = {row.casefold(): row for row in [*_ROWS.split(), "A", "M"]}
 _SITE = re.compile(r"([a-z]{1,3}?)(z|(?:[1-9]|10)h?)")
 _DECORATION = re.compile(r"^(?:eeg[ _:.-]+|[1-8]-(?=[a-h]\d))|[ .]+$|[ _]eeg$", re.IGNORECASE)

@@ -66,7 +66,11 @@ class Fir:
         signal = self._padded(np.concatenate(self._held, axis=1), last)
         n_out = max((signal.shape[1] - n_taps) // self._factor + 1, 0)
         self._held = [signal[:, n_out * self._factor :].copy()]
-        return self._overlap_save(signal) if self._by_fft else self._direct(signal, n_out)
+        out = self._overlap_save(signal) if self._by_fft else self._direct(signal, n_out)
+        if last and not self._causal and (signal.shape[1] - n_taps) % self._factor:
+            # End on the last sample, so that later filters mirror about the point MNE-Python uses.
+            return np.c_[out, signal[:, -1 - n_taps // 2]]
+        return out
 
     def _padded(self, signal: FloatArray, last: bool) -> FloatArray:
         first, self._started = not self._started, True

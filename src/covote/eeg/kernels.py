@@ -44,14 +44,21 @@ def decode(
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def correlate(samples: FloatArray, taps: FloatArray, step: int, out: FloatArray) -> None:
     """The dot product of `taps` with the samples at every `step`th position."""
-    for channel in range(out.shape[0]):
-        row = samples[channel]
+    last = out.shape[0] - 1
+    for channel in range(0, last + 1, 4):  # four at a time share the loads of the taps
+        b, c, d = min(channel + 1, last), min(channel + 2, last), min(channel + 3, last)
+        row_a, row_b, row_c, row_d = samples[channel], samples[b], samples[c], samples[d]
         for position in range(out.shape[1]):
             first = np.uint64(position * step)
-            total = np.float32(0)
+            sum_a = sum_b = sum_c = sum_d = np.float32(0)
             for k in range(len(taps)):
-                total += row[first + np.uint64(k)] * taps[k]
-            out[channel, position] = total
+                at = first + np.uint64(k)
+                sum_a += row_a[at] * taps[k]
+                sum_b += row_b[at] * taps[k]
+                sum_c += row_c[at] * taps[k]
+                sum_d += row_d[at] * taps[k]
+            out[channel, position], out[b, position] = sum_a, sum_b
+            out[c, position], out[d, position] = sum_c, sum_d
 
 
 @njit(cache=True, nogil=True)

@@ -84,7 +84,7 @@ class Markers:
         if not len(steps):
             return self
         # The upper quartile is a true interval even if every marker is doubled.
-        bounce = min(_BOUNCE, np.quantile(steps, 0.75) / 4) if len(steps) > 2 else _BOUNCE
+        bounce = min(_BOUNCE, np.quantile(steps, 0.75) / 8) if len(steps) > 2 else _BOUNCE
         doubled = (steps <= bounce) & (self.codes[1:] == self.codes[:-1])
         return self[np.r_[True, ~doubled]]
 

@@ -118,6 +118,7 @@ class EpochStream:
         self._order = itertools.count()
         self._done: list[Epoch] = []
         self._ended = False
+        self._factor, self._n_pushed = plan.factor, 0
 
     def _baseline(self, chain: Chain, event: str) -> FloatArray:
         if event not in chain.baseline:
@@ -132,6 +133,7 @@ class EpochStream:
         samples = np.asarray(samples, np.float32)
         if samples.ndim != 2 or len(samples) != self._n_source:
             raise InputError(f"Expected {self._n_source} channels by samples, not {samples.shape}.")
+        self._n_pushed += samples.shape[1]
         self._advance(samples)
 
     def request(self, key: Hashable, event: str, time: float) -> None:
@@ -178,7 +180,7 @@ class EpochStream:
             self._done.append(Epoch(key, event, np.ascontiguousarray(data, np.float32)))
 
     def _fault(self, start: float, end: float) -> str:
-        if start < -0.5 or end >= self._signal.stop - 1e-6 or not self._signal.stop:
+        if start * self._factor < -0.5 or end * self._factor >= self._n_pushed - 0.5:
             return OUTSIDE
         if max(int(start) - self._reach, 0) < max(self._signal.first, self._flags.first):
             return TOO_LATE

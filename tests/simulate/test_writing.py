@@ -11,7 +11,6 @@ from pandas.testing import assert_frame_equal
 from covote import notes
 from covote.errors import InputError
 from covote.simulate.decisions import simulate_trials
-from covote.simulate.folder import MANIFEST
 from covote.simulate.recording import simulate_recording
 from covote.simulate.settings import Simulation
 from covote.simulate.writing import write_study
@@ -123,7 +122,9 @@ def test_a_manifest_of_version_1(tmp_path, name, replaced):
     folder.mkdir()
     (folder / name).touch()
     empty = "0:e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
-    (folder / MANIFEST).write_text(json.dumps({"version": 1, "files": {name: empty}}), "utf-8")
+    (folder / ".covote-simulation.json").write_text(
+        json.dumps({"version": 1, "files": {name: empty}}), "utf-8"
+    )
     if replaced:
         write_study(folder, small())
     else:

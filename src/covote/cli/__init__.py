@@ -1,0 +1,59 @@
+"""The command line: one thin module per command. Each imports its work only when it runs."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import covote
+from covote.cli import cache, check, demo, init, run, simulate, teams
+from covote.cli.terminal import fail
+from covote.errors import CovoteError
+
+app = typer.Typer(
+    help="Decode decision confidence, and weight a team's votes by it.",
+    epilog="Add --debug to any command to see the traceback of an error.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    demo.demo,
+    teams.teams,
+    init.init,
+    check.check,
+    run.run,
+    simulate.simulate,
+    cache.cache,
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    if version:
+        typer.echo(f"covote {covote.__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
+    debug = len(arguments) < len(sys.argv) - 1
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows pipe cannot hold every name
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="covote")
+    except Exception as error:
+        if debug:
+            raise
+        if isinstance(error, CovoteError):
+            fail(str(error), 2)
+        if isinstance(error, MemoryError):
+            fail("There is not enough memory.\n  Try --jobs 1, or fewer channels or people.", 1)
+        fail(
+            f"{type(error).__name__}: {error}\n  This is a fault in covote; --debug shows where.", 1
+        )

@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 
 from covote import notes
+from covote.folders import OwnFiles
 from covote.simulate import formats
 from covote.simulate.decisions import RATINGS, simulate_trials
-from covote.simulate.folder import replacing
 from covote.simulate.planted import MARKERS
 from covote.simulate.recording import simulate_recording
 from covote.simulate.settings import Simulation
@@ -30,7 +30,9 @@ def write_study(folder: str | os.PathLike[str], simulation: Simulation) -> Path:
         for values, trials in simulate_trials(simulation).groupby(roles, sort=False)
     ]
     expected = [pattern.format(**place) for place, _ in recordings for pattern in (log, eeg)]
-    with replacing(folder, [STUDY_FILE, *expected]) as staging:
+    own = OwnFiles(folder, "simulation")
+    own.check([STUDY_FILE, *expected])
+    with own.replacing() as staging:
         for done, (place, trials) in enumerate(recordings):
             notes.progress("Simulating", done, len(recordings))
             recording = simulate_recording(simulation, trials)

@@ -59,7 +59,7 @@ def evaluate_teams(
             "Read files with covote.read_trials first.",
         )
     trials, wanted = from_frame(trials), settings.rules or RULES
-    decoded = _decoded_column(trials) if "decoded" in wanted else None
+    decoded = decoded_column(trials, settings.rules)
     check_rules(trials, settings, has_decoder=decoded is not None, has_nf=False)
     calibrated = "calibrated" in wanted or _NO_EEG in wanted
     p_correct = out_of_fold(trials, None, pseudo=settings.pseudo) if calibrated else None
@@ -120,9 +120,10 @@ def _refuse(rules: list[str], reasons: dict[str, str]) -> None:
         raise InputError(*problems, f"These data allow: {listing(possible)}.")
 
 
-def _decoded_column(trials: pd.DataFrame) -> FloatArray | None:
+def decoded_column(trials: pd.DataFrame, rules: list[str]) -> FloatArray | None:
+    """Probabilities that an earlier run left in the table, if the rule `decoded` is wanted."""
     names = [name for name in trials.columns if name.startswith("decoded_")]
-    if not names:
+    if not names or (rules and "decoded" not in rules):
         return None
     if len(names) > 1:
         notes.say(f"Rule decoded uses {names[0]}, the first of {listing(names)}.")

@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from covote.cli import options, terminal
+from covote.errors import InputError, count
+
+_RECORDING_COLUMNS = ["recording", "trials", "markers", "matched", "method", "rt_discrepancy_ms"]
+
+
+def check(
+    paths: Annotated[
+        list[str], Argument(metavar="STUDY_OR_TABLE", help="A study file, its folder, or logs.")
+    ],
+    column: options.Column = None,
+    missing: options.Missing = None,
+    rt_unit: options.RtUnit = None,
+    where: options.Where = None,
+    recode: options.Recode = None,
+    cache: options.CacheFolder = None,
+) -> None:
+    """Show what is read, matched and dropped, and all problems. Nothing is fitted."""
+    from covote.report.blocks import percent
+    from covote.study.cache import Cache, cache_folder
+    from covote.study.checking import check_study
+    from covote.study.settings import is_study, read_study, study_of_tables
+    from covote.study.workers import Workers
+
+    if not is_study(paths[0]):
+        study = study_of_tables(
+            options.trial_settings(paths, column, missing, rt_unit, where, recode), {}
+        )
+    elif paths[1:] or any((column, missing, rt_unit, where, recode)):
+        raise InputError("A study is checked alone. Put those options in its [trials] section.")
+    else:
+        study = read_study(Path(paths[0]))
+    with terminal.working(most=None), Workers(Cache(cache_folder(cache))) as workers:
+        checked = check_study(study, workers)
+    if checked.recordings is not None:
+        terminal.show_frame(checked.recordings[_RECORDING_COLUMNS].astype(object).fillna("-"))
+    if (people := checked.people) is not None:
+        terminal.show_frame(people.assign(accuracy=people["accuracy"].map(percent)))
+        terminal.tell(
+            f"{count(people['trials'].sum(), 'trial')} of {count(len(people), 'person')}."
+        )
+    if checked.problems:
+        terminal.fail("\nerror: ".join(dict.fromkeys(map(str, checked.problems))), 2, most=None)
+    terminal.tell("No problems found.")

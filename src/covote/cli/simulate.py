@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from covote.cli import options, terminal
+
+
+def simulate(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where the study goes.")],
+    people: Annotated[int, Option(metavar="N")] = 8,
+    trials: Annotated[int, Option(metavar="N", help="Per person and task.")] = 200,
+    channels: Annotated[int, Option(metavar="N")] = 32,
+    rate: Annotated[int, Option(metavar="HZ")] = 256,
+    tasks: Annotated[int, Option(metavar="N")] = 1,
+    sessions: Annotated[int, Option(metavar="N", help="They share out a task's trials.")] = 1,
+    format: Annotated[str, Option(metavar="bdf|brainvision|bids")] = "bdf",
+    effect: Annotated[
+        float, Option(metavar="X", help="Strength of the signal; 0 gives EEG without information.")
+    ] = 1.0,
+    seed: options.Seed = 0,
+) -> None:
+    """Write a simulated study: logs, recordings and DIR/study.toml."""
+    given = {name: value for name, value in locals().items() if name != "folder"}
+    from covote.simulate.settings import Simulation
+    from covote.simulate.writing import write_study
+
+    with terminal.working():
+        study = write_study(folder, Simulation.parse(given, "An option"))
+    terminal.tell(f'Simulated study: {study}\nNext: covote run "{study}"')

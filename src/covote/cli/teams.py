@@ -1,0 +1,43 @@
+from typing import Annotated
+
+from typer import Argument, Option
+
+from covote.cli import options, terminal
+
+
+def teams(
+    tables: Annotated[
+        list[str], Argument(metavar="TABLE...", help="Logs, or a pattern such as sub-{person}.csv.")
+    ],
+    out: options.Out = options.RESULTS,
+    column: options.Column = None,
+    missing: options.Missing = None,
+    rt_unit: options.RtUnit = None,
+    where: options.Where = None,
+    recode: options.Recode = None,
+    rule: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A weighting rule. By default, all that the data allow."),
+    ] = None,
+    sizes: Annotated[str | None, Option(metavar="1-8", help="Team sizes. By default, all.")] = None,
+    pseudo: Annotated[
+        bool, Option("--pseudo", help="Pair trials by order where people saw different items.")
+    ] = False,
+    paper_tests: Annotated[
+        bool, Option("--paper-tests", help="Add the papers' tests across teams.")
+    ] = False,
+    seed: options.Seed = 0,
+) -> None:
+    """Report on every team from logs alone, with no EEG and no study file."""
+    from covote.study.cache import Cache, cache_folder
+    from covote.study.running import run_study
+    from covote.study.settings import study_of_tables
+    from covote.study.workers import Workers
+
+    study = study_of_tables(
+        options.trial_settings(tables, column, missing, rt_unit, where, recode),
+        {"rules": rule, "sizes": sizes, "pseudo": pseudo, "paper_tests": paper_tests},
+    )
+    with terminal.working(), Workers(Cache(cache_folder())) as workers:
+        results = run_study(study, out, workers, seed, keep_going=False, own={})
+    terminal.show_results(results)

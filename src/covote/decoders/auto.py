@@ -1,0 +1,141 @@
+"""`auto`: a linear model of the waveform beside xDAWN covariances in tangent space."""
+
+from collections.abc import Callable
+from math import prod
+
+import numpy as np
+
+from covote.arrays import FloatArray
+from covote.decoders.alignment import RunningAlignment, align, learn_alignment
+from covote.decoders.base import Outputs, ScoreDecoder, Weights, part, prefixed
+from covote.decoders.baselines import log_rt, typical_rt
+from covote.decoders.linear import (
+    linear_score,
+    matrix_power,
+    shrinkage_regression,
+    spatial_covariance,
+    whitener,
+)
+from covote.decoders.samples import Layout, Samples
+from covote.decoders.xdawn import prototype_covariances, tangent_vectors, xdawn_filters
+from covote.errors import InputError
+
+ALIGNMENTS = ("all", "past", "none")
+_WAVEFORM_RATE = 32.0
+_MOST_COMPONENTS = 24
+_MOST_BINS = 64
+_MOST_VALUES = 30_000_000
+_RIDGE = 0.1
+_FILTERS = 2  # per class
+_CLIP = 4.0  # SDs
+
+
+class Auto(ScoreDecoder):
+    """Quick, without PyTorch, and sound on few errors, on 4 or 256 channels, or on features.
+
+    Parameters
+    ----------
+    alignment
+        What aligns a person, session or task that training did not see: "all" their unlabelled
+        trials, only their "past" ones, or "none".
+    pool
+        In a study, whether a model of everyone stands beside each person's own.
+    use_rt
+        Whether log RT is a feature too. A study turns it on for ratings only.
+    """
+
+    name = "auto"
+    stacks = True
+
+    def __init__(self, alignment: str = "all", pool: bool = True, use_rt: bool = False) -> None:
+        self.alignment = alignment
+        self.pool = pool
+        self.use_rt = use_rt
+
+    def _check(self, layout: Layout, has_rt: bool) -> None:
+        if self.alignment not in ALIGNMENTS:
+            raise InputError(f"auto's alignment is one of {ALIGNMENTS}, not '{self.alignment}'.")
+
+    def _most_trials(self, layout: Layout) -> int:
+        return _MOST_VALUES // prod(layout.shape)
+
+    def _learn_scores(self, samples: Samples, values: FloatArray) -> tuple[Weights, FloatArray]:
+        weights = prefixed("align", learn_alignment(samples, self.alignment != "none"))
+        data = self._aligned(weights, samples)
+        if data.ndim == 3:
+            weights |= _learn_waveform(data, samples.layout) | _learn_prototypes(data, values)
+        held_out = []
+        for index, features in enumerate(_features(weights, data)):
+            weights[f"linear{index}"], scores = shrinkage_regression(features, values)
+            held_out.append(scores)
+        # Only the first part's scores are truly held out: the prototypes saw every label.
+        scores = held_out[0]
+        if self.use_rt and np.isfinite(samples.rt).any():
+            weights["rt"] = typical_rt(samples)
+            both = np.column_stack([scores, log_rt(samples, weights["rt"])])
+            weights["with_rt"], scores = shrinkage_regression(both, values)
+        return weights, scores
+
+    def _aligned(self, weights: Weights, samples: Samples) -> FloatArray:
+        return align(samples, part("align", weights), part("align.pool", weights), self.alignment)
+
+    def _scores(self, weights: Weights, samples: Samples) -> FloatArray:
+        return _score_aligned(weights, self._aligned(weights, samples), samples)
+
+    def _follow(self) -> Callable[[Samples], Outputs]:
+        if self.alignment == "none":
+            return self._outputs
+        weights = part(0, self.weights_)
+        running = RunningAlignment(part("align.pool", weights))
+
+        def outputs(samples: Samples) -> Outputs:
+            aligned = running(samples.data).astype(np.float32)
+            return self._from_scores(_score_aligned(weights, aligned, samples))
+
+        return outputs
+
+
+def _score_aligned(weights: Weights, data: FloatArray, samples: Samples) -> FloatArray:
+    parts = enumerate(_features(weights, data))
+    scores = [linear_score(weights[f"linear{index}"], features) for index, features in parts]
+    if "rt" in weights:
+        rt = log_rt(samples, weights["rt"])
+        scores = [linear_score(weights["with_rt"], np.column_stack([s, rt])) for s in scores]
+    return np.column_stack(scores)
+
+
+def _features(weights: Weights, data: FloatArray) -> list[FloatArray]:
+    if data.ndim == 2:
+        return [np.clip(data, -_CLIP, _CLIP)]
+    waveform = (weights["space"] @ data @ weights["time"]).reshape(len(data), -1)
+    covariances = prototype_covariances(data, weights["filters"], weights["prototypes"])
+    return [np.clip(waveform, -_CLIP, _CLIP), tangent_vectors(covariances, weights["centre"])]
+
+
+def _learn_waveform(data: FloatArray, layout: Layout) -> Weights:
+    """Whiten channels and time apart, so that shrinkage leads to their Kronecker product."""
+    space = whitener(spatial_covariance(data), _RIDGE, _MOST_COMPONENTS).astype(np.float32)
+    bins = _bins(layout)
+    binned = (space @ data @ bins).reshape(-1, bins.shape[1])
+    time = bins @ whitener(binned.T @ binned / len(binned), _RIDGE).T
+    return {"space": space, "time": time.astype(np.float32)}
+
+
+def _bins(layout: Layout) -> FloatArray:
+    """The (samples, bins) matrix that averages neighbours within each window."""
+    n_samples = layout.shape[1]
+    width = max(1, round(layout.rate / _WAVEFORM_RATE), round(n_samples / _MOST_BINS))
+    starts = [p.start + np.arange(p.stop - p.start) // width * width for p in layout.slices()]
+    members = np.concatenate(starts)[:, None] == np.unique(np.concatenate(starts))
+    return (members / members.sum(axis=0)).astype(np.float32)
+
+
+def _learn_prototypes(data: FloatArray, values: FloatArray) -> Weights:
+    """The data have lost their mean, so one contrast holds what the class means differ in."""
+    contrast = (values - values.mean()).astype(np.float32)
+    evoked = np.tensordot(contrast, data, axes=1).astype(float)
+    filters = xdawn_filters(evoked, spatial_covariance(data), 2 * _FILTERS)
+    prototypes = filters @ evoked
+    prototypes /= max(prototypes[0].std(), 1e-100)
+    centre = matrix_power(prototype_covariances(data, filters, prototypes).mean(axis=0), -0.5)
+    return {"filters": filters, "prototypes": prototypes, "centre": centre}

@@ -1,0 +1,77 @@
+"""A study's target column, in the form that folds, stacking and measures need."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from covote.arrays import Array, BoolArray, FloatArray, IntArray
+from covote.decoders.targets import as_target, is_scale, nearest_level
+from covote.errors import Unavailable, did_you_mean, listing
+
+_FEWEST_TRIALS = 10
+_FEWEST_RARE = 3
+
+
+@dataclass(frozen=True)
+class Labels:
+    """`values` holds the numbers of a scale, and else indices into `levels`; NaN where unknown."""
+
+    column: str
+    kind: Literal["binary", "scale", "classes"]
+    levels: Array
+    values: FloatArray
+
+    @property
+    def known(self) -> BoolArray:
+        return ~np.isnan(self.values)
+
+    @property
+    def is_confidence(self) -> bool:
+        """Whether a higher value means surer, so that the teams may use what is decoded."""
+        return self.column in ("correct", "confidence")
+
+    def codes(self, values: FloatArray) -> IntArray:
+        return (
+            nearest_level(self.levels, values) if self.kind == "scale" else values.astype(np.int64)
+        )
+
+    def shown(self, score: FloatArray) -> Array:
+        """A decoded value as users see it: classes by name."""
+        if self.kind != "classes":
+            return score
+        return np.append(self.levels.astype(object), None)[
+            np.nan_to_num(score, nan=-1).astype(np.int64)
+        ]
+
+    def for_fit(self, rows: IntArray) -> Array:
+        """Unordered classes go as text, which tells a decoder that they are no scale."""
+        values = self.values[rows]
+        return values.astype(np.int64).astype(str) if self.kind == "classes" else values
+
+    def can_train(self, rows: IntArray) -> bool:
+        if len(rows) < _FEWEST_TRIALS:
+            return False
+        commonest = np.unique(self.values[rows], return_counts=True)[1].max()
+        return bool(len(rows) - commonest >= _FEWEST_RARE)
+
+
+def read_labels(trials: pd.DataFrame, column: str) -> Labels:
+    if column not in trials:
+        raise Unavailable(
+            f"decode.target is '{column}', but the trials have no such column.",
+            did_you_mean(column, trials.columns),
+        )
+    cells = trials[column]
+    known = (cells.notna() & (cells != "")).to_numpy()
+    if cells[known].nunique() < 2:
+        raise Unavailable(
+            f"There is nothing to decode: '{column}' holds only {listing(cells[known].unique())}."
+        )
+    target = as_target(cells[known].to_numpy())
+    values = np.full(len(trials), np.nan)
+    values[known] = target.values
+    if len(target.levels) == 2:
+        return Labels(column, "binary", target.levels, values)
+    return Labels(column, "scale" if is_scale(target.levels) else "classes", target.levels, values)

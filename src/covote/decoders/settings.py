@@ -1,0 +1,59 @@
+"""The `[decode]` section of a study file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from covote.decoders.catalogue import HOMES
+from covote.eeg.settings import EVENTS
+from covote.errors import did_you_mean
+from covote.settings import Interval, Many, Settings
+
+PROTOCOLS = ("within-person", "temporal", "cross-session", "cross-person", "cross-task")
+_LONGEST_WINDOW = 30
+
+
+def _known(names: list[str], known: Any, noun: str) -> list[str]:
+    for name in names:
+        if name not in known:
+            raise ValueError(f"'{name}' is not {noun}. {did_you_mean(name, known)}")
+    return list(dict.fromkeys(names))
+
+
+class DecodeSettings(Settings):
+    """The first decoder, under the first protocol, gives the teams their weights."""
+
+    decoders: Annotated[Many[str], Field(min_length=1)] = ["auto"]
+    target: str = "correct"
+    protocols: Annotated[Many[str], Field(min_length=1)] = ["within-person"]
+    features: Many[str] = []
+    windows: dict[str, Interval] = {}
+    folds: int = Field(5, ge=3, le=20)
+    test_share: float = Field(0.5, ge=0.05, le=0.95)
+    settings: dict[str, dict[str, Any]] = {}
+    curves: Many[Literal["people", "own-trials"]] = []
+    permutations: int = Field(0, ge=0, le=10_000)
+
+    @field_validator("decoders")
+    @classmethod
+    def _known_decoders(cls, names: list[str]) -> list[str]:
+        return _known(names, HOMES, "a decoder")
+
+    @field_validator("settings")
+    @classmethod
+    def _settings_of_decoders(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        _known(list(settings), HOMES, "a decoder")
+        return settings
+
+    @field_validator("protocols")
+    @classmethod
+    def _known_protocols(cls, names: list[str]) -> list[str]:
+        return _known(names, PROTOCOLS, "a protocol")
+
+    @field_validator("windows")
+    @classmethod
+    def _known_events(cls, windows: dict[str, tuple[float, float]]) -> dict[str, Any]:
+        _known(list(windows), EVENTS, "an event")
+        if any(abs(time) > _LONGEST_WINDOW for window in windows.values() for time in window):
+            raise ValueError(f"times are in seconds, at most {_LONGEST_WINDOW} from the event.")
+        return windows

@@ -1,0 +1,139 @@
+"""The answer in plain words. A gain is claimed only if its whole interval is above zero."""
+
+import pandas as pd
+
+from covote.errors import count
+from covote.report.blocks import interval, number, percent, points
+from covote.report.findings import DecodingFacts, Findings
+
+_USUAL_SIZE = 4
+_FOR_WHOM = {
+    "within-person": "on people it was trained on",
+    "temporal": "on later trials",
+    "cross-session": "in a new session",
+    "cross-person": "for a new person",
+    "cross-task": "in a new task",
+}
+
+
+def answer(findings: Findings) -> list[str]:
+    sentences = [*_teams(findings), *_decoding(findings)]
+    if not findings.teams:
+        people = findings.tables["people"]
+        accuracy = f"from {percent(people['accuracy'].min())} to " * (len(people) > 1)
+        sentences += [
+            f"Accuracy was {accuracy}{percent(people['accuracy'].max())} in {count(len(people), 'person')}.",
+            f"No teams were formed. {findings.skipped.get('teams', '')}".strip(),
+        ]
+    return sentences
+
+
+def headline(teams: pd.DataFrame) -> tuple[str, int]:
+    """The rule and size that the report opens with. Neither depends on the results."""
+    rules = list(teams["rule"].unique())
+    rule = "calibrated" if "calibrated" in rules else rules[min(1, len(rules) - 1)]
+    return rule, int(min(teams["size"], key=lambda size: (size == 1, abs(size - _USUAL_SIZE))))
+
+
+def _spread(row: pd.Series) -> str:
+    if pd.isna(row["gain_low"]):
+        return "too few items for an interval"
+    return f"95% interval {interval(row['gain_low'], row['gain_high'], points)}"
+
+
+def _teams(findings: Findings) -> list[str]:
+    if not findings.teams:
+        return []
+    rule, size = headline(findings.tables["teams"])
+    majority, weighted = (
+        findings.rows("teams", rule=r, size=size).iloc[0] for r in ("majority", rule)
+    )
+    alone = findings.row("teams", rule="majority", size=1)
+    who = "Pseudo-teams" if findings.teams.pseudo else "Teams"
+    sentences = [
+        f"{who} of {size} err on {percent(majority['error'])} of items by majority vote"
+        + (
+            f", against {percent(alone['error'])} for one alone."
+            if alone is not None and size > 1
+            else "."
+        )
+    ]
+    if rule != "majority" and size > 1:
+        sentences.append(_weighting(rule, majority, weighted))
+    if (added := findings.row("eeg_gain", size=size)) is not None and size > 1:
+        sentences.append(_eeg(added))
+    if findings.teams.pseudo:
+        sentences.append("Pseudo-teams have independent errors, so they flatter real teams.")
+    return sentences
+
+
+def _weighting(rule: str, majority: pd.Series, row: pd.Series) -> str:
+    error, gain = percent(row["error"]), points(row["gain"])
+    if row["gain_low"] > 0:
+        share = f"{row['gain'] / majority['error']:.0%}"
+        return (
+            f"Weighting the votes by the {rule} rule brings that down to {error}: "
+            f"{gain} points ({_spread(row)}), or {share} fewer errors."
+        )
+    if row["gain_high"] < 0:
+        return f"Weighting did not help: the {rule} rule errs more, on {error} (difference {gain} points, {_spread(row)})."
+    return (
+        f"Weighting did not help beyond doubt: the {rule} rule errs on {error}, a difference of "
+        f"{gain} points that cannot be told from zero ({_spread(row)})."
+    )
+
+
+def _eeg(row: pd.Series) -> str:
+    if row["gain_low"] > 0:
+        return (
+            f"The EEG added {points(row['gain'])} points to what behaviour gives ({_spread(row)})."
+        )
+    if row["gain_high"] < 0:
+        return f"The EEG did not help: it cost {points(-row['gain'])} points ({_spread(row)})."
+    if row["gain"] == 0:
+        return "The EEG added nothing to what behaviour gives."
+    return f"The EEG added nothing that can be told from zero: {points(row['gain'])} points ({_spread(row)})."
+
+
+def _mean(
+    findings: Findings, decoder: str, protocol: str, metric: str, spread: bool = False
+) -> str:
+    row = findings.row("decoding_summary", decoder=decoder, protocol=protocol, metric=metric)
+    if row is None:
+        return ""
+    if spread and row["people"] > 1:
+        return f"{number(row['mean'])} (95% interval {interval(row['low'], row['high'])}, {count(row['people'], 'person')})"
+    return number(row["mean"])
+
+
+def _decoding(findings: Findings) -> list[str]:
+    if not (facts := findings.decoding):
+        return []
+    lead, protocol, metric = facts.decoders[0], facts.protocols[0], facts.metrics[0]
+    if not (value := _mean(findings, lead, protocol, metric, spread=True)):
+        return [
+            f"The decoder {lead} could not be scored: nobody's test trials differ in {facts.target}."
+        ]
+    sentence = f"Tested {_FOR_WHOM[protocol]}, the decoder {lead}{_claim(facts)} {value}"
+    if facts.kind == "scale" and (rt := _mean(findings, "rt", protocol, metric)):
+        sentence += f"; RT alone reaches {rt}"
+    elif facts.target == "correct" and (both := _mean(findings, "calibrated", protocol, "auc")):
+        without = _mean(findings, "calibrated-no-eeg", protocol, "auc")
+        sentence += f". All cues together reach {both}" + f", and without EEG {without}" * bool(
+            without
+        )
+    others = [
+        f"{_FOR_WHOM[other]} it reaches {value}"
+        for other in facts.protocols[1:]
+        if (value := _mean(findings, lead, other, metric))
+    ]
+    return [sentence + ".", *([f"With {lead}, {'; '.join(others)}."] if others else [])]
+
+
+def _claim(facts: DecodingFacts) -> str:
+    using = ", which uses RT too," * bool(facts.settings[facts.decoders[0]].get("use_rt"))
+    what = {"correct": "right against wrong", "confidence": "the rating"}.get(
+        facts.target, facts.target
+    )
+    measure = {"binary": "AUC", "scale": "correlation"}.get(facts.kind, "balanced accuracy")
+    return f"{using} decodes {what} with a mean {measure} of"

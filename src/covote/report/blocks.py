@@ -1,0 +1,67 @@
+"""What a report is made of, and how it writes numbers. All text here is plain, never HTML."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`draw(figure, *data)` fills an empty Matplotlib figure. It may run elsewhere, or be cached.
+
+    So `draw` is a module's function, and `data` holds only DataFrames, arrays and JSON values.
+    """
+
+    name: str
+    caption: str
+    draw: Callable[..., None]
+    data: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    cells: pd.DataFrame  # already formatted
+    folded: bool = False  # shown only when the reader opens it
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Caution:
+    text: str
+
+
+Block = str | Heading | Caution | Figure | Table
+
+
+@dataclass(frozen=True)
+class Section:
+    id: str
+    title: str
+    blocks: list[Block]
+
+
+def number(value: float, digits: int = 2) -> str:
+    return "–" if pd.isna(value) else f"{value:z.{digits}f}".replace("-", "−")
+
+
+def percent(fraction: float) -> str:
+    return "–" if pd.isna(fraction) else f"{number(100 * fraction, 1)}%"
+
+
+def points(fraction: float) -> str:
+    return number(100 * fraction, 1)
+
+
+def interval(low: float, high: float, show: Callable[[float], str] = number) -> str:
+    return "–" if pd.isna(low) or pd.isna(high) else f"{show(low)} to {show(high)}"
+
+
+def p_value(p: float) -> str:
+    return "< 0.001" if p < 0.001 else number(p, 3)

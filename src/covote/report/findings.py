@@ -1,0 +1,60 @@
+"""Everything that a report shows. The study fills it in; the report only reads it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class TeamFacts:
+    pseudo: bool
+    n_items: int
+    n_people: int
+    n_options: int
+    skipped: dict[str, str]  # rule -> why the data do not allow it
+
+
+@dataclass(frozen=True)
+class DecodingFacts:
+    """The windows and the chain are those of the first decoder."""
+
+    target: str
+    kind: str
+    decoders: list[str]
+    protocols: list[str]
+    folds: int
+    settings: dict[str, dict[str, Any]]
+    features: list[str]
+    channels: list[str]
+    windows: dict[str, tuple[float, float]]
+    chain: dict[str, Any]
+
+    @property
+    def metrics(self) -> list[str]:
+        """What decoders are compared by, the main measure first."""
+        by_kind = {"binary": ["auc"], "scale": ["correlation", "mae"]}
+        return by_kind.get(self.kind, ["balanced_accuracy"])
+
+
+@dataclass
+class Findings:
+    name: str
+    simulated: bool
+    trials: pd.DataFrame
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # each is written as NAME.csv
+    skipped: dict[str, str] = field(default_factory=dict)  # analysis -> why it did not run
+    methods: list[str] = field(default_factory=list)  # further sentences for the methods
+    teams: TeamFacts | None = None
+    decoding: DecodingFacts | None = None
+
+    def row(self, table: str, **where: object) -> pd.Series | None:
+        rows = self.rows(table, **where)
+        return rows.iloc[0] if len(rows) else None
+
+    def rows(self, table: str, **where: object) -> pd.DataFrame:
+        """The rows with those values; none if the table is absent."""
+        rows = self.tables.get(table, pd.DataFrame(columns=list(where)))
+        for column, value in where.items():
+            rows = rows[rows[column] == value]
+        return rows

@@ -1,0 +1,141 @@
+"""The methods paragraph, written from what was really run."""
+
+from typing import Any
+
+import pandas as pd
+
+from covote.errors import count, listing
+from covote.report.blocks import Block, Section, Table
+from covote.report.findings import DecodingFacts, Findings
+
+_DECODERS = {
+    "auto": "auto (shrinkage regression on the whitened signal and, for waveforms, on xDAWN covariances in tangent space)",
+    "pca-lars": "pca-lars (Poli et al., 2014)",
+    "xdawn-svm": "xdawn-svm (Valeriani et al., 2022)",
+    "erp-ann": "erp-ann (Fernandez-Vargas et al., 2021)",
+    "asgc": "asgc (Liu et al., 2021)",
+    "sgc": "sgc (Liu et al., 2021)",
+    "deep4": "deep4 (Völker et al., 2018)",
+    "rlda": "rlda (Völker et al., 2018)",
+}
+_PROTOCOLS = {
+    "within-person": "within person, in {folds} folds that held each item out for everyone at once",
+    "temporal": "on each person's later trials, after training on their earlier ones",
+    "cross-session": "on sessions left out of training",
+    "cross-person": "on people left out of training",
+    "cross-task": "on tasks left out of training",
+}
+_ALIGNMENTS = {
+    "all": "A new person, session or task was aligned by all of its own unlabelled trials.",
+    "past": "Each trial of a new person, session or task was aligned by their unlabelled trials up to then.",
+    "none": "No data of a new person, session or task were used for alignment.",
+}
+
+
+def section(findings: Findings, versions: dict[str, str]) -> Section:
+    trials = findings.trials
+    sentences = [
+        f"We analysed {count(len(trials), 'simulated trial' if findings.simulated else 'trial')} "
+        f"of {count(trials['person'].nunique(), 'person')} with covote {versions['covote']}; "
+        f"{trials['correct'].isna().sum():,} of them had no answer."
+    ]
+    if findings.decoding:
+        sentences += [_signals(findings.decoding), *_decoders(findings.decoding)]
+    sentences += [*findings.methods, _calibration(findings), *_teams(findings)]
+    blocks: list[Block] = [" ".join(sentences)]
+    if "recordings" in findings.tables:
+        cells = (
+            findings.tables["recordings"]
+            .map(_cell)
+            .rename(columns=lambda name: name.replace("_", " "))
+        )
+        blocks.append(
+            Table("How each recording was matched to its log, as in recordings.csv.", cells, True)
+        )
+    return Section("methods", "Methods", blocks)
+
+
+def _cell(value: Any) -> str:
+    return (
+        "–" if pd.isna(value) else f"{value:.4g}" if isinstance(value, float) else str(value)[:60]
+    )
+
+
+def _signals(facts: DecodingFacts) -> str:
+    if facts.features:
+        return f"The EEG came as the single-trial measures {listing(facts.features)}."
+    chain, steps = facts.chain, []
+    if chain["reference"]:
+        reference = (
+            "the average" if chain["reference"] == "average" else listing(chain["reference"])
+        )
+        steps.append(f"re-referenced to {reference} where recorded")
+    if chain["band"]:
+        sides = zip(("above", "below"), chain["band"], strict=True)
+        edges = " and ".join(f"{side} {edge:g} Hz" for side, edge in sides if edge)
+        steps.append(f"filtered to pass {edges} ({'causal' if chain['causal'] else 'zero phase'})")
+    if chain["ocular"]:
+        steps.append("corrected for eye movements by regression where such a signal was recorded")
+    if chain["standardise"]:
+        steps.append("standardised by a running mean and variance")
+    if chain["rate"]:
+        steps.append(f"resampled to {chain['rate']:g} Hz")
+    windows = " and ".join(
+        f"{t0:g} to {t1:g} s around the {e}" for e, (t0, t1) in facts.windows.items()
+    )
+    return (
+        f"For {facts.decoders[0]}, {count(len(facts.channels), 'EEG channel')} were "
+        f"{''.join(step + ', ' for step in steps)}{'and ' * bool(steps)}cut into epochs of {windows}."
+    )
+
+
+def _decoders(facts: DecodingFacts) -> list[str]:
+    names = ", ".join(_DECODERS.get(name, name) for name in facts.decoders)
+    tested = "; ".join(
+        _PROTOCOLS[protocol].format(folds=facts.folds) for protocol in facts.protocols
+    )
+    target = {"correct": "Correctness", "confidence": "The rating"}.get(
+        facts.target, f"'{facts.target}'"
+    )
+    sentences = [f"{target} was decoded by {names}, and tested {tested}."]
+    if auto := facts.settings.get("auto"):
+        if auto.get("pool"):
+            sentences.append(
+                "For auto, each person's model was joined with one of everyone's training trials."
+            )
+        if (
+            any(protocol.startswith("cross") for protocol in facts.protocols)
+            and "alignment" in auto
+        ):
+            sentences.append(_ALIGNMENTS[auto["alignment"]])
+    if not facts.features:
+        sentences.append("Training epochs that overlapped test epochs were dropped.")
+    return sentences
+
+
+def _calibration(findings: Findings) -> str:
+    trials, facts = findings.trials, findings.decoding
+    cues = [
+        name for role, name in (("confidence", "the rating"), ("rt", "log RT")) if role in trials
+    ]
+    if facts and facts.target in ("correct", "confidence"):
+        cues.append(f"the output of {facts.decoders[0]} in nested folds")
+    return (
+        "Each decision's probability of being right was estimated out of fold by a logistic model "
+        f"{'of ' + ' and '.join(cues) + ', ' if cues else ''}with each person's terms shrunk toward the pool."
+    )
+
+
+def _teams(findings: Findings) -> list[str]:
+    if not findings.teams:
+        return []
+    sampled = findings.rows("teams", method="sampled")
+    how = "exactly"
+    if len(sampled):
+        how += f", or where that was too slow by sampling to within {100 * sampled['sampling_error'].max():.2f} points"
+    return [
+        "The calibrated rule weighted a vote by the log odds of that probability (Nitzan and Paroush, 1982).",
+        f"Team error was averaged over all teams of each size {how}; misses abstained, and ties scored as a fair draw.",
+        *(["Teams were pseudo-teams, with trials paired by their order."] * findings.teams.pseudo),
+        "Intervals and paired tests were over items, corrected across team sizes.",
+    ]

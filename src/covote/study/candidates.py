@@ -1,0 +1,90 @@
+"""The decoders of a study, each checked against the data before any long work."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from covote import notes
+from covote.decoders.base import Decoder
+from covote.decoders.catalogue import make_decoder
+from covote.decoders.labels import Labels
+from covote.decoders.samples import Layout, Window
+from covote.errors import CovoteError, InputError
+from covote.study.epoching import Recipe, choose_recipe
+from covote.study.inputs import Inputs
+from covote.study.settings import StudySettings
+
+_BASELINES = ("mean", "rt")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    decoder: Decoder
+    recipe: Recipe | None  # None for feature columns
+
+
+def choose_decoders(
+    settings: StudySettings, inputs: Inputs, labels: Labels, seed: int, own: Mapping[str, Any]
+) -> list[Candidate]:
+    """The user's own estimators come first. A scale is compared with the baselines unasked."""
+    decode, trials = settings.decode, inputs.trials
+    has_rt = "rt" in trials and bool(trials["rt"].notna().any()) and labels.column != "rt"
+    names = [*own, *(decode.decoders if "decoders" in decode.model_fields_set or not own else [])]
+    if labels.kind == "scale":
+        names += _BASELINES[: 1 + has_rt]
+    if unused := decode.settings.keys() - set(names):
+        notes.warn(f"decode.settings.{min(unused)} has no effect: it is not among decode.decoders.")
+    chosen, problems = [], []
+    for name in dict.fromkeys(names):
+        try:
+            decoder = (
+                _own_decoder(name, own[name])
+                if name in own
+                else _named(name, settings, labels, seed)
+            )
+            recipe = None
+            if settings.eeg and not decode.features:
+                recipe = choose_recipe(
+                    decoder.preprocessing, decoder.windows, decode.windows, settings.eeg, inputs
+                )
+            decoder._check(_layout(recipe, inputs, decode.features), has_rt)
+            chosen.append(Candidate(name, decoder, recipe))
+        except CovoteError as error:
+            problems += [
+                line if name in line or i else f"Decoder {name}: {line}"
+                for i, line in enumerate(error.args)
+            ]
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    return chosen
+
+
+def _named(name: str, settings: StudySettings, labels: Labels, seed: int) -> Decoder:
+    defaults: dict[str, Any] = {"random_state": seed}
+    if name == "auto" and labels.column == "confidence":
+        defaults["use_rt"] = True
+    accepted = make_decoder(name).get_params(deep=False)
+    defaults = {key: value for key, value in defaults.items() if key in accepted}
+    return make_decoder(name, **defaults | settings.decode.settings.get(name, {}))
+
+
+def _own_decoder(name: str, estimator: Any) -> Decoder:
+    from covote.decoders.own import as_decoder
+
+    if name.startswith("calibrated"):
+        raise InputError(f"'{name}' names the combined estimate. Call your decoder something else.")
+    return as_decoder(estimator)
+
+
+def _layout(recipe: Recipe | None, inputs: Inputs, features: list[str]) -> Layout:
+    """What the data will look like, to within a sample."""
+    if recipe is None:
+        return Layout(tuple(features))
+    rate = recipe.chain.rate or inputs.recordings[0].rate
+    windows = [
+        Window(e, t0, int(np.round((t1 - t0) * rate)) + 1) for e, (t0, t1) in recipe.windows.items()
+    ]
+    return Layout(tuple(inputs.channels), rate, tuple(windows))

@@ -1,0 +1,160 @@
+"""Every decoder under every protocol, and the cues that the teams get from that."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from covote import notes
+from covote.arrays import BoolArray, FloatArray
+from covote.decoders import validation
+from covote.decoders.labels import Labels, read_labels
+from covote.decoders.protocols import Split, make_split, rounds
+from covote.decoders.validation import Decoded
+from covote.errors import InputError, Unavailable, count, listing
+from covote.report.findings import DecodingFacts
+from covote.study.candidates import Candidate, choose_decoders
+from covote.study.epoching import Epoching, epoch_spans, warn_of_feedback
+from covote.study.fitting import run_fits
+from covote.study.inputs import Hashes, Inputs, settle
+from covote.study.settings import StudySettings
+from covote.study.stores import Store, feature_store
+from covote.study.workers import Workers
+
+
+@dataclass
+class Decoding:
+    """A study's decoders with their data. Building it checks them all and fits nothing."""
+
+    settings: StudySettings
+    inputs: Inputs
+    hashes: Hashes
+    workers: Workers
+    seed: int = 0
+    keep_going: bool = False
+    own: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        decode, trials = self.settings.decode, self.inputs.trials
+        self._stores: list[tuple[Any, Store]] = []
+        if decode.features or not self.inputs.recordings:
+            settle(self.inputs.problems, self.keep_going)
+        if not decode.features and not self.inputs.recordings:
+            raise Unavailable("No recording with EEG was matched to a trial.", "Run covote check.")
+        self.labels: Labels = read_labels(trials, decode.target)
+        if leaked := {decode.target, "correct"} & {name.casefold() for name in decode.features}:
+            raise InputError(f"decode.features holds '{min(leaked)}', which gives the answer away.")
+        self.candidates = choose_decoders(
+            self.settings, self.inputs, self.labels, self.seed, self.own
+        )
+
+    @property
+    def epoching(self) -> Epoching:
+        assert self.settings.eeg is not None
+        return Epoching(self.inputs, self.settings.eeg, self.hashes, self.workers, self.keep_going)
+
+    @property
+    def recorded(self) -> BoolArray:
+        """The trials that may have EEG."""
+        if self.settings.decode.features:
+            return self.store(self.candidates[0]).usable
+        recorded = np.zeros(len(self.inputs.trials), dtype=bool)
+        recorded[np.concatenate([matched.rows for matched in self.inputs.recordings])] = True
+        return recorded
+
+    def facts(self) -> DecodingFacts:
+        decode, lead = self.settings.decode, self.candidates[0]
+        return DecodingFacts(
+            target=self.labels.column,
+            kind=self.labels.kind,
+            decoders=[candidate.name for candidate in self.candidates],
+            protocols=decode.protocols,
+            folds=decode.folds,
+            settings={c.name: c.decoder.get_params(deep=False) for c in self.candidates},
+            features=decode.features,
+            channels=self.inputs.channels,
+            windows=lead.recipe.windows if lead.recipe else {},
+            chain=lead.recipe.chain.model_dump() if lead.recipe else {},
+        )
+
+    def split(self, protocol: str) -> Split:
+        pseudo = self.settings.teams.pseudo
+        return make_split(self.inputs.trials, protocol, self.settings.decode, pseudo, self.recorded)
+
+    def store(self, candidate: Candidate) -> Store:
+        """A baseline gets no EEG, but the same trials as the first decoder."""
+        if not candidate.decoder.reads_eeg:
+            first = next((c for c in self.candidates if c.decoder.reads_eeg), None)
+            store = self.store(first) if first else feature_store(self.inputs.trials, [])
+            layout = replace(store.layout, channels=("none",), windows=())
+            return replace(
+                store, layout=layout, data=np.zeros((len(store.rt), 1)), cuts=(), place=None
+            )
+        for recipe, store in self._stores:
+            if recipe == candidate.recipe:
+                return store
+        self._stores.append((candidate.recipe, store := self._new_store(candidate)))
+        return store
+
+    def _new_store(self, candidate: Candidate) -> Store:
+        trials = self.inputs.trials
+        if candidate.recipe:
+            store = self.epoching.store(candidate.recipe, candidate.name)
+            if self.labels.is_confidence:
+                warn_of_feedback(self.inputs, candidate.recipe.windows, candidate.name)
+        else:
+            store = feature_store(trials, self.settings.decode.features)
+            if lacking := int((trials["correct"].notna() & ~store.usable).sum()):
+                notes.say(f"{count(lacking, 'trial')} without all features will vote without EEG.")
+        return replace(store, rt=store.rt * np.nan) if self.labels.column == "rt" else store
+
+    def spans(self, candidate: Candidate) -> FloatArray | None:
+        return epoch_spans(self.inputs, candidate.recipe.windows) if candidate.recipe else None
+
+    def held_out(
+        self,
+        candidate: Candidate,
+        split: Split,
+        step: str,
+        nested: bool,
+        labels: Labels | None = None,
+    ) -> FloatArray:
+        """The decoder's outputs as (folds, trials, columns); see `validation.assemble`."""
+        decoder, store, labels = candidate.decoder, self.store(candidate), labels or self.labels
+        planned = rounds(split, nested)
+        pools, most = getattr(decoder, "pool", False) is True, decoder._most_trials(store.layout)
+        plan = validation.plan_fits(
+            split, planned, labels, store.usable, self.spans(candidate), pools, most
+        )
+        if not plan.fits:
+            raise Unavailable(
+                f"No fold has enough trials to train {candidate.name} on '{labels.column}'.",
+                "It needs 10 trials with EEG, of which 3 differ from the others.",
+            )
+        table = validation.assemble(
+            split, planned, plan, run_fits(step, decoder, store, labels, plan.fits, self.workers)
+        )
+        if plan.borrowed.any() and labels is self.labels and candidate.decoder.reads_eeg:
+            _warn_of_pool(self.inputs.trials[plan.borrowed], labels)
+        return table
+
+    def decode(
+        self, candidate: Candidate, split: Split, step: str, labels: Labels | None = None
+    ) -> Decoded:
+        """Nested folds cost three times as much, so they are for those whose cues are fitted on."""
+        stacks = candidate.decoder.stacks
+        leads = candidate is self.candidates[0] and self.labels.is_confidence
+        nested = (stacks or leads) and self.labels.kind != "classes"
+        table = self.held_out(candidate, split, step, nested, labels)
+        return validation.decode(split, table, labels or self.labels, nested, restack=stacks)
+
+
+def _warn_of_pool(trials: pd.DataFrame, labels: Labels) -> None:
+    scarce = "errors" if labels.column == "correct" else f"different values of {labels.column}"
+    notes.warn(
+        f"In some folds there were too few trials or {scarce} to train on for person "
+        f"{listing(trials['person'].unique())}. Those trials have a pooled estimate from all "
+        "training trials, where that was possible, and they still vote."
+    )

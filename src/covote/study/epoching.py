@@ -1,0 +1,116 @@
+"""Cut every recording as a decoder wants it, and tell what was lost."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from covote import notes
+from covote.arrays import FloatArray
+from covote.decoders.samples import Layout
+from covote.eeg.settings import Chain, EegSettings
+from covote.errors import InputError, Unavailable, count, listing
+from covote.study.cache import Cache, Entry, content_key
+from covote.study.inputs import Hashes, Inputs, settle
+from covote.study.stores import Cut, Store, Windows, bare_store
+from covote.study.workers import Job, Workers
+
+
+@dataclass(frozen=True)
+class Recipe:
+    chain: Chain
+    windows: Windows
+
+
+def choose_recipe(
+    preprocessing: dict[str, Any],
+    own: Windows,
+    chosen: Windows,
+    settings: EegSettings,
+    inputs: Inputs,
+) -> Recipe:
+    """The user's windows and steps win. Of its own windows a decoder gets those that have events."""
+    timed = [
+        e for r in inputs.recordings for e, times in r.times.items() if np.isfinite(times).any()
+    ]
+    windows = chosen or {event: window for event, window in own.items() if event in timed}
+    if lacking := [event for event in windows or own if event not in timed]:
+        raise Unavailable(
+            f"Epochs around the {lacking[0]} are wanted, but no trial has a time for it.",
+            f"Set eeg.events.{lacking[0]}, or choose other decode.windows.",
+        )
+    steps = preprocessing | settings.preprocessing.model_dump(exclude_unset=True)
+    steps["baseline"] = {e: span for e, span in steps.get("baseline", {}).items() if e in windows}
+    return Recipe(Chain.parse(steps, "eeg.preprocessing"), windows)
+
+
+def _cut(cache: Cache, cut: Cut) -> Entry:
+    try:
+        return Entry(values=cut.make(cache).values)
+    except InputError as error:
+        return Entry(values={"problem": list(error.args)})
+
+
+@dataclass(frozen=True)
+class Epoching:
+    inputs: Inputs
+    settings: EegSettings
+    hashes: Hashes
+    workers: Workers
+    keep_going: bool
+
+    def store(self, recipe: Recipe, label: str, channels: list[str] | None = None) -> Store:
+        """`label` names the epochs in messages."""
+        trials, channels = self.inputs.trials, channels or self.inputs.channels
+        cuts = [self._plan(matched, recipe, channels) for matched in self.inputs.recordings]
+        jobs = [Job(content_key("summary", cut.key), _cut, (cut,)) for cut in cuts]
+        found = [entry.values for entry in self.workers.map(f"Cutting epochs for {label}", jobs)]
+        problems = [InputError(*values["problem"]) for values in found if "problem" in values]
+        settle(self.inputs.problems + problems, self.keep_going)
+        place, lost, layouts = np.full((len(trials), 2), -1), Counter[str](), []
+        answered = trials["correct"].notna().to_numpy()
+        for index, (cut, values) in enumerate(zip(cuts, found, strict=True)):
+            if "problem" not in values:
+                rows, reasons = cut.matched.rows, np.array(values["reasons"], dtype=str)
+                kept = np.flatnonzero(reasons == "")
+                place[rows[kept]] = np.column_stack([np.full(len(kept), index), kept])
+                lost.update(reasons[(reasons != "") & answered[rows]].tolist())
+                layouts.append(Layout.from_json(values["layout"]))
+        why = listing(f"{reason} ({number:,})" for reason, number in lost.most_common())
+        if not (place[answered, 0] >= 0).any():
+            raise Unavailable(f"No trial has an epoch for {label}: {why}.")
+        if lost:
+            tell = notes.warn if lost.total() > 0.05 * answered.sum() else notes.say
+            tell(f"For {label}, {count(lost.total(), 'trial')} will vote without EEG: {why}.")
+        store = bare_store(trials, layouts[0], place[:, 0] >= 0)
+        return replace(store, cuts=tuple(cuts), place=place)
+
+    def _plan(self, matched: Any, recipe: Recipe, channels: list[str]) -> Cut:
+        shared = (self.settings, recipe.chain, recipe.windows, channels)
+        key = content_key(self.hashes.recordings[matched.file.name], matched.times, *shared)
+        return Cut(key, matched, *shared)
+
+
+def epoch_spans(inputs: Inputs, windows: Windows) -> FloatArray:
+    """(trials, 2): when each trial's epochs start and end, with the recordings set far apart."""
+    spans = np.full((len(inputs.trials), 2), np.nan)
+    for index, matched in enumerate(inputs.recordings):
+        edges = np.array([matched.times[e] + t for e, window in windows.items() for t in window])
+        spans[matched.rows] = np.column_stack([edges.min(axis=0), edges.max(axis=0)]) + index * 1e7
+    return spans
+
+
+def warn_of_feedback(inputs: Inputs, windows: Windows, label: str) -> None:
+    reaching = 0
+    for matched in inputs.recordings:
+        ends = np.max(
+            [matched.times[event] + window[1] for event, window in windows.items()], axis=0
+        )
+        reaching += int(np.sum(ends > matched.times.get("feedback", np.nan)))
+    if reaching:
+        notes.warn(
+            f"In {count(reaching, 'trial')} the epoch of {label} reaches into the feedback. It may "
+            "read the reaction to being told, which a real team would not have. End "
+            "decode.windows sooner."
+        )

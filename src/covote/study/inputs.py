@@ -1,0 +1,88 @@
+"""A study's logs and recordings, read and lined up."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from covote import notes
+from covote.errors import InputError
+from covote.paths import Found
+from covote.study.cache import content_key, file_hash
+from covote.study.settings import Study
+from covote.trials.reading import read_study_logs
+
+if TYPE_CHECKING:
+    from covote.eeg.study import Matched
+
+
+@dataclass(frozen=True)
+class Inputs:
+    trials: pd.DataFrame
+    logs: list[Found]
+    recordings: "list[Matched]" = field(default_factory=list)
+    channels: list[str] = field(default_factory=list)
+    problems: list[InputError] = field(default_factory=list)
+
+    def recording_table(self) -> pd.DataFrame:
+        """How each recording was matched to the log."""
+        rows = [
+            {"recording": one.file.name, "person": one.person}
+            | {
+                k: " ".join(map(str, v)) if isinstance(v, list) else v
+                for k, v in one.summary.items()
+            }
+            for one in self.recordings
+        ]
+        return pd.DataFrame(rows)
+
+
+@dataclass(frozen=True)
+class Hashes:
+    files: dict[str, str]  # name -> SHA-256
+    recordings: dict[str, str]  # name -> a key for all of a recording's files
+
+
+def read_inputs(study: Study) -> Inputs:
+    settings, trials, logs = study.settings, None, []
+    if settings.trials:
+        notes.progress("Reading logs")
+        trials, logs = read_study_logs(settings.trials, study.folder)
+        notes.progress("Reading logs", 1)
+    if settings.eeg is None:
+        return Inputs(trials, logs)
+    from covote.eeg.study import match_study
+
+    matched = match_study(trials, settings.eeg, study.folder)
+    return Inputs(matched.trials, logs, matched.recordings, matched.channels, matched.problems)
+
+
+def settle(problems: list[InputError], keep_going: bool) -> None:
+    """Stop with all the recordings' problems at once, or go on without those recordings."""
+    if problems and not keep_going:
+        lines = dict.fromkeys(line for problem in problems for line in problem.args)
+        raise InputError(*lines, "With --keep-going, such recordings' trials vote without EEG.")
+    for problem in problems:
+        notes.warn("Left out: " + " ".join(str(line) for line in problem.args))
+
+
+def hash_inputs(study: Study, inputs: Inputs) -> Hashes:
+    names = {log.path: log.name for log in inputs.logs}
+    if study.file:
+        names[study.file] = study.file.name
+    parts: dict[str, list[Path]] = {}
+    if inputs.recordings:
+        from covote.eeg.study import files_of
+
+        parts = {recording.file.name: files_of(recording.file) for recording in inputs.recordings}
+    for path in (path for paths in parts.values() for path in paths):
+        inside = path.is_relative_to(study.folder)
+        names[path] = (path.relative_to(study.folder) if inside else path).as_posix()
+    with ThreadPoolExecutor(4) as threads:
+        hashes = dict(zip(names, threads.map(file_hash, names), strict=True))
+    return Hashes(
+        {name: hashes[path] for path, name in names.items()},
+        {name: content_key(name, [hashes[p] for p in paths]) for name, paths in parts.items()},
+    )

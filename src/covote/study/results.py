@@ -1,0 +1,87 @@
+"""What a run gives, and how it is written to a folder."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from covote.folders import OwnFiles
+
+REPORT = "report.html"
+_USUAL_FILES = [
+    REPORT,
+    "run.json",
+    "teams.csv",
+    "trials.csv",
+    "decoding.csv",
+    "people.csv",
+    "figures/team_error.svg",
+]
+_FORMULA = r"^(?='*[=+\-@\t\r])(?![-+]?\d+\.?\d*$)"
+
+
+@dataclass(frozen=True)
+class Results:
+    """`tables` holds every CSV file by its name; one that the data did not allow is absent."""
+
+    answer: list[str]  # the report's opening sentences
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+    notes: list[str]
+    report: Path | None  # None if nothing was written
+
+    @property
+    def teams(self) -> pd.DataFrame | None:
+        return self.tables.get("teams")
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        return self.tables["trials"]
+
+    @property
+    def decoding(self) -> pd.DataFrame:
+        return self.tables["decoding"]
+
+    @property
+    def people(self) -> pd.DataFrame:
+        return self.tables["people"]
+
+    def __repr__(self) -> str:
+        return f"<Results: {' '.join(self.answer)} Tables: {', '.join(self.tables)}>"
+
+
+def check_folder(folder: Path) -> None:
+    OwnFiles(folder, "results").check(_USUAL_FILES)
+
+
+def write_results(
+    folder: Path, tables: dict[str, pd.DataFrame], texts: dict[str, str], record: dict[str, Any]
+) -> None:
+    texts = texts | {"run.json": json.dumps(record, indent=1, ensure_ascii=False) + "\n"}
+    with OwnFiles(folder, "results").replacing() as staging:
+        for name, table in tables.items():
+            text = _as_text(table).to_csv(index=False, lineterminator="\n")
+            # Excel takes a file without a byte-order mark for the system's code page.
+            encoding = "utf-8" if text.isascii() else "utf-8-sig"
+            (staging / f"{name}.csv").write_text(text, encoding=encoding, newline="")
+        for name, text in texts.items():
+            (staging / name).parent.mkdir(exist_ok=True)
+            (staging / name).write_text(text, encoding="utf-8", newline="")
+
+
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before any text that a spreadsheet would run as a formula."""
+
+    def escaped(cells: pd.Series) -> pd.Series:
+        if cells.dtype.kind in "biuf":
+            return cells
+        distinct = pd.Series(
+            [cell for cell in cells.unique() if isinstance(cell, str)], dtype=object
+        )
+        risky = distinct[distinct.str.contains(_FORMULA).astype(bool)]
+        return cells.replace({cell: "'" + cell for cell in risky}) if len(risky) else cells
+
+    safe = pd.DataFrame({name: escaped(cells) for name, cells in table.items()})
+    return safe.set_axis(escaped(pd.Series(table.columns, dtype=object)), axis=1)

@@ -11,6 +11,11 @@ class CovoteError(Exception):
     def __str__(self) -> str:
         return "\n  ".join(str(line) for line in self.args if line)
 
+    @property
+    def sentence(self) -> str:
+        """The lines run together, for a note or the report."""
+        return " ".join(str(line) for line in self.args if line)
+
 
 class InputError(CovoteError, ValueError):
     """A file, setting or argument cannot be used."""

@@ -78,7 +78,8 @@ class OwnFiles:
         except (ValueError, KeyError, TypeError):
             pass
         raise InputError(
-            f"{path} is damaged or from a newer covote, so the earlier {self.purpose} cannot be replaced.",
+            f"{path} is damaged or from a newer covote, so the earlier {self.purpose} cannot "
+            "be replaced.",
             "Choose another folder.",
         )
 

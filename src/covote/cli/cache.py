@@ -21,5 +21,6 @@ def cache(
         kept.trim(0 if clear or trim is None else trim)
     sizes = [size for _, size in kept.entries()]
     terminal.tell(
-        f"{kept.folder}: {len(sizes):,} entries, {sum(sizes) / 1e9:.3f} GB of at most {size_limit():g} GB."
+        f"{kept.folder}: {len(sizes):,} entries, {sum(sizes) / 1e9:.3f} GB of at most "
+        f"{size_limit():g} GB."
     )

@@ -41,7 +41,7 @@ class Labels:
         """A decoded value as users see it: classes by name."""
         if self.kind != "classes":
             return score
-        return np.append(self.levels.astype(object), None)[
+        return np.array([*self.levels, None], dtype=object)[
             np.nan_to_num(score, nan=-1).astype(np.int64)
         ]
 

@@ -52,14 +52,16 @@ def plan_fits(
     pools: bool,
     most: int | None,
 ) -> Plan:
-    """A fit per round and scope, and one of the pool where it is wanted or a scope has too little."""
+    """A fit per round and scope, and of the pool where it is wanted or a scope has too little."""
     order = np.argsort(split.scope, kind="stable")
     scopes = np.split(order, np.flatnonzero(np.diff(split.scope[order])) + 1)
     pools = pools and split.personal and len(np.unique(split.scope[usable])) > 1
     fits, borrowed = [], np.zeros(len(usable), dtype=bool)
     for index, (train, scored) in enumerate(rounds):
         test = np.any([rows for _, rows in scored], axis=0) & usable
-        train = train & usable & labels.known & ~(spans is not None and overlapping(spans, ~train))
+        if spans is not None:
+            train = train & ~overlapping(spans, ~train)
+        train = train & usable & labels.known
         left = np.zeros_like(test)
         for scope, rows in enumerate(scopes):
             own_train, own_test = rows[train[rows]], rows[test[rows]]

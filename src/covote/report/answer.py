@@ -22,7 +22,8 @@ def answer(findings: Findings) -> list[str]:
         people = findings.tables["people"]
         accuracy = f"from {percent(people['accuracy'].min())} to " * (len(people) > 1)
         sentences += [
-            f"Accuracy was {accuracy}{percent(people['accuracy'].max())} in {count(len(people), 'person')}.",
+            f"Accuracy was {accuracy}{percent(people['accuracy'].max())} in "
+            f"{count(len(people), 'person')}.",
             f"No teams were formed. {findings.skipped.get('teams', '')}".strip(),
         ]
     return sentences
@@ -76,7 +77,10 @@ def _weighting(rule: str, majority: pd.Series, row: pd.Series) -> str:
             f"{gain} points ({_spread(row)}), or {share} fewer errors."
         )
     if row["gain_high"] < 0:
-        return f"Weighting did not help: the {rule} rule errs more, on {error} (difference {gain} points, {_spread(row)})."
+        return (
+            f"Weighting did not help: the {rule} rule errs more, on {error} (difference {gain} "
+            f"points, {_spread(row)})."
+        )
     return (
         f"Weighting did not help beyond doubt: the {rule} rule errs on {error}, a difference of "
         f"{gain} points that cannot be told from zero ({_spread(row)})."
@@ -92,7 +96,10 @@ def _eeg(row: pd.Series) -> str:
         return f"The EEG did not help: it cost {points(-row['gain'])} points ({_spread(row)})."
     if row["gain"] == 0:
         return "The EEG added nothing to what behaviour gives."
-    return f"The EEG added nothing that can be told from zero: {points(row['gain'])} points ({_spread(row)})."
+    return (
+        f"The EEG added nothing that can be told from zero: {points(row['gain'])} points "
+        f"({_spread(row)})."
+    )
 
 
 def _mean(
@@ -102,7 +109,10 @@ def _mean(
     if row is None:
         return ""
     if spread and row["people"] > 1:
-        return f"{number(row['mean'])} (95% interval {interval(row['low'], row['high'])}, {count(row['people'], 'person')})"
+        return (
+            f"{number(row['mean'])} (95% interval {interval(row['low'], row['high'])}, "
+            f"{count(row['people'], 'person')})"
+        )
     return number(row["mean"])
 
 
@@ -112,7 +122,8 @@ def _decoding(findings: Findings) -> list[str]:
     lead, protocol, metric = facts.decoders[0], facts.protocols[0], facts.metrics[0]
     if not (value := _mean(findings, lead, protocol, metric, spread=True)):
         return [
-            f"The decoder {lead} could not be scored: nobody's test trials differ in {facts.target}."
+            f"The decoder {lead} could not be scored: nobody's test trials differ in "
+            f"{facts.target}."
         ]
     sentence = f"Tested {_FOR_WHOM[protocol]}, the decoder {lead}{_claim(facts)} {value}"
     if facts.kind == "scale" and (rt := _mean(findings, "rt", protocol, metric)):

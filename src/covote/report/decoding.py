@@ -41,7 +41,10 @@ def section(findings: Findings) -> Section:
         )
     )
     if len(tests := findings.rows("decoding_tests")):
-        caption = "Wilcoxon tests between decoders across people, Holm-corrected within each protocol and measure."
+        caption = (
+            "Wilcoxon tests between decoders across people, Holm-corrected within each protocol "
+            "and measure."
+        )
         blocks.append(Table(caption, _tests(tests), folded=True))
     blocks += _trustworthiness(findings) + _chance(findings) + _curves(findings)
     return Section("decoding", title, blocks)
@@ -51,11 +54,15 @@ def _introduction(facts: DecodingFacts | None) -> str:
     if not facts:
         return (
             "There is no EEG here, so each decision's chance of being right comes from behaviour: "
-            "the rating and RT where there are any, and the person's skill. An AUC of 0.5 is chance."
+            "the rating and RT where there are any, and the person's skill. An AUC of "
+            "0.5 is chance."
         )
     text = "Every estimate is for a trial that its model did not see, and is scored per person."
     if facts.target in ("correct", "confidence"):
-        text += " The calibrated estimate joins the first decoder with RT, rating and the person's skill."
+        text += (
+            " The calibrated estimate joins the first decoder with RT, rating and the "
+            "person's skill."
+        )
     if facts.kind == "scale":
         text += " The baselines mean and rt use no EEG: a decoder's worth is what it adds to them."
     return text
@@ -75,7 +82,10 @@ def _comparison(findings: Findings, metric: str) -> list[Block]:
         label = "AUC for right against wrong"
     elif facts:
         label += f" for {facts.target}"
-    caption = f"{label}. Each dot is a person in a task; the bar is the 95% interval of the mean over people."
+    caption = (
+        f"{label}. Each dot is a person in a task; the bar is the 95% interval of the mean "
+        "over people."
+    )
     return [
         Figure(
             f"decoding_{metric}",
@@ -121,7 +131,10 @@ def _trustworthiness(findings: Findings) -> list[Block]:
         )
         blocks.append(Figure("reliability", caption, draw_reliability, (bins,)))
     if facts and counts is not None and facts.kind != "binary":
-        caption = f"What {facts.decoders[0]} chose for each true level of {facts.target}, over all people."
+        caption = (
+            f"What {facts.decoders[0]} chose for each true level of {facts.target}, "
+            "over all people."
+        )
         blocks.append(Figure("confusion", caption, draw_confusion, (counts, facts.target)))
     elif facts and counts is not None:
         names = {0: "wrong", 1: "right"} if facts.target == "correct" else {}

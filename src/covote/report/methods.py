@@ -9,7 +9,10 @@ from covote.report.blocks import Block, Section, Table
 from covote.report.findings import DecodingFacts, Findings
 
 _DECODERS = {
-    "auto": "auto (shrinkage regression on the whitened signal and, for waveforms, on xDAWN covariances in tangent space)",
+    "auto": (
+        "auto (shrinkage regression on the whitened signal and, for waveforms, on xDAWN "
+        "covariances in tangent space)"
+    ),
     "pca-lars": "pca-lars (Poli et al., 2014)",
     "xdawn-svm": "xdawn-svm (Valeriani et al., 2022)",
     "erp-ann": "erp-ann (Fernandez-Vargas et al., 2021)",
@@ -27,7 +30,10 @@ _PROTOCOLS = {
 }
 _ALIGNMENTS = {
     "all": "A new person, session or task was aligned by all of its own unlabelled trials.",
-    "past": "Each trial of a new person, session or task was aligned by their unlabelled trials up to then.",
+    "past": (
+        "Each trial of a new person, session or task was aligned by their unlabelled "
+        "trials up to then."
+    ),
     "none": "No data of a new person, session or task were used for alignment.",
 }
 
@@ -85,7 +91,8 @@ def _signals(facts: DecodingFacts) -> str:
     )
     return (
         f"For {facts.decoders[0]}, {count(len(facts.channels), 'EEG channel')} were "
-        f"{''.join(step + ', ' for step in steps)}{'and ' * bool(steps)}cut into epochs of {windows}."
+        f"{''.join(step + ', ' for step in steps)}{'and ' * bool(steps)}cut into epochs "
+        f"of {windows}."
     )
 
 
@@ -122,7 +129,8 @@ def _calibration(findings: Findings) -> str:
         cues.append(f"the output of {facts.decoders[0]} in nested folds")
     return (
         "Each decision's probability of being right was estimated out of fold by a logistic model "
-        f"{'of ' + ' and '.join(cues) + ', ' if cues else ''}with each person's terms shrunk toward the pool."
+        f"{'of ' + ' and '.join(cues) + ', ' if cues else ''}with each person's terms shrunk "
+        "toward the pool."
     )
 
 
@@ -132,10 +140,15 @@ def _teams(findings: Findings) -> list[str]:
     sampled = findings.rows("teams", method="sampled")
     how = "exactly"
     if len(sampled):
-        how += f", or where that was too slow by sampling to within {100 * sampled['sampling_error'].max():.2f} points"
+        how += (
+            ", or where that was too slow by sampling to within "
+            f"{100 * sampled['sampling_error'].max():.2f} points"
+        )
     return [
-        "The calibrated rule weighted a vote by the log odds of that probability (Nitzan and Paroush, 1982).",
-        f"Team error was averaged over all teams of each size {how}; misses abstained, and ties scored as a fair draw.",
+        "The calibrated rule weighted a vote by the log odds of that probability (Nitzan and "
+        "Paroush, 1982).",
+        f"Team error was averaged over all teams of each size {how}; misses abstained, and "
+        "ties scored as a fair draw.",
         *(["Teams were pseudo-teams, with trials paired by their order."] * findings.teams.pseudo),
         "Intervals and paired tests were over items, corrected across team sizes.",
     ]

@@ -3,7 +3,7 @@
 import base64
 from typing import Any
 
-from covote.report import decoding, methods, people, teams
+from covote.report import decoding, methods, people, team_science, teams
 from covote.report.answer import answer
 from covote.report.blocks import Section
 from covote.report.findings import Findings
@@ -14,8 +14,9 @@ def sections(findings: Findings, versions: dict[str, str]) -> list[Section]:
     found = [
         Section("answer", "The answer", teams.error_figure(findings)),
         teams.section(findings),
+        *team_science.sections(findings),
         decoding.section(findings),
-        people.section(findings),
+        *people.sections(findings),
         methods.section(findings, versions),
     ]
     return [found[0], *(section for section in found[1:] if section.blocks)]

@@ -8,7 +8,7 @@ from covote.report.findings import Findings
 _MOST_OPEN = 20
 
 
-def section(findings: Findings) -> Section:
+def sections(findings: Findings) -> list[Section]:
     people = findings.tables["people"]
     cells = pd.DataFrame(
         {
@@ -27,4 +27,4 @@ def section(findings: Findings) -> Section:
     blocks: list[Block] = [
         Table(caption, cells.loc[:, (cells != "–").any()], len(people) > _MOST_OPEN)
     ]
-    return Section("people", "People", blocks)
+    return [Section("people", "People", blocks)]

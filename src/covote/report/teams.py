@@ -54,8 +54,10 @@ def section(findings: Findings) -> Section:
     if facts.pseudo:
         blocks.append(
             Caution(
-                "These are pseudo-teams: trials were paired by their order. Their members' errors are "
-                "independent, while people who see the same items err together. Real teams gain less."
+                "These are pseudo-teams: trials were paired by their order. Their "
+                "members' errors are "
+                "independent, while people who see the same items err together. Real "
+                "teams gain less."
             )
         )
     shown = table[table["size"].isin(few_sizes(table["size"]))]

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from covote import notes
-from covote.behaviour.people import describe_people
 from covote.decoders.summary import compare_decoders, mean_over_people
 from covote.errors import Unavailable, listing
 from covote.report.findings import Findings, TeamFacts
@@ -27,7 +26,6 @@ def analyse(
     seed: int,
 ) -> None:
     tables, columns = findings.tables, {"p_correct": estimates.cues.p_correct} | estimates.columns
-    tables["people"] = describe_people(inputs.trials)
     tables |= estimates.tables
     if "decoding" in tables:
         tables["decoding_summary"] = mean_over_people(
@@ -43,7 +41,7 @@ def analyse(
         weights = _teams(findings, settings, inputs.trials, estimates.cues, seed)
         columns |= {f"weight_{rule}": weights[rule] for rule in weights if rule != "majority"}
     except Unavailable as reason:
-        findings.skipped["teams"] = " ".join(reason.args)
+        findings.skipped["teams"] = reason.sentence
     if clashes := [name for name in columns if name in inputs.trials]:
         notes.say(f"In trials.csv, the log's own {listing(clashes)} got the ending _in_log.")
     renamed = {name: _free_name(name, inputs.trials) for name in clashes}

@@ -57,7 +57,7 @@ def check_study(study: Study, workers: Workers) -> Checked:
     try:
         collect_ballots(trials, settings.teams.pseudo)
     except Unavailable as reason:
-        notes.say("No teams can be formed. " + " ".join(reason.args))
+        notes.say(f"No teams can be formed. {reason.sentence}")
     return checked
 
 

@@ -106,7 +106,7 @@ def _trials_section(folder: Path, logs: list[str]) -> tuple[list[str], pd.DataFr
                 cells = read_cells(file, TrialSettings())
                 roles = assign_roles(cells, {}, file.name)[0]
         except InputError as error:
-            failure = failure or (pattern, names, error)
+            failure = failure or (pattern, names, error.sentence)
             continue
         notes.repeat(said)
         lines = ["", "[trials]", f"files = {_toml(pattern)}  # {count(len(names), 'file')}"]
@@ -116,9 +116,8 @@ def _trials_section(folder: Path, logs: list[str]) -> tuple[list[str], pd.DataFr
             "# missing = [-1]",
             '# where = { stage = "test" }',
         ]
-        lines += _comment("Columns taken by their names; to change one, remove its # sign:") + [
-            "[trials.columns]"
-        ]
+        lines += _comment("Columns taken by their names; to change one, remove its # sign:")
+        lines.append("[trials.columns]")
         lines += [
             f"# {role} = {_toml(c[0] if len(c) == 1 else c)}"
             for role, c in roles.items()
@@ -128,8 +127,8 @@ def _trials_section(folder: Path, logs: list[str]) -> tuple[list[str], pd.DataFr
         return lines, _all_or_first(pattern, folder, trials)
     if failure is None:
         return [], None
-    pattern, names, error = failure
-    notes.warn(f"The logs cannot be read yet. {' '.join(filter(None, error.args))}")
+    pattern, names, cause = failure
+    notes.warn(f"The logs cannot be read yet. {cause}")
     lines = [
         "[trials]",
         f"files = {_toml(pattern)}  # {count(len(names), 'file')}",
@@ -142,7 +141,7 @@ def _trials_section(folder: Path, logs: list[str]) -> tuple[list[str], pd.DataFr
         '# item = ""',
         '# rt = ""',
     ]
-    return ["", *_comment("To settle: " + " ".join(filter(None, error.args))), *lines], None
+    return ["", *_comment(f"To settle: {cause}"), *lines], None
 
 
 def _all_or_first(pattern: str, folder: Path, first: pd.DataFrame) -> pd.DataFrame:
@@ -150,7 +149,7 @@ def _all_or_first(pattern: str, folder: Path, first: pd.DataFrame) -> pd.DataFra
         with notes.collect():
             return read_logs(find_files([pattern], folder), TrialSettings())
     except InputError as error:
-        notes.warn(f"Some logs cannot be read yet. {' '.join(filter(None, error.args))}")
+        notes.warn(f"Some logs cannot be read yet. {error.sentence}")
         return first
 
 
@@ -179,11 +178,12 @@ def _eeg_section(
         try:
             found = describe(file, settings)
         except InputError as error:
-            notes.warn(" ".join(filter(None, error.args)))
+            notes.warn(error.sentence)
             continue
         if not counts:
             lines += _comment(
-                f"{file.name}: {found.rate:g} Hz, {found.duration:.0f} s, EEG at {listing(found.channels, 8)}."
+                f"{file.name}: {found.rate:g} Hz, {found.duration:.0f} s, EEG at "
+                f"{listing(found.channels, 8)}."
             )
         counts.update(found.markers)
         events = events or guess_events(found.times, found.codes, None if pd.isna(rt) else rt)

@@ -30,7 +30,7 @@ def choose_recipe(
     settings: EegSettings,
     inputs: Inputs,
 ) -> Recipe:
-    """The user's windows and steps win. Of its own windows a decoder gets those that have events."""
+    """The user's windows and steps win. Of its own windows a decoder gets those with events."""
     timed = [
         e for r in inputs.recordings for e, times in r.times.items() if np.isfinite(times).any()
     ]

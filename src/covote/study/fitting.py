@@ -35,7 +35,7 @@ def run_fits(
         together = small and fit.scope != POOL and not decoder.is_slow
         batches[(fit.scope, None if together else index)].append(index)
     jobs = [_job(decoder, store, labels, [fits[i] for i in batch]) for batch in batches.values()]
-    results = {}
+    results: dict[int, FloatArray] = {}
     for batch, entry in zip(batches.values(), workers.map(step, jobs), strict=True):
         results |= {index: entry.arrays[str(place)] for place, index in enumerate(batch)}
     return [results[index] for index in range(len(fits))]

@@ -46,7 +46,7 @@ class Hashes:
 
 
 def read_inputs(study: Study) -> Inputs:
-    settings, trials, logs = study.settings, None, []
+    settings, trials, logs = study.settings, None, list[Found]()
     if settings.trials:
         notes.progress("Reading logs")
         trials, logs = read_study_logs(settings.trials, study.folder)
@@ -65,7 +65,7 @@ def settle(problems: list[InputError], keep_going: bool) -> None:
         lines = dict.fromkeys(line for problem in problems for line in problem.args)
         raise InputError(*lines, "With --keep-going, such recordings' trials vote without EEG.")
     for problem in problems:
-        notes.warn("Left out: " + " ".join(str(line) for line in problem.args))
+        notes.warn(f"Left out: {problem.sentence}")
 
 
 def hash_inputs(study: Study, inputs: Inputs) -> Hashes:

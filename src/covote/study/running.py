@@ -11,6 +11,7 @@ from covote.errors import InputError
 from covote.report.findings import Findings
 from covote.study import estimates as estimating
 from covote.study.analyses import analyse
+from covote.study.behaviour import analyse_behaviour, prepare
 from covote.study.cache import Cache, cache_folder, size_limit
 from covote.study.inputs import Hashes, Inputs, hash_inputs, read_inputs
 from covote.study.publishing import describe_run, publish
@@ -63,11 +64,13 @@ def run_study(
     if out is not None:
         check_folder(out)
     with notes.collect() as said:
-        inputs = read_inputs(study)
+        inputs, excluded = prepare(read_inputs(study), study.settings)
         hashes = hash_inputs(study, inputs)
         findings = Findings(study.name, study.settings.simulated, inputs.trials)
+        findings.tables |= excluded
         estimates = _estimate(study, inputs, hashes, workers, seed, keep_going, own, findings)
         analyse(findings, study.settings, inputs, estimates, workers, seed)
+        analyse_behaviour(findings, study.settings, estimates.cues, workers, seed)
         results = publish(findings, said, describe_run(study, hashes, seed), out, workers)
     workers.cache.trim(limit)
     notes.repeat(said)

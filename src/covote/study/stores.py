@@ -1,4 +1,4 @@
-"""The data that decoders are fitted on. Jobs carry a small selection, and load it where they run."""
+"""The data that decoders are fitted on. Jobs carry a selection, and load it where they run."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -115,5 +115,5 @@ def feature_store(trials: pd.DataFrame, names: list[str]) -> Store:
                 f"The feature '{name}' holds text: {listing(cells[bad].unique(), 3)}.",
                 "If that marks a missing value, add it to trials.missing.",
             )
-    store = bare_store(trials, Layout(tuple(names)), np.isfinite(data).all(axis=1))
+    store = bare_store(trials, Layout(tuple(names)), np.isfinite(data.sum(axis=1)))
     return replace(store, data=data)

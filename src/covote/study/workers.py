@@ -55,7 +55,7 @@ class Workers:
             self._client.close()
 
     def map(self, step: str, jobs: Sequence[Job]) -> list[Entry]:
-        """Each job's entry, from the cache where it is there. Their notes are passed on in order."""
+        """Each job's entry, from the cache if it is there. Notes are passed on in order."""
         done = {i: e for i, job in enumerate(jobs) if job.key and (e := self.cache.get(job.key))}
         left = {index: job for index, job in enumerate(jobs) if index not in done}
         if left:
@@ -70,7 +70,7 @@ class Workers:
     def _locally(self, left: dict[int, Job]) -> Iterator[tuple[int, Entry]]:
         from joblib import Parallel, cpu_count, delayed, parallel_config
 
-        queue, seconds = list(left.items()), []
+        queue, seconds = list(left.items()), list[float]()
         cores = min(cpu_count(only_physical_cores=True), 8) if self._jobs is None else self._jobs
         while queue and (cores == 1 or len(queue) == 1 or not self._pays(seconds, len(queue))):
             start = time.perf_counter()

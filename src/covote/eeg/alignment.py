@@ -7,12 +7,12 @@ import numpy as np
 
 from covote import limits
 from covote.arrays import Array, BoolArray, FloatArray, IntArray
-from covote.eeg.cues import Codes, Delay, mapping_in_order, mappings, nearest, numbered, spread
+from covote.eeg.cues import Codes, Delay, learnt_mapping, mappings, nearest, numbered, spread
 from covote.eeg.markers import DROPPED, MarkedTrials, tags
 from covote.errors import InputError
 
 _DECISIVE = 9.0  # log Bayes factor at which a cue counts: about 8,000 to 1
-_OTHER_TRIAL = 1e-4  # the largest accepted chance that a marker is another trial's
+_OTHER_TRIAL = 1e-3  # the largest accepted chance that a marker is another trial's
 _LIKELY = 0.9
 _LOOSEST = 0.1  # seconds of jitter past which a delay does not confirm anything
 
@@ -73,10 +73,10 @@ def align(log: Logged, marked: MarkedTrials, same_clock: bool = False) -> Alignm
 
 
 def _rt_cue(log: Logged, marked: MarkedTrials) -> Delay | None:
-    answered = np.isfinite(log.rt).sum()
-    if marked.anchor != "stimulus" or min(answered, len(marked.responses)) < 3:
+    if marked.anchor != "stimulus" or min(np.isfinite(log.rt).sum(), len(marked.responses)) < 3:
         return None
-    return Delay(log.rt, marked.starts.times, marked.responses.times)
+    answered = marked.first(marked.responses) >= 0
+    return Delay(log.rt, marked.starts.times, marked.responses.times, answered=answered)
 
 
 def _onsets(onset: FloatArray, starts: FloatArray) -> FloatArray | None:
@@ -89,13 +89,15 @@ def _onsets(onset: FloatArray, starts: FloatArray) -> FloatArray | None:
 
 
 def _interval_cues(onsets: FloatArray, starts: FloatArray) -> list[Delay]:
-    """The time to the next trial and to the last: blind to the clocks' offset, drift and resets."""
-    steps = np.diff(onsets)
-    steps = np.where(steps > 0, steps, np.nan)
-    return [
-        Delay(np.r_[steps, np.nan], starts, starts),
-        Delay(np.r_[np.nan, -steps], starts, starts),
-    ]
+    """The times to nearby trials, which are blind to the clocks' offset, drift and resets."""
+    cues = []
+    for lag in (1, 2):
+        steps, ends = onsets[lag:] - onsets[:-lag], np.full(lag, np.nan)
+        steps = np.where(steps > 0, steps, np.nan)
+        cues += [
+            Delay(delays, starts, starts) for delays in (np.r_[steps, ends], np.r_[ends, -steps])
+        ]
+    return cues
 
 
 def _stated_codes(log: Logged, marked: MarkedTrials) -> Codes | None:
@@ -127,6 +129,14 @@ def _code_series(log: Logged, marked: MarkedTrials) -> Iterator[tuple[IntArray, 
         yield from ((numbered(values), codes) for codes in series[role])
 
 
+def _tracking_codes(
+    log: Logged, marked: MarkedTrials, trials: IntArray, markers: IntArray, slack: float
+) -> list[Codes]:
+    """The codes that follow a column of the log in all these pairs, bar a share of `slack`."""
+    cues = (learnt_mapping(*series, trials, markers) for series in _code_series(log, marked))
+    return [cue for cue in cues if cue and cue.contradicts(trials, markers).mean() <= slack]
+
+
 def _if_in_order(
     log: Logged,
     marked: MarkedTrials,
@@ -148,8 +158,7 @@ def _if_in_order(
             used.append(name)
     if stated and stated.contradicts(order, order).any():
         return None
-    tracked = (mapping_in_order(*pair) for pair in _code_series(log, marked))
-    if stated or any(cue and not cue.contradicts(order, order).any() for cue in tracked):
+    if stated or _tracking_codes(log, marked, order, order, 0):
         used.append("codes")
     if not used or (used == ["codes"] and _has_stray(marked.starts.times)):
         return None
@@ -174,7 +183,7 @@ def _search(
     stated: Codes | None,
 ) -> Alignment | None:
     """Weigh all alignments by the cues that prove informative. None if no cue does."""
-    from covote.eeg.pairing import posterior, support
+    from covote.eeg.pairing import learnt_skip, posterior, support
 
     total = np.zeros((len(log), len(marked.starts)), np.float32)
     needed, used = support(total) + _DECISIVE, []
@@ -185,24 +194,26 @@ def _search(
             used.append("RT")
         else:
             rt = None
-    intervals = [replace(_sharpened(cue), offset=0.0) for cue in intervals]
-    # Each interval is seen from both of its ends, so each view counts half.
-    if (
-        intervals
-        and support(evidence := (intervals[0].evidence() + intervals[1].evidence()) / 2) > needed
-    ):
-        total += evidence
-        used.append("onsets")
-    else:
-        intervals = []
+    if intervals:
+        first = _sharpened(intervals[0])
+        if first.jitter <= _LOOSEST and support(first.evidence()) > needed:
+            intervals = [replace(cue, jitter=first.jitter) for cue in intervals]
+            for cue in intervals:  # they share the trial's own marker, so each counts for less
+                total += 0.75 * cue.evidence()
+            used.append("onsets")
+        else:
+            intervals = []
     codes = [stated] if stated else []
-    if not used and not stated:
-        codes = [cue for pair in _code_series(log, marked) if (cue := _best_mapping(*pair, needed))]
-    for cue in codes:
-        total += cue.evidence()
+    if used and not stated:
+        trials, markers = np.nonzero(posterior(total) > 0.99)
+        codes = _tracking_codes(log, marked, trials, markers, slack=0.02)
+    elif not stated:
+        codes = list(filter(None, (_best_mapping(*s, needed) for s in _code_series(log, marked))))
+    for code_cue in codes:
+        total += code_cue.evidence()
     if not used and (not codes or support(total) <= needed):
         return None
-    chance = posterior(total)
+    chance = posterior(total, learnt_skip(total))
     trials, markers = np.nonzero(chance > _LIKELY)
     sure = chance.sum(axis=0)[markers] - chance[trials, markers] < _OTHER_TRIAL
     if not len(trials) == len(log) == len(marked.starts):
@@ -223,7 +234,8 @@ def _best_mapping(logged: IntArray, codes: IntArray, needed: float) -> Codes | N
 
     cues = list(mappings(logged, codes))
     if not cues and len(logged) == len(codes):
-        cues = list(filter(None, [mapping_in_order(logged, codes)]))
+        order = np.arange(len(logged))
+        cues = list(filter(None, [learnt_mapping(logged, codes, order, order)]))
     scores = np.array([needed - _DECISIVE, *(support(cue.evidence()) for cue in cues)])
     best, *others = np.argsort(-scores)
     return cues[best - 1] if best and scores[best] > scores[others[0]] + _DECISIVE else None
@@ -237,23 +249,22 @@ def _suspect(
     codes: list[Codes],
 ) -> BoolArray:
     """Pairs that hold only by their place: a stray marker may stand where the true one was lost."""
-    confirmed = np.zeros(len(trials), bool)
-    for cue in filter(None, [rt, *intervals]):
-        confirmed |= cue.confirms(trials, markers)
-    suspect = np.full(len(trials), bool(intervals))
-    if rt and len(trials):
+    suspect = np.zeros(len(trials), bool)
+    if intervals:
+        suspect |= np.sum([cue.confirms(trials, markers) for cue in intervals], axis=0) < 2
+    elif rt and len(trials):
+        confirmed = rt.confirms(trials, markers)
         # The true trial would have left its response behind, near by and claimed by no other.
         expected = rt.starts[markers] + rt.delays[trials] + rt.offset
-        claimed = nearest(rt.later, expected[rt.confirms(trials, markers)])
-        orphans = np.delete(rt.later, claimed)
-        edges = np.searchsorted(orphans, np.r_[-np.inf, rt.starts[markers], np.inf])
-        suspect |= (edges[2:] > edges[:-2]) & np.isfinite(rt.delays[trials])
-        # A trial without a response cannot be confirmed, so its neighbours must enclose it.
-        steps = (np.diff(trials, prepend=-1) == 1) & (np.diff(markers, prepend=-1) == 1)
-        suspect |= ~(steps & np.append(steps[1:], True))
-    for cue_of_codes in codes:
-        suspect |= cue_of_codes.contradicts(trials, markers)
-    return suspect & ~confirmed
+        orphans = np.delete(rt.later, nearest(rt.later, expected[confirmed]))
+        edges: IntArray = orphans.searchsorted(np.r_[-np.inf, rt.starts[markers], np.inf])
+        # A trial without a response leaves no such trace, so its neighbours must enclose it.
+        steps = (np.diff(trials, prepend=trials[0] - 1) == 1) & (np.diff(markers, prepend=-1) == 1)
+        enclosed = steps & np.append(steps[1:], True)
+        suspect |= ~confirmed & ((edges[2:] > edges[:-2]) | ~enclosed)
+    for code_cue in codes:
+        suspect |= code_cue.contradicts(trials, markers)
+    return suspect
 
 
 def _by_clock(onsets: FloatArray, starts: FloatArray, tolerance: float) -> Alignment:
@@ -285,7 +296,7 @@ def _has_stray(starts: FloatArray) -> bool:
         return False
     steps = np.diff(starts)
     short, long = np.quantile(steps, [0.2, 0.8])
-    early = np.flatnonzero(steps < 0.55 * short) if long < 1.5 * short else []
+    early = np.flatnonzero((steps < 0.55 * short) & (long < 1.5 * short))
     lag = starts - np.median(steps) * np.arange(len(starts))
     # A wireless link may bunch a few markers, but those after them are then on time again.
     return any(

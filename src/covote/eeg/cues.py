@@ -12,8 +12,9 @@ import numpy as np
 
 from covote.arrays import Array, BoolArray, FloatArray, IntArray
 
-_SPOILT = 0.1  # how often a true pair's delay is off, because the later marker is lost or stray
-_WRONG_CODE = 0.02
+_SPOILT = 0.1  # how often a true pair's delay is off, because the later marker is lost
+_REPLACED = 0.003  # how often it is lost and a stray one stands in its place
+_WRONG_CODE = 0.01
 _FINEST = 0.004  # seconds; clocks and screens are no better than this
 _MOST_MAPPINGS = 32
 
@@ -37,6 +38,7 @@ class Delay:
     later: FloatArray
     offset: float = 0.0
     jitter: float = 0.01
+    answered: BoolArray | None = None  # for RTs: per marker, whether a response follows it
 
     def errors(self, trials: IntArray | int, markers: IntArray | slice) -> FloatArray:
         expected = self.starts[markers] + self.delays[trials] + self.offset
@@ -61,10 +63,14 @@ class Delay:
 
     def evidence(self) -> FloatArray:
         out = np.zeros((len(self.delays), len(self.starts)), np.float32)
+        floor = np.full(len(self.starts), _SPOILT)
+        if self.answered is not None:
+            floor[self.answered] = _REPLACED
+            out[np.isnan(self.delays)] = np.where(self.answered, np.log(_SPOILT), np.log(2))
         for trial in np.flatnonzero(np.isfinite(self.delays)):
             z = self.errors(int(trial), slice(None)) / self.jitter
-            fit = (1 + z * z / 6) ** -3.5  # Student's t with 6 degrees of freedom
-            out[trial] = np.log((1 - _SPOILT) * fit / (fit.mean() + 0.1 / len(fit)) + _SPOILT)
+            fit = (1 + z * z / 7) ** -4  # Student's t with 7 degrees of freedom
+            out[trial] = np.log((1 - _SPOILT) * fit / (fit.mean() + 0.1 / len(fit)) + floor)
         return out
 
 
@@ -107,12 +113,14 @@ def mappings(logged: IntArray, codes: IntArray) -> Iterator[Codes]:
         yield from (Codes(logged, np.array([*way, -1])[codes]) for way in ways)
 
 
-def mapping_in_order(logged: IntArray, codes: IntArray) -> Codes | None:
-    """The mapping that a pairing in order suggests: each code's commonest value."""
-    both = (logged >= 0) & (codes >= 0)
+def learnt_mapping(
+    logged: IntArray, codes: IntArray, trials: IntArray, markers: IntArray
+) -> Codes | None:
+    """The mapping that some pairs suggest: each code's commonest value."""
+    both = (logged[trials] >= 0) & (codes[markers] >= 0)
     if logged.max() < 1 or not 1 <= codes.max() < both.sum() / 5:
         return None
     table = np.zeros((codes.max() + 1, logged.max() + 1))
-    np.add.at(table, (codes[both], logged[both]), 1)
-    meaning = table.argmax(axis=1)
-    return Codes(logged, np.append(meaning, -1)[codes]) if len(set(meaning)) > 1 else None
+    np.add.at(table, (codes[markers[both]], logged[trials[both]]), 1)
+    meaning = np.where(table.any(axis=1), table.argmax(axis=1), -1)
+    return Codes(logged, np.append(meaning, -1)[codes]) if len(set(meaning) - {-1}) > 1 else None

@@ -68,39 +68,48 @@ def match_log(
     trials: pd.DataFrame, rows: IntArray, sources: Sequence[Source]
 ) -> tuple[list[Matched], list[InputError]]:
     """Align some rows of the log with the recordings, in order, that may hold them."""
-    log = _logged(trials.iloc[rows])
-    try:
-        found = align(log, _joined([s.marked for s in sources]), all(s.tabled for s in sources))
-    except Ambiguous as error:
-        if len(sources) == 1:
-            return [], [_refusal(sources[0], trials.iloc[rows], error)]
-        found = Alignment(np.empty(0, int), np.empty(0, int), "")
-    edges = np.cumsum([0, *(len(source.marked.starts) for source in sources)])
-    shares = [(found.markers >= a) & (found.markers < b) for a, b in pairwise(edges)]
-    placed = [
-        len(sources) == 1 or 2 * s.sum() >= n for s, n in zip(shares, np.diff(edges), strict=True)
-    ]
-    matched, problems, begin = [], [], 0
-    for index in np.flatnonzero(placed):
-        share = shares[index]
-        # Trials between two recordings count as missing from the later one.
-        end = found.trials[share].max() + 1 if any(placed[index + 1 :]) else len(rows)
-        part = replace(
-            found, trials=found.trials[share], markers=found.markers[share] - edges[index]
-        )
-        matched.append(_matched(sources[index], trials, rows, log, part, np.arange(begin, end)))
-        begin = end
-    for source in (s for s, done in zip(sources, placed, strict=True) if not done):
-        # File names need not be in the order of recording: try it alone on the rows that are left.
-        free = np.setdiff1d(rows, [row for one in matched for row in one.rows])
-        if not len(free):
-            problems.append(
-                InputError(f"{source.file.name}: other recordings hold all its trials.")
-            )
+    table, problems = trials.iloc[rows], []
+    parts = _align_together(_logged(table), sources) if len(sources) > 1 else {}
+    # File names need not be in the order of recording: each that is left tries the free rows alone.
+    for index, source in enumerate(sources):
+        if index in parts:
             continue
-        more, failed = match_log(trials, free, [source])
-        matched, problems = matched + more, problems + failed
+        free = np.setdiff1d(
+            np.arange(len(rows)), [t for part in parts.values() for t in part.trials]
+        )
+        try:
+            if not len(free):
+                raise Ambiguous(f"Other recordings hold all its {count(len(rows), 'trial')}.")
+            found = align(_logged(table.iloc[free]), source.marked, source.tabled)
+            parts[index] = replace(found, trials=free[found.trials])
+        except Ambiguous as error:
+            problems.append(_refusal(source, table, error))
+    # A trial without a marker counts as missing from the first recording that ends after it.
+    order = sorted(parts, key=lambda index: parts[index].trials[-1])
+    lost = np.setdiff1d(np.arange(len(rows)), [t for part in parts.values() for t in part.trials])
+    ends = [parts[index].trials[-1] for index in order[:-1]]
+    shares = np.split(lost, np.searchsorted(lost, ends))
+    matched = [
+        _matched(sources[index], table, rows, parts[index], share)
+        for index, share in zip(order, shares, strict=False)
+    ]
     return matched, problems
+
+
+def _align_together(log: Logged, sources: Sequence[Source]) -> dict[int, Alignment]:
+    """The share of each recording that is mostly matched when all are taken as one."""
+    try:
+        found = align(log, _joined([source.marked for source in sources]))
+    except Ambiguous:
+        return {}
+    parts, edges = {}, np.cumsum([0, *(len(source.marked.starts) for source in sources)])
+    for index, (first, stop) in enumerate(pairwise(edges)):
+        own = (found.markers >= first) & (found.markers < stop)
+        if 2 * own.sum() >= stop - first:
+            parts[index] = replace(
+                found, trials=found.trials[own], markers=found.markers[own] - first
+            )
+    return parts
 
 
 def _logged(table: pd.DataFrame) -> Logged:
@@ -144,23 +153,20 @@ def _refusal(source: Source, table: pd.DataFrame, error: Ambiguous) -> InputErro
 
 
 def _matched(
-    source: Source,
-    trials: pd.DataFrame,
-    rows: IntArray,
-    log: Logged,
-    found: Alignment,
-    expected: IntArray,
+    source: Source, table: pd.DataFrame, rows: IntArray, found: Alignment, lost: IntArray
 ) -> Matched:
-    marked, name = source.marked, source.file.name
+    marked, name, log = source.marked, source.file.name, _logged(table)
     starts, rt = marked.starts.times[found.markers], log.rt[found.trials]
     discrepancy = np.empty(0)
     if marked.anchor == "response":
         times = {"stimulus": starts - rt, "response": starts}
     else:
-        responses, discrepancy = _responses(marked, found, rt, np.isfinite(log.rt).any())
+        responses, discrepancy = _responses(marked, found, rt, bool(np.isfinite(log.rt).any()))
         times = {"stimulus": starts, "response": responses}
     times["feedback"] = _feedback(marked, found, np.fmax(starts, times["response"]))
-    summary = _summary(len(expected), len(marked.starts), len(starts), found.method, marked)
+    summary = _summary(
+        len(starts) + len(lost), len(marked.starts), len(starts), found.method, marked
+    )
     if len(discrepancy):
         summary["rt_discrepancy_ms"] = round(1000 * float(np.median(discrepancy)), 2)
         summary["rt_discrepancy_max_ms"] = round(1000 * float(np.abs(discrepancy).max()), 2)
@@ -168,7 +174,7 @@ def _matched(
             notes.warn(f"{name}: the response markers lie {lag:+.0f} ms from the log's RTs.")
     if marked.anchor == "stimulus":
         summary["placed_by_rt"] = int(np.isfinite(rt).sum()) - len(discrepancy)
-    if len(lost := np.setdiff1d(expected, found.trials)):
+    if len(lost):
         notes.warn(
             f"{name}: no certain marker for {count(len(lost), 'trial')} "
             f"(number {listing(lost + 1)}). They keep their votes, without EEG."
@@ -181,7 +187,7 @@ def _matched(
             "Where a log has as many trials as there are markers, and no timing or codes to check "
             "them by, they were paired in order."
         )
-    person = str(trials["person"].iloc[rows[0]])
+    person = str(table["person"].iloc[0])
     return Matched(source.file, person, source.rate, rows[found.trials], times, summary)
 
 

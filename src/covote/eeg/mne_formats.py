@@ -19,7 +19,9 @@ _PADDING = 2.0  # seconds mirrored onto each end of a cut epoch, for the filters
 def open_with_mne(path: Path, name: str) -> Recording:
     lower = path.name.casefold()
     if lower.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
-        return _from_epochs(mne.read_epochs(path, preload=False, verbose="error"), name)
+        return _from_epochs(
+            mne.read_epochs(path, preload=lower.endswith(".gz"), verbose="error"), name
+        )
     try:
         return _from_raw(_read_raw(path), name)
     except TypeError as error:
@@ -30,7 +32,11 @@ def open_with_mne(path: Path, name: str) -> Recording:
 
 def _read_raw(path: Path) -> Any:
     if path.suffix.casefold() != ".cnt":
-        return mne.io.read_raw(path, verbose="error")
+        # These can only be read from their start, which chunk by chunk would take for ever.
+        whole = path.suffix == ".gz" or (
+            path.suffix == ".set" and not path.with_suffix(".fdt").exists()
+        )
+        return mne.io.read_raw(path, preload=whole, verbose="error")
     with path.open("rb") as file:
         head = file.read(900)
     if head.startswith((b"RIFF", b"RF64")):  # ANT Neuro uses the same suffix

@@ -9,7 +9,9 @@ from numba import njit
 
 from covote.arrays import FloatArray
 
-_OPEN, _EXTEND = np.log(0.03), np.log(0.8)
+USUAL_SKIP = 0.03  # the chance that a run of skips begins, before it is learnt from the data
+_AT_AN_END = 0.3  # recordings often start late, or early with practice trials
+_EXTEND = np.log(0.8)
 _NEVER = -1e30
 
 
@@ -20,7 +22,7 @@ def _add(a: float, b: float) -> float:
 
 
 @njit(cache=True, nogil=True)
-def forward(evidence: FloatArray) -> tuple[FloatArray, float]:
+def forward(evidence: FloatArray, skip: float) -> tuple[FloatArray, float]:
     """Log weight of all alignments that lead up to each pair, and of all alignments.
 
     `evidence` is (trials, markers): the log likelihood ratio for each pair.
@@ -30,29 +32,43 @@ def forward(evidence: FloatArray) -> tuple[FloatArray, float]:
     paired, no_marker, no_trial = np.full(m + 1, _NEVER), np.full(m + 1, _NEVER), np.empty(m + 1)
     reached = np.empty(m + 1)
     paired[0] = 0.0
+    inner, outer = np.log(skip), np.log(_AT_AN_END)
     for i in range(n + 1):
         if i:
             before[i - 1] = reached[:m]
             for j in range(m + 1):
-                no_marker[j] = _add(paired[j] + _OPEN, no_marker[j] + _EXTEND)
+                no_marker[j] = _add(
+                    paired[j] + (inner if 0 < j < m else outer), no_marker[j] + _EXTEND
+                )
                 paired[j] = reached[j - 1] + evidence[i - 1, j - 1] if j else _NEVER
         no_trial[0], either = _NEVER, _NEVER
         for j in range(m + 1):
             if j:
-                no_trial[j] = _add(either + _OPEN, no_trial[j - 1] + _EXTEND)
+                no_trial[j] = _add(
+                    either + (inner if 0 < i < n else outer), no_trial[j - 1] + _EXTEND
+                )
             either = _add(paired[j], no_marker[j])
             reached[j] = _add(either, no_trial[j])
-    return before, reached[m]
+    return before, float(reached[m])
 
 
 def support(evidence: FloatArray) -> float:
-    return float(forward(evidence)[1])
+    return float(forward(evidence, USUAL_SKIP)[1])
 
 
-def posterior(evidence: FloatArray) -> FloatArray:
+def posterior(evidence: FloatArray, skip: float = USUAL_SKIP) -> FloatArray:
     """The probability of each pair, over all alignments."""
-    total, whole = forward(evidence)
-    total += forward(np.ascontiguousarray(evidence[::-1, ::-1]))[0][::-1, ::-1]
+    total, whole = forward(evidence, skip)
+    total += forward(np.ascontiguousarray(evidence[::-1, ::-1]), skip)[0][::-1, ::-1]
     total += evidence
     total -= whole
     return np.exp(total.clip(-60, 0, out=total), out=total)
+
+
+def learnt_skip(evidence: FloatArray) -> float:
+    """How often trials or markers are skipped in this recording, away from its ends."""
+    trials, markers = np.nonzero(posterior(evidence) > 0.5)
+    if len(trials) < 2:
+        return USUAL_SKIP
+    skips = np.sum(np.diff(trials) > 1) + np.sum(np.diff(markers) > 1)
+    return float(np.clip((skips + 0.5) / (2 * len(trials)), 0.001, 0.1))

@@ -1,5 +1,6 @@
 """XDF, as LabRecorder writes it. Markers are placed by timestamp, never by the declared rate."""
 
+import gzip
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,16 @@ from covote.errors import InputError, listing
 Stream = dict[str, Any]
 
 _BREAK = 0.2  # seconds without a sample; shorter delays are the jitter of a wireless link
+_ON_THE_LINE = 0.004  # seconds
 _MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3}
 
 
 def open_xdf(path: Path, name: str, wanted: str | None) -> Recording:
     import pyxdf
 
+    with (gzip.open if path.suffix in (".gz", ".xdfz") else open)(path, "rb") as file:
+        if file.read(4) != b"XDF:":
+            raise InputError(f"{name} is not an XDF file.", "Copy it again from the recorder.")
     # pyxdf's own smoothing would also respace the markers of a stream that declares a rate.
     streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
     eeg = _eeg_stream(streams, name, wanted)
@@ -37,6 +42,7 @@ def open_xdf(path: Path, name: str, wanted: str | None) -> Recording:
     rows = [i for i, label in enumerate(labels) if not is_trigger(label)]
     scale = np.array([[_MICROVOLTS.get(units[i], 1.0)] for i in rows])
     pairs = [pair for stream in streams if stream is not eeg for pair in _markers(stream)]
+    pairs = _on_even_clock(pairs, eeg["time_stamps"], stamps, max(round(rate), 1))
     for row in sorted(set(range(len(labels))) - set(rows)):
         pairs += _trigger_markers(stamps, samples[:, row])
     return Recording(
@@ -66,6 +72,19 @@ def _even_stamps(stamps: FloatArray, nominal: float) -> tuple[FloatArray, IntArr
         line = np.polyfit(index, stamps[start:end] - stamps[start], 1)
         even[start:end] = stamps[start] + np.polyval(line, index)
     return even, first, last
+
+
+def _on_even_clock(
+    pairs: list[tuple[float, str]], stamps: FloatArray, even: FloatArray, block: int
+) -> list[tuple[float, str]]:
+    """Move markers with their samples, where lost packets put those off the straight line."""
+    n = len(stamps) // block * block
+    if not n or not pairs:
+        return pairs
+    at, off = (np.median(x[:n].reshape(-1, block), axis=1) for x in (stamps, even - stamps))
+    if np.abs(off).max() < _ON_THE_LINE:
+        return pairs
+    return [(time + float(np.interp(time, at, off)), code) for time, code in pairs]
 
 
 def _field(node: Any, key: str) -> Any:

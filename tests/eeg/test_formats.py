@@ -244,3 +244,11 @@ def test_eeglab_epochs(tmp_path):
     savemat(tmp_path / "a.set", fields | {"event": event, "epoch": epoch})
     epochs = read_epochs(tmp_path / "a.set", "left", (-0.2, 0.79))
     np.testing.assert_allclose(epochs.get_data() * 1e6, signal.transpose(2, 0, 1)[::2], atol=1e-4)
+
+
+def test_a_pause_too_long_for_mnes_event_numbers(tmp_path, edf):
+    last = edf.rindex(b"+3\x14\x14")
+    (path := tmp_path / "a.edf").write_bytes(
+        edf[:last] + b"+999999999\x14\x14".ljust(len(edf) - last, b"\0")
+    )
+    assert len(read_epochs(path, [1, 2], (0.1, 0.2))) == 2

@@ -257,7 +257,8 @@ def _suspect(
         # The true trial would have left its response behind, near by and claimed by no other.
         expected = rt.starts[markers] + rt.delays[trials] + rt.offset
         orphans = np.delete(rt.later, nearest(rt.later, expected[confirmed]))
-        edges: IntArray = orphans.searchsorted(np.r_[-np.inf, rt.starts[markers], np.inf])
+        bounds = np.concatenate([[-np.inf], rt.starts[markers], [np.inf]])
+        edges = np.searchsorted(orphans, bounds)
         # A trial without a response leaves no such trace, so its neighbours must enclose it.
         steps = (np.diff(trials, prepend=trials[0] - 1) == 1) & (np.diff(markers, prepend=-1) == 1)
         enclosed = steps & np.append(steps[1:], True)

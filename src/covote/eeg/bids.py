@@ -70,10 +70,8 @@ def apply_sidecars(recording: Recording, path: Path) -> None:
 
 def read_events(path: Path, name: str) -> tuple[Markers, list[tuple[float, float]]]:
     """The markers and the bad spans of an events table."""
-    from covote.trials.values import to_numbers
-
     table = _read(path, name, "onset")
-    onsets = to_numbers(table["onset"], name)
+    onsets = _seconds(table["onset"], name)
     if lacking := int(onsets.isna().sum()):
         notes.warn(f"{name}: {count(lacking, 'row')} with no onset left out.")
     table = table.reindex(columns=["duration", *_CODE_COLUMNS], fill_value="")[onsets.notna()]
@@ -82,9 +80,18 @@ def read_events(path: Path, name: str) -> tuple[Markers, list[tuple[float, float
         text if text.startswith(("BAD", "boundary")) else tagged(text, number) or "event"
         for text, number in zip(table["trial_type"], table["value"], strict=True)
     ]
-    durations = to_numbers(table["duration"], name).fillna(0)
+    durations = _seconds(table["duration"], name).fillna(0)
     pairs, gaps = split_annotations(zip(onsets.dropna(), durations, codes, strict=True))
     return Markers.of((t for t, _ in pairs), (code for _, code in pairs), name), gaps
+
+
+def _seconds(column: "pd.Series", name: str) -> "pd.Series":
+    from covote.trials.values import to_numbers
+
+    try:
+        return to_numbers(column, name)
+    except InputError as error:
+        raise InputError(error.args[0], "Write seconds there, or n/a.") from None
 
 
 def _read(path: Path, name: str, needed: str) -> "pd.DataFrame":

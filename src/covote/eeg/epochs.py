@@ -188,7 +188,8 @@ def _as_mne(
 ) -> "mne.EpochsArray":
     import mne
 
-    samples = np.rint(markers.times * recording.rate).astype(int)
+    latest = np.iinfo(np.int32).max - len(markers)  # MNE stores events in 32 bits
+    samples = np.rint(markers.times * recording.rate).clip(-latest, latest).astype(int)
     # MNE allows one event per sample, so the later of two moves on by one; its epoch does not.
     order = np.arange(len(samples))
     samples = np.maximum.accumulate(samples - order) + order

@@ -11,7 +11,7 @@ from covote.arrays import FloatArray, IntArray
 from covote.eeg.markers import Markers
 from covote.errors import InputError
 
-_CHUNK_VALUES = 1 << 20  # 4 MB, so that a chunk stays in the processor's cache between stages
+_CHUNK_VALUES = 1 << 21  # 8 MB
 _GAP = re.compile(r"bad([ _-].*)?|(edge )?boundary|new segment/?.*", re.IGNORECASE | re.DOTALL)
 
 

@@ -11,7 +11,9 @@ from covote.errors import CovoteError, CovoteWarning, InputError, MissingExtraEr
 
 if TYPE_CHECKING:
     from covote.eeg.epochs import read_epochs
+    from covote.study.predicting import predict
     from covote.study.running import run
+    from covote.study.training import train
     from covote.teams.evaluation import evaluate_teams
     from covote.teams.every_team import every_team
     from covote.trials.reading import read_trials
@@ -24,9 +26,11 @@ __all__ = [
     "MissingExtraError",
     "evaluate_teams",
     "every_team",
+    "predict",
     "read_epochs",
     "read_trials",
     "run",
+    "train",
 ]
 
 _HOMES = {
@@ -34,7 +38,9 @@ _HOMES = {
     "every_team": "teams.every_team",
     "read_epochs": "eeg.epochs",
     "read_trials": "trials.reading",
+    "predict": "study.predicting",
     "run": "study.running",
+    "train": "study.training",
 }
 
 

@@ -45,6 +45,11 @@ class Settings(BaseModel):
                 raise ValueError(" Also, ".join(problems))
         return values
 
+    def changed(self, **changes: Any) -> Self:
+        """A validated copy that still knows which keys were given."""
+        given = {key: getattr(self, key) for key in self.model_fields_set}
+        return self.parse(given | changes, "An option")
+
     @classmethod
     def parse(cls, values: Mapping[str, Any], source: str) -> Self:
         """Validate values; `source` names where they came from."""

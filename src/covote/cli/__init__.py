@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import covote
-from covote.cli import cache, check, demo, init, run, simulate, teams
+from covote.cli import cache, check, demo, init, predict, run, simulate, teams, train
 from covote.cli.terminal import fail
 from covote.errors import CovoteError
 
@@ -24,6 +24,8 @@ for command in (
     init.init,
     check.check,
     run.run,
+    train.train,
+    predict.predict,
     simulate.simulate,
     cache.cache,
 ):

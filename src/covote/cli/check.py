@@ -22,10 +22,9 @@ def check(
 ) -> None:
     """Show what is read, matched and dropped, and all problems. Nothing is fitted."""
     from covote.report.blocks import percent
-    from covote.study.cache import Cache, cache_folder
     from covote.study.checking import check_study
     from covote.study.settings import is_study, read_study, study_of_tables
-    from covote.study.workers import Workers
+    from covote.study.workers import open_workers
 
     if not is_study(paths[0]):
         study = study_of_tables(
@@ -35,7 +34,7 @@ def check(
         raise InputError("A study is checked alone. Put those options in its [trials] section.")
     else:
         study = read_study(Path(paths[0]))
-    with terminal.working(most=None), Workers(Cache(cache_folder(cache))) as workers:
+    with terminal.working(most=None), open_workers(cache) as workers:
         checked = check_study(study, workers)
     if checked.recordings is not None:
         terminal.show_frame(checked.recordings[_RECORDING_COLUMNS].astype(object).fillna("-"))

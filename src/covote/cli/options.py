@@ -23,6 +23,9 @@ CacheFolder = Annotated[
 KeepGoing = Annotated[
     bool, Option("--keep-going", help="Let the trials of an unusable recording vote without EEG.")
 ]
+SamePeople = Annotated[
+    bool, Option("--same-people", help="Equal ids are the people that the model was trained on.")
+]
 
 Column = Annotated[
     list[str] | None,

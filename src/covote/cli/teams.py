@@ -29,15 +29,14 @@ def teams(
     seed: options.Seed = 0,
 ) -> None:
     """Report on every team from logs alone, with no EEG and no study file."""
-    from covote.study.cache import Cache, cache_folder
     from covote.study.running import run_study
     from covote.study.settings import study_of_tables
-    from covote.study.workers import Workers
+    from covote.study.workers import open_workers
 
     study = study_of_tables(
         options.trial_settings(tables, column, missing, rt_unit, where, recode),
         {"rules": rule, "sizes": sizes, "pseudo": pseudo, "paper_tests": paper_tests},
     )
-    with terminal.working(), Workers(Cache(cache_folder())) as workers:
-        results = run_study(study, out, workers, seed, keep_going=False, own={})
+    with terminal.working(), open_workers() as workers:
+        results = run_study(study, out, workers, seed)
     terminal.show_results(results)

@@ -10,6 +10,7 @@ from covote.arrays import Array, BoolArray, FloatArray, IntArray
 from covote.decoders.targets import as_target, is_scale, nearest_level
 from covote.errors import Unavailable, did_you_mean, listing
 
+Kind = Literal["binary", "scale", "classes"]
 _FEWEST_TRIALS = 10
 _FEWEST_RARE = 3
 
@@ -19,7 +20,7 @@ class Labels:
     """`values` holds the numbers of a scale, and else indices into `levels`; NaN where unknown."""
 
     column: str
-    kind: Literal["binary", "scale", "classes"]
+    kind: Kind
     levels: Array
     values: FloatArray
 

@@ -59,6 +59,14 @@ def make_split(
     return Split(folds, _inner_folds(folds, own, 2), scope, personal=role == "session")
 
 
+def pooled_split(trials: pd.DataFrame, has_eeg: BoolArray) -> Split:
+    """For one model of everyone: five groups of people, or runs of one person's trials."""
+    alone = trials["person"][has_eeg].nunique() < 2
+    folds = assign_folds(trials, 5) if alone else _left_out(trials, "person", has_eeg) % 5
+    inner = np.where(folds == np.arange(folds.max() + 1)[:, None], -1, 0)
+    return Split(folds, inner, np.zeros_like(folds), personal=False)
+
+
 def elapsed(groups: IntArray) -> FloatArray:
     """How far into its group each row comes, from 0 to 1."""
     return (positions(groups) + 0.5) / np.bincount(groups)[groups]

@@ -13,6 +13,7 @@ _FOR_WHOM = {
     "cross-session": "in a new session",
     "cross-person": "for a new person",
     "cross-task": "in a new task",
+    "saved-model": "from a saved model",
 }
 
 
@@ -20,11 +21,11 @@ def answer(findings: Findings) -> list[str]:
     sentences = [*_teams(findings), *_decoding(findings)]
     if not findings.teams:
         people = findings.tables["people"]
-        accuracy = f"from {percent(people['accuracy'].min())} to " * (len(people) > 1)
         sentences += [
-            f"Accuracy was {accuracy}{percent(people['accuracy'].max())} in "
+            f"Mean accuracy was {percent(people['accuracy'].mean())} in "
             f"{count(len(people), 'person')}.",
-            f"No teams were formed. {findings.skipped.get('teams', '')}".strip(),
+            "No teams were formed. "
+            f"{findings.skipped.get('teams', '').partition('. ')[0].rstrip('.')}.",
         ]
     return sentences
 
@@ -96,10 +97,8 @@ def _eeg(row: pd.Series) -> str:
         return f"The EEG did not help: it cost {points(-row['gain'])} points ({_spread(row)})."
     if row["gain"] == 0:
         return "The EEG added nothing to what behaviour gives."
-    return (
-        f"The EEG added nothing that can be told from zero: {points(row['gain'])} points "
-        f"({_spread(row)})."
-    )
+    gain = points(row["gain"])
+    return f"What the EEG added, {gain} points, cannot be told from zero ({_spread(row)})."
 
 
 def _mean(

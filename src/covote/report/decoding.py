@@ -35,11 +35,13 @@ def section(findings: Findings) -> Section:
         blocks += _comparison(findings, metric)
     if not len(summary := findings.rows("decoding_summary")):
         return Section("decoding", title, blocks)
-    blocks.append(
-        Table(
-            "Means over people; decoding.csv has each person.", _measures(summary), folded=not facts
+    if facts:
+        main = [*metrics, "balanced_accuracy", "brier", "calibration_error"]
+        blocks.append(
+            Table("Means over people.", _measures(summary, list(dict.fromkeys(main))[:5]))
         )
-    )
+    every = _measures(summary, list(METRICS))
+    blocks.append(Table("Every measure; decoding.csv has them per person.", every, folded=True))
     if len(tests := findings.rows("decoding_tests")):
         caption = (
             "Wilcoxon tests between decoders across people, Holm-corrected within each protocol "
@@ -64,7 +66,11 @@ def _introduction(facts: DecodingFacts | None) -> str:
             "person's skill."
         )
     if facts.kind == "scale":
-        text += " The baselines mean and rt use no EEG: a decoder's worth is what it adds to them."
+        text += (
+            " The baselines mean and rt use no EEG: a decoder's worth is what it adds to them. A "
+            "fold's training mean moves against its test trials, which lowers every "
+            "correlation a little and makes that of mean negative."
+        )
     return text
 
 
@@ -96,9 +102,9 @@ def _comparison(findings: Findings, metric: str) -> list[Block]:
     ]
 
 
-def _measures(summary: pd.DataFrame) -> pd.DataFrame:
+def _measures(summary: pd.DataFrame, metrics: list[str]) -> pd.DataFrame:
     wide = summary.pivot_table("mean", ["protocol", "decoder"], "metric", sort=False)
-    wide = wide[[metric for metric in METRICS if metric in wide]].map(number, digits=3)
+    wide = wide[[metric for metric in metrics if metric in wide]].map(number, digits=3)
     return wide.rename(columns=METRICS).rename_axis(["Protocol", "Decoder"]).reset_index()
 
 
@@ -172,7 +178,7 @@ def _curves(findings: Findings) -> list[Block]:
     metric = findings.decoding.metrics[0]
     caption = (
         "Results for a new person, with 95% intervals over people. The curve of their own trials "
-        "trains on their first trials beside everyone else's, and always tests the same later ones."
+        "blends the others' model with one of their first trials, and tests the same later ones."
     )
     figure = Figure(
         "learning_curves",

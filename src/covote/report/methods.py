@@ -27,6 +27,7 @@ _PROTOCOLS = {
     "cross-session": "on sessions left out of training",
     "cross-person": "on people left out of training",
     "cross-task": "on tasks left out of training",
+    "saved-model": "here with a saved model, so that nothing was fitted on these answers",
 }
 _ALIGNMENTS = {
     "all": "A new person, session or task was aligned by all of its own unlabelled trials.",
@@ -106,16 +107,16 @@ def _decoders(facts: DecodingFacts) -> list[str]:
     )
     sentences = [f"{target} was decoded by {names}, and tested {tested}."]
     if auto := facts.settings.get("auto"):
-        if auto.get("pool"):
+        if auto.get("pool") and {"within-person", "temporal", "cross-session"} & {*facts.protocols}:
             sentences.append(
                 "For auto, each person's model was joined with one of everyone's training trials."
             )
         if (
-            any(protocol.startswith("cross") for protocol in facts.protocols)
+            any(protocol.startswith(("cross", "saved")) for protocol in facts.protocols)
             and "alignment" in auto
         ):
             sentences.append(_ALIGNMENTS[auto["alignment"]])
-    if not facts.features:
+    if facts.folds and not facts.features:
         sentences.append("Training epochs that overlapped test epochs were dropped.")
     return sentences
 
@@ -126,9 +127,10 @@ def _calibration(findings: Findings) -> str:
         name for role, name in (("confidence", "the rating"), ("rt", "log RT")) if role in trials
     ]
     if facts and facts.target in ("correct", "confidence"):
-        cues.append(f"the output of {facts.decoders[0]} in nested folds")
+        cues.append(f"the output of {facts.decoders[0]} on held-out trials")
     return (
-        "Each decision's probability of being right was estimated out of fold by a logistic model "
+        "Each decision's probability of being right was estimated without its answer by a "
+        "logistic model "
         f"{'of ' + ' and '.join(cues) + ', ' if cues else ''}with each person's terms shrunk "
         "toward the pool."
     )

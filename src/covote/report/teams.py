@@ -93,7 +93,8 @@ def _gains(findings: Findings, gains: pd.DataFrame) -> list[Block]:
             else ""
         )
         + ". Bands are 95% intervals over items that hold for all sizes at once. They say what to "
-        "expect of these people on new items, not of new people. Even sizes gain most, since "
+        "expect of these people on new items, not of new people. Even sizes tend to gain "
+        "more, since "
         "majority settles their ties by chance."
     )
     data = (gains[["rule", *columns]], headline(findings.tables["teams"])[0], added)

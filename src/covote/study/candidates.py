@@ -66,6 +66,8 @@ def _named(name: str, settings: StudySettings, labels: Labels, seed: int) -> Dec
     defaults: dict[str, Any] = {"random_state": seed}
     if name == "auto" and labels.column == "confidence":
         defaults["use_rt"] = True
+    if settings.eeg and settings.eeg.preprocessing.causal:
+        defaults["alignment"] = "past"
     accepted = make_decoder(name).get_params(deep=False)
     defaults = {key: value for key, value in defaults.items() if key in accepted}
     return make_decoder(name, **defaults | settings.decode.settings.get(name, {}))

@@ -9,6 +9,8 @@ import pandas as pd
 from covote import notes
 from covote.behaviour.people import describe_people
 from covote.errors import CovoteError, Unavailable
+from covote.study.behaviour import prepare
+from covote.study.context import Context
 from covote.study.inputs import Inputs, hash_inputs, read_inputs
 from covote.study.settings import Study
 from covote.study.workers import Workers
@@ -33,7 +35,7 @@ class Checked:
 def check_study(study: Study, workers: Workers) -> Checked:
     checked, inputs, settings = Checked(), None, study.settings
     with checked.noting():
-        inputs = read_inputs(study)
+        inputs = prepare(read_inputs(study), settings)[0]
     if inputs is None:
         if settings.eeg and settings.trials:
             _open_recordings(study, checked)
@@ -78,10 +80,8 @@ def _open_recordings(study: Study, checked: Checked) -> None:
 def _check_decoding(study: Study, inputs: Inputs, workers: Workers, checked: Checked) -> None:
     from covote.study.decoding import Decoding
 
-    decoding = Decoding(study.settings, inputs, hash_inputs(study, inputs), workers)
-    for protocol in study.settings.decode.protocols:
-        with checked.noting():
-            decoding.split(protocol)
+    context = Context(study.settings, inputs, hash_inputs(study, inputs), workers, 0, False, {})
+    decoding = Decoding(context, {})
     assert checked.people is not None
     usable = decoding.store(decoding.candidates[0]).usable
     checked.people["with_eeg"] = _per_person(inputs.trials, usable)

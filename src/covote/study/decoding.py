@@ -1,7 +1,7 @@
 """Every decoder under every protocol, and the cues that the teams get from that."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,44 +16,34 @@ from covote.decoders.validation import Decoded
 from covote.errors import InputError, Unavailable, count, listing
 from covote.report.findings import DecodingFacts
 from covote.study.candidates import Candidate, choose_decoders
-from covote.study.epoching import Epoching, epoch_spans, warn_of_feedback
+from covote.study.context import Context
+from covote.study.epoching import epoch_spans, epoch_store, warn_of_feedback
 from covote.study.fitting import run_fits
-from covote.study.inputs import Hashes, Inputs, settle
-from covote.study.settings import StudySettings
-from covote.study.stores import Store, feature_store
-from covote.study.workers import Workers
+from covote.study.inputs import settle
+from covote.study.stores import Store, feature_store, without_eeg
 
 
-@dataclass
 class Decoding:
     """A study's decoders with their data. Building it checks them all and fits nothing."""
 
-    settings: StudySettings
-    inputs: Inputs
-    hashes: Hashes
-    workers: Workers
-    seed: int = 0
-    keep_going: bool = False
-    own: Mapping[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        decode, trials = self.settings.decode, self.inputs.trials
+    def __init__(self, context: Context, own: Mapping[str, Any]) -> None:
+        self.context, self.settings, self.inputs = context, context.settings, context.inputs
+        decode, trials = self.settings.decode, context.trials
         self._stores: list[tuple[Any, Store]] = []
         if decode.features or not self.inputs.recordings:
-            settle(self.inputs.problems, self.keep_going)
+            settle(self.inputs.problems, context.keep_going)
         if not decode.features and not self.inputs.recordings:
             raise Unavailable("No recording with EEG was matched to a trial.", "Run covote check.")
         self.labels: Labels = read_labels(trials, decode.target)
         if leaked := {decode.target, "correct"} & {name.casefold() for name in decode.features}:
             raise InputError(f"decode.features holds '{min(leaked)}', which gives the answer away.")
         self.candidates = choose_decoders(
-            self.settings, self.inputs, self.labels, self.seed, self.own
+            self.settings, self.inputs, self.labels, context.seed, own
         )
-
-    @property
-    def epoching(self) -> Epoching:
-        assert self.settings.eeg is not None
-        return Epoching(self.inputs, self.settings.eeg, self.hashes, self.workers, self.keep_going)
+        for protocol in [*decode.protocols, *["cross-person"] * bool(decode.curves)]:
+            self.split(protocol)
+        if "own-trials" in decode.curves and self.labels.kind == "classes":
+            raise InputError("The curve own-trials needs two classes or a scale as the target.")
 
     @property
     def recorded(self) -> BoolArray:
@@ -87,10 +77,8 @@ class Decoding:
         """A baseline gets no EEG, but the same trials as the first decoder."""
         if not candidate.decoder.reads_eeg:
             first = next((c for c in self.candidates if c.decoder.reads_eeg), None)
-            store = self.store(first) if first else feature_store(self.inputs.trials, [])
-            layout = replace(store.layout, channels=("none",), windows=())
-            return replace(
-                store, layout=layout, data=np.zeros((len(store.rt), 1)), cuts=(), place=None
+            return without_eeg(
+                self.store(first) if first else feature_store(self.inputs.trials, [])
             )
         for recipe, store in self._stores:
             if recipe == candidate.recipe:
@@ -101,7 +89,9 @@ class Decoding:
     def _new_store(self, candidate: Candidate) -> Store:
         trials = self.inputs.trials
         if candidate.recipe:
-            store = self.epoching.store(candidate.recipe, candidate.name)
+            store = epoch_store(
+                self.context, candidate.recipe, candidate.name, self.inputs.channels
+            )
             if self.labels.is_confidence:
                 warn_of_feedback(self.inputs, candidate.recipe.windows, candidate.name)
         else:
@@ -134,7 +124,10 @@ class Decoding:
                 "It needs 10 trials with EEG, of which 3 differ from the others.",
             )
         table = validation.assemble(
-            split, planned, plan, run_fits(step, decoder, store, labels, plan.fits, self.workers)
+            split,
+            planned,
+            plan,
+            run_fits(step, decoder, store, labels, plan.fits, self.context.workers),
         )
         if plan.borrowed.any() and labels is self.labels and candidate.decoder.reads_eeg:
             _warn_of_pool(self.inputs.trials[plan.borrowed], labels)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,9 +12,13 @@ from covote.decoders.samples import Layout
 from covote.eeg.settings import Chain, EegSettings
 from covote.errors import InputError, Unavailable, count, listing
 from covote.study.cache import Cache, Entry, content_key
-from covote.study.inputs import Hashes, Inputs, settle
+from covote.study.context import Context
+from covote.study.inputs import Inputs, settle
 from covote.study.stores import Cut, Store, Windows, bare_store
-from covote.study.workers import Job, Workers
+from covote.study.workers import Job
+
+if TYPE_CHECKING:
+    from covote.eeg.study import Matched
 
 
 @dataclass(frozen=True)
@@ -31,18 +35,25 @@ def choose_recipe(
     inputs: Inputs,
 ) -> Recipe:
     """The user's windows and steps win. Of its own windows a decoder gets those with events."""
-    timed = [
-        e for r in inputs.recordings for e, times in r.times.items() if np.isfinite(times).any()
-    ]
-    windows = chosen or {event: window for event, window in own.items() if event in timed}
-    if lacking := [event for event in windows or own if event not in timed]:
-        raise Unavailable(
-            f"Epochs around the {lacking[0]} are wanted, but no trial has a time for it.",
-            f"Set eeg.events.{lacking[0]}, or choose other decode.windows.",
-        )
+    windows = chosen or {event: own[event] for event in own if event in _timed(inputs)} or own
+    _require_events(windows, inputs)
     steps = preprocessing | settings.preprocessing.model_dump(exclude_unset=True)
     steps["baseline"] = {e: span for e, span in steps.get("baseline", {}).items() if e in windows}
     return Recipe(Chain.parse(steps, "eeg.preprocessing"), windows)
+
+
+def _timed(inputs: Inputs) -> set[str]:
+    return {
+        e for one in inputs.recordings for e, times in one.times.items() if np.isfinite(times).any()
+    }
+
+
+def _require_events(windows: Windows, inputs: Inputs) -> None:
+    if lacking := windows.keys() - _timed(inputs):
+        raise Unavailable(
+            f"Epochs around the {min(lacking)} are wanted, but no trial has a time for it.",
+            f"Set eeg.events.{min(lacking)}, or choose other decode.windows.",
+        )
 
 
 def _cut(cache: Cache, cut: Cut) -> Entry:
@@ -52,44 +63,44 @@ def _cut(cache: Cache, cut: Cut) -> Entry:
         return Entry(values={"problem": list(error.args)})
 
 
-@dataclass(frozen=True)
-class Epoching:
-    inputs: Inputs
-    settings: EegSettings
-    hashes: Hashes
-    workers: Workers
-    keep_going: bool
+def epoch_store(context: Context, recipe: Recipe, label: str, channels: list[str]) -> Store:
+    """`label` names the epochs in messages."""
+    trials, inputs = context.trials, context.inputs
+    _require_events(recipe.windows, inputs)
+    cuts = [_plan(context, matched, recipe, channels) for matched in inputs.recordings]
+    jobs = [Job(content_key("summary", cut.key), _cut, (cut,)) for cut in cuts]
+    found = [entry.values for entry in context.workers.map(f"Cutting epochs for {label}", jobs)]
+    problems = [InputError(*values["problem"]) for values in found if "problem" in values]
+    settle(inputs.problems + problems, context.keep_going)
+    place, lost, layouts = np.full((len(trials), 2), -1), Counter[str](), []
+    answered = trials["correct"].notna().to_numpy()
+    for index, (cut, values) in enumerate(zip(cuts, found, strict=True)):
+        if "problem" not in values:
+            rows, reasons = cut.matched.rows, np.array(values["reasons"], dtype=str)
+            kept = np.flatnonzero(reasons == "")
+            place[rows[kept]] = np.column_stack([np.full(len(kept), index), kept])
+            lost.update(reasons[(reasons != "") & answered[rows]].tolist())
+            layouts.append(Layout.from_json(values["layout"]))
+    why = listing(f"{reason} ({number:,})" for reason, number in lost.most_common())
+    if not (place[answered, 0] >= 0).any():
+        raise Unavailable(f"No trial has an epoch for {label}: {why}.")
+    if len(rates := {layout.rate for layout in layouts}) > 1:
+        raise InputError(
+            f"The recordings differ in rate: {listing(rates)} Hz.", "Set eeg.preprocessing.rate."
+        )
+    if lost:
+        tell = notes.warn if lost.total() > 0.05 * answered.sum() else notes.say
+        tell(f"For {label}, {count(lost.total(), 'trial')} will vote without EEG: {why}.")
+    return replace(bare_store(trials, layouts[0], place[:, 0] >= 0), cuts=tuple(cuts), place=place)
 
-    def store(self, recipe: Recipe, label: str, channels: list[str] | None = None) -> Store:
-        """`label` names the epochs in messages."""
-        trials, channels = self.inputs.trials, channels or self.inputs.channels
-        cuts = [self._plan(matched, recipe, channels) for matched in self.inputs.recordings]
-        jobs = [Job(content_key("summary", cut.key), _cut, (cut,)) for cut in cuts]
-        found = [entry.values for entry in self.workers.map(f"Cutting epochs for {label}", jobs)]
-        problems = [InputError(*values["problem"]) for values in found if "problem" in values]
-        settle(self.inputs.problems + problems, self.keep_going)
-        place, lost, layouts = np.full((len(trials), 2), -1), Counter[str](), []
-        answered = trials["correct"].notna().to_numpy()
-        for index, (cut, values) in enumerate(zip(cuts, found, strict=True)):
-            if "problem" not in values:
-                rows, reasons = cut.matched.rows, np.array(values["reasons"], dtype=str)
-                kept = np.flatnonzero(reasons == "")
-                place[rows[kept]] = np.column_stack([np.full(len(kept), index), kept])
-                lost.update(reasons[(reasons != "") & answered[rows]].tolist())
-                layouts.append(Layout.from_json(values["layout"]))
-        why = listing(f"{reason} ({number:,})" for reason, number in lost.most_common())
-        if not (place[answered, 0] >= 0).any():
-            raise Unavailable(f"No trial has an epoch for {label}: {why}.")
-        if lost:
-            tell = notes.warn if lost.total() > 0.05 * answered.sum() else notes.say
-            tell(f"For {label}, {count(lost.total(), 'trial')} will vote without EEG: {why}.")
-        store = bare_store(trials, layouts[0], place[:, 0] >= 0)
-        return replace(store, cuts=tuple(cuts), place=place)
 
-    def _plan(self, matched: Any, recipe: Recipe, channels: list[str]) -> Cut:
-        shared = (self.settings, recipe.chain, recipe.windows, channels)
-        key = content_key(self.hashes.recordings[matched.file.name], matched.times, *shared)
-        return Cut(key, matched, *shared)
+def _plan(context: Context, matched: "Matched", recipe: Recipe, channels: list[str]) -> Cut:
+    assert context.settings.eeg is not None
+    shared = (context.settings.eeg, recipe.chain, recipe.windows, channels)
+    key = content_key(
+        context.hashes.recordings[matched.file.name], matched.person, matched.times, *shared
+    )
+    return Cut(key, matched, *shared)
 
 
 def epoch_spans(inputs: Inputs, windows: Windows) -> FloatArray:

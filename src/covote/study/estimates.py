@@ -113,7 +113,7 @@ def from_decoders(estimates: Estimates, decoding: "Decoding") -> None:
         if labels.is_confidence and (evidence := decoded[lead].evidence) is not None:
             scores = standardised(evidence, split.training)[..., None]
             cues = estimates.calibrate(
-                protocol, Evidence(split.folds, split.training, scores), decoding.workers
+                protocol, Evidence(split.folds, split.training, scores), decoding.context.workers
             )
             if index == 0 and labels.column == "correct":
                 nf = decoded["pca-lars"].value if "pca-lars" in decoded else None

@@ -43,6 +43,7 @@ class Inputs:
 class Hashes:
     files: dict[str, str]  # name -> SHA-256
     recordings: dict[str, str]  # name -> a key for all of a recording's files
+    of_data: list[str]  # one per log and recording, without the sidecars that studies may share
 
 
 def read_inputs(study: Study) -> Inputs:
@@ -85,4 +86,8 @@ def hash_inputs(study: Study, inputs: Inputs) -> Hashes:
     return Hashes(
         {name: hashes[path] for path, name in names.items()},
         {name: content_key(name, [hashes[p] for p in paths]) for name, paths in parts.items()},
+        sorted(
+            [hashes[log.path] for log in inputs.logs]
+            + [hashes[max(paths, key=lambda p: p.stat().st_size)] for paths in parts.values()]
+        ),
     )

@@ -1,23 +1,24 @@
 """From a study file to its results."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from covote import notes
 from covote.errors import InputError
 from covote.report.findings import Findings
-from covote.study import estimates as estimating
 from covote.study.analyses import analyse
-from covote.study.behaviour import analyse_behaviour, prepare
-from covote.study.cache import Cache, cache_folder, size_limit
-from covote.study.inputs import Hashes, Inputs, hash_inputs, read_inputs
+from covote.study.behaviour import analyse_behaviour
+from covote.study.cache import size_limit
+from covote.study.context import Context, open_study
+from covote.study.estimates import Estimates, from_behaviour, from_decoders
 from covote.study.publishing import describe_run, publish
 from covote.study.results import Results, check_folder
 from covote.study.settings import Study, read_study
-from covote.study.workers import Workers
+from covote.study.workers import Workers, open_workers
 from covote.teams.evaluation import check_rules, decoded_column
 
 PathLike = str | os.PathLike[str]
@@ -42,69 +43,60 @@ def run(
     which run before those that the study file lists.
     """
     loaded = read_study(study)
-    with Workers(Cache(cache_folder(cache)), jobs, scheduler) as workers:
-        return run_study(
-            loaded, None if out is None else Path(out), workers, seed, keep_going, decoders or {}
-        )
-
-
-def run_study(
-    study: Study,
-    out: Path | None,
-    workers: Workers,
-    seed: int,
-    keep_going: bool,
-    own: Mapping[str, Any],
-) -> Results:
-    if not 0 <= seed < 2**32:
-        raise InputError(f"The seed must be a whole number from 0 to {2**32 - 1}, not {seed}.")
-    if own and not study.settings.decodes:
+    if decoders and not loaded.settings.decodes:
         raise InputError("Your decoders need an [eeg] section, or columns in decode.features.")
-    limit = size_limit()
-    if out is not None:
-        check_folder(out)
-    with notes.collect() as said:
-        inputs, excluded = prepare(read_inputs(study), study.settings)
-        hashes = hash_inputs(study, inputs)
-        findings = Findings(study.name, study.settings.simulated, inputs.trials)
-        findings.tables |= excluded
-        estimates = _estimate(study, inputs, hashes, workers, seed, keep_going, own, findings)
-        analyse(findings, study.settings, inputs, estimates, workers, seed)
-        analyse_behaviour(findings, study.settings, estimates.cues, workers, seed)
-        results = publish(findings, said, describe_run(study, hashes, seed), out, workers)
-    workers.cache.trim(limit)
-    notes.repeat(said)
-    return results
+    with open_workers(cache, jobs, scheduler) as workers:
+        estimate = partial(cross_validate, own=decoders)
+        return run_study(loaded, out, workers, seed, keep_going, estimate)
 
 
-def _estimate(
-    study: Study,
-    inputs: Inputs,
-    hashes: Hashes,
-    workers: Workers,
-    seed: int,
-    keep_going: bool,
-    own: Mapping[str, Any],
-    findings: Findings,
-) -> estimating.Estimates:
-
-    settings, trials = study.settings, inputs.trials
-    estimates = estimating.Estimates(trials)
-    asked = own or "decode" in settings.model_fields_set
-    has_signals = inputs.recordings or inputs.problems
-    decoded = None
-    if asked or has_signals:
+def cross_validate(
+    context: Context, findings: Findings, own: Mapping[str, Any] | None = None
+) -> Estimates:
+    settings, trials, inputs = context.settings, context.trials, context.inputs
+    estimates, decoded = Estimates(trials), None
+    if own or "decode" in settings.model_fields_set or inputs.recordings or inputs.problems:
+        from covote.study.curves import further_tables
         from covote.study.decoding import Decoding
 
-        decoding = Decoding(settings, inputs, hashes, workers, seed, keep_going, own)
+        decoding = Decoding(context, own or {})
         has_nf = "pca-lars" in settings.decode.decoders and decoding.labels.column == "correct"
         check_rules(trials, settings.teams, decoding.labels.is_confidence, has_nf)
-        estimating.from_decoders(estimates, decoding)
+        from_decoders(estimates, decoding)
         findings.decoding = decoding.facts()
+        findings.tables |= further_tables(decoding)
     else:
         decoded = decoded_column(trials, settings.teams.rules)
         check_rules(trials, settings.teams, decoded is not None, has_nf=False)
     if estimates.cues.p_correct is None:
-        estimating.from_behaviour(estimates, settings.teams.pseudo, workers)
+        from_behaviour(estimates, settings.teams.pseudo, context.workers)
         estimates.cues = replace(estimates.cues, decoded=decoded)
     return estimates
+
+
+def run_study(
+    study: Study,
+    out: PathLike | None,
+    workers: Workers,
+    seed: int = 0,
+    keep_going: bool = False,
+    estimate: Callable[[Context, Findings], Estimates] = cross_validate,
+) -> Results:
+    """`estimate` gives each trial its probability of being right."""
+    limit, folder = size_limit(), None if out is None else Path(out)
+    if folder is not None:
+        check_folder(folder)
+    with notes.collect() as said:
+        context = open_study(study, workers, seed, keep_going)
+        findings = Findings(
+            study.name, study.settings.simulated, context.trials, dict(context.screening)
+        )
+        estimates = estimate(context, findings)
+        analyse(findings, study.settings, context.inputs, estimates, workers, seed)
+        analyse_behaviour(findings, study.settings, estimates.cues, workers, seed)
+        results = publish(
+            findings, said, describe_run(study, context.hashes, seed), folder, workers
+        )
+    workers.cache.trim(limit)
+    notes.repeat(said)
+    return results

@@ -98,14 +98,19 @@ def bare_store(trials: pd.DataFrame, layout: Layout, usable: BoolArray) -> Store
     return Store(layout, usable & trials["correct"].notna().to_numpy(), rt, source)
 
 
-def feature_store(trials: pd.DataFrame, names: list[str]) -> Store:
+def without_eeg(store: Store) -> Store:
+    blank = np.zeros((len(store.rt), 1))
+    return replace(store, layout=Layout(("none",)), data=blank, cuts=(), place=None)
+
+
+def feature_store(trials: pd.DataFrame, names: list[str], asker: str = "decode.features") -> Store:
     """Trials that lack one of the features have no EEG."""
     spelling = {column.casefold(): column for column in trials} | {c: c for c in trials}
     data = np.empty((len(trials), len(names)))
     for index, name in enumerate(names):
         if (column := spelling.get(name) or spelling.get(name.casefold())) is None:
             raise InputError(
-                f"decode.features names '{name}', but the trials have no such column.",
+                f"{asker} names '{name}', but the trials have no such column.",
                 did_you_mean(name, trials.columns),
             )
         cells = trials[column].replace("", np.nan)

@@ -1,5 +1,6 @@
 """Run independent jobs here, on local cores, or on a Dask cluster, with the same results."""
 
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any, Self
 
 from covote import notes
 from covote.errors import InputError, require
-from covote.study.cache import Cache, Entry, code_version
+from covote.study.cache import Cache, Entry, cache_folder, code_version
 
 _WORTH_STARTING = 6.0  # seconds of work left for which starting other processes pays
 _CONNECT_SECONDS = 20
@@ -107,6 +108,14 @@ class Workers:
                 "One job killed several Dask workers in a row, most likely for want of memory.",
                 "Give the workers more and run again: finished jobs are kept.",
             ) from error
+
+
+def open_workers(
+    cache: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Workers:
+    return Workers(Cache(cache_folder(cache)), jobs, scheduler)
 
 
 def _on_worker(index: int, job: Job, cache: Cache, code: str) -> tuple[int, Entry]:

@@ -1,0 +1,35 @@
+"""A study that is being run: its data, and where and how the work is done."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from covote.errors import InputError
+from covote.study.behaviour import prepare
+from covote.study.inputs import Hashes, Inputs, hash_inputs, read_inputs
+from covote.study.settings import Study, StudySettings
+from covote.study.workers import Workers
+
+
+@dataclass(frozen=True)
+class Context:
+    settings: StudySettings
+    inputs: Inputs
+    hashes: Hashes
+    workers: Workers
+    seed: int
+    keep_going: bool
+    screening: dict[str, pd.DataFrame]  # tables about who was left out
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        return self.inputs.trials
+
+
+def open_study(study: Study, workers: Workers, seed: int = 0, keep_going: bool = False) -> Context:
+    if not 0 <= seed < 2**32:
+        raise InputError(f"The seed must be a whole number from 0 to {2**32 - 1}, not {seed}.")
+    inputs, screening = prepare(read_inputs(study), study.settings)
+    return Context(
+        study.settings, inputs, hash_inputs(study, inputs), workers, seed, keep_going, screening
+    )

@@ -1,0 +1,124 @@
+"""A trained model: the preprocessing, channels, decoder and calibration, and how it is applied."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import covote
+from covote.arrays import FloatArray
+from covote.decoders import model_file
+from covote.decoders.base import Decoder
+from covote.decoders.catalogue import decoder_class
+from covote.decoders.labels import Kind
+from covote.decoders.stacking import stacked
+from covote.decoders.validation import BASE, CUES, VALUE
+from covote.eeg.settings import Chain
+from covote.errors import CovoteError
+from covote.study.epoching import Recipe
+from covote.teams.calibration import Calibration
+from covote.teams.rules import Cues
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """From a decoder's cues to one. Each is a stack: slopes, then the intercept."""
+
+    target: FloatArray  # to the target's log odds, or to the rating's distance from its mean
+    standard: FloatArray  # from that to SDs
+    right: FloatArray  # from that to the log odds of being right
+
+    def evidence(self, outputs: FloatArray) -> FloatArray:
+        return stacked(self.target, outputs[:, CUES:])[:, None]
+
+    def scores(self, outputs: FloatArray) -> FloatArray:
+        """What the calibration takes."""
+        return stacked(self.standard, self.evidence(outputs))[:, None]
+
+
+@dataclass(frozen=True)
+class Model:
+    decoder: Decoder
+    recipe: Recipe | None  # None for feature columns
+    target: str  # the column
+    kind: Kind
+    scaling: Scaling
+    calibration: Calibration
+    trained_on: dict[str, Any]  # the study's name, whether it was simulated, counts and hashes
+
+    @property
+    def channels(self) -> list[str]:
+        """Electrodes, or the names of the feature columns."""
+        return list(self.decoder.layout_.channels)
+
+    def decoded(self, outputs: FloatArray) -> FloatArray:
+        """The decoder's estimate of its target. `outputs` as in `validation`, NaN without EEG."""
+        evidence = self.scaling.evidence(outputs)[:, 0]
+        if self.kind == "binary":
+            return expit(evidence)
+        if not self.decoder.stacks:
+            return outputs[:, VALUE]
+        return np.clip(outputs[:, BASE] + evidence, *self.decoder.classes_[[0, -1]])
+
+    def cues(self, trials: pd.DataFrame, outputs: FloatArray, same_people: bool) -> Cues:
+        """What the weighting rules need. Each trial is judged by itself, and never by its truth.
+
+        Two studies may use one id for different people, so learned habits apply only if asked.
+        """
+        if not same_people:
+            trials = trials.assign(person="\0new")
+        evidence, scores = self.scaling.evidence(outputs), self.scaling.scores(outputs)
+        has_nf = self.decoder.name == "pca-lars" and self.target == "correct"
+        return Cues(
+            p_correct=self.calibration.predict(trials, scores),
+            p_correct_no_eeg=self.calibration.predict(trials),
+            decoded=expit(stacked(self.scaling.right, evidence)),
+            nf=outputs[:, VALUE] if has_nf else None,
+        )
+
+    def no_outputs(self, n_trials: int) -> FloatArray:
+        """The outputs of trials without EEG."""
+        return np.full((n_trials, CUES + len(self.scaling.target) - 1), np.nan)
+
+    def save(self, path: Path) -> None:
+        decoder, arrays = self.decoder._state()
+        recipe = self.recipe and {
+            "chain": self.recipe.chain.model_dump(),
+            "windows": self.recipe.windows,
+        }
+        described = {
+            "covote": covote.__version__,
+            "decoder": decoder,
+            "recipe": recipe,
+            "target": self.target,
+            "kind": self.kind,
+            "scaling": {name: stack.tolist() for name, stack in vars(self.scaling).items()},
+            "calibration": self.calibration.state(),
+            "trained_on": self.trained_on,
+        }
+        model_file.write_model(path, described, arrays)
+
+
+def load_model(path: Path) -> Model:
+    saved, arrays = model_file.read_model(path)
+    try:
+        recipe = saved["recipe"] and Recipe(
+            Chain.parse(saved["recipe"]["chain"], str(path)),
+            {event: (start, end) for event, (start, end) in saved["recipe"]["windows"].items()},
+        )
+        return Model(
+            decoder_class(saved["decoder"]["name"])._from_state(saved["decoder"], arrays),
+            recipe,
+            saved["target"],
+            saved["kind"],
+            Scaling(**{name: np.array(stack) for name, stack in saved["scaling"].items()}),
+            Calibration.from_state(saved["calibration"]),
+            saved["trained_on"],
+        )
+    except CovoteError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError):
+        raise model_file.damaged(path) from None

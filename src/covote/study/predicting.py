@@ -1,0 +1,151 @@
+"""Apply a saved model to a study. Nothing is fitted on that study's answers."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from covote import notes
+from covote.arrays import FloatArray
+from covote.decoders.labels import Labels, read_labels
+from covote.decoders.validation import LEVEL
+from covote.errors import InputError, Unavailable, listing
+from covote.report.findings import DecodingFacts, Findings
+from covote.study.context import Context
+from covote.study.epoching import epoch_store, warn_of_feedback
+from covote.study.estimates import Estimates
+from covote.study.fitting import score_store
+from covote.study.inputs import settle
+from covote.study.model import Model, load_model
+from covote.study.results import Results
+from covote.study.running import PathLike, run_study
+from covote.study.settings import read_study
+from covote.study.stores import Store, feature_store, without_eeg
+from covote.study.workers import open_workers
+from covote.teams.evaluation import check_rules
+
+PROTOCOL = "saved-model"
+
+
+def predict(
+    model: PathLike,
+    study: PathLike,
+    out: PathLike | None = None,
+    *,
+    same_people: bool = False,
+    jobs: int | None = None,
+    seed: int = 0,
+    cache: PathLike | None = None,
+    keep_going: bool = False,
+) -> Results:
+    """Like `run`, with every estimate from the model that `train` saved.
+
+    Everyone counts as new unless `same_people` says that equal ids are the people of the training
+    study, whose skill and habits then apply.
+    """
+    estimate = partial(_apply, load_model(Path(model)), same_people)
+    with open_workers(cache, jobs) as workers:
+        return run_study(read_study(study), out, workers, seed, keep_going, estimate)
+
+
+def _apply(model: Model, same_people: bool, context: Context, findings: Findings) -> Estimates:
+    trials, name = context.trials, model.decoder.name
+    check_rules(
+        trials, context.settings.teams, True, name == "pca-lars" and model.target == "correct"
+    )
+    _tell_of_training(model, same_people, context)
+    store, outputs = _store(model, context), model.no_outputs(len(trials))
+    notes.progress(f"Applying {name}")
+    if store.usable.any():
+        outputs[store.usable] = score_store(
+            model.decoder, store[store.usable], model.kind, context.workers.cache
+        )
+    cues, missed = model.cues(trials, outputs, same_people), trials["correct"].isna().to_numpy()
+    cues = replace(
+        cues, **{k: np.where(missed, np.nan, v) for k, v in vars(cues).items() if v is not None}
+    )
+    estimates = Estimates(trials, cues, {f"decoded_{name}": model.decoded(outputs)})
+    _record(estimates, model, outputs)
+    findings.decoding = DecodingFacts(
+        target=model.target,
+        kind=model.kind,
+        decoders=[name],
+        protocols=[PROTOCOL],
+        folds=0,
+        settings={name: model.decoder.get_params(deep=False)},
+        features=[] if model.recipe else model.channels,
+        channels=model.channels,
+        windows=model.recipe.windows if model.recipe else {},
+        chain=model.recipe.chain.model_dump() if model.recipe else {},
+    )
+    return estimates
+
+
+def _tell_of_training(model: Model, same_people: bool, context: Context) -> None:
+    if set(model.trained_on["inputs"]) & set(context.hashes.of_data):
+        notes.warn(
+            "The model was trained on some of these very files, so its results here flatter it."
+        )
+    if model.trained_on["simulated"] and not context.settings.simulated:
+        notes.warn("The model was trained on simulated data.")
+    known = [
+        person for person in context.trials["person"].unique() if person in model.calibration.people
+    ]
+    if known and not same_people:
+        notes.say(
+            f"The ids {listing(known, 4)} were in the training study too, but count as new people. "
+            "If they are the same people, give --same-people."
+        )
+
+
+def _store(model: Model, context: Context) -> Store:
+    inputs, settings = context.inputs, context.settings
+    if not model.decoder.reads_eeg:
+        return without_eeg(feature_store(context.trials, []))
+    if model.recipe is None:
+        return feature_store(context.trials, model.channels, "The model")
+    if not inputs.recordings or settings.eeg is None:
+        settle(inputs.problems, keep_going=False)
+        raise InputError(
+            "The model reads recordings, and this study has none.", "Add an [eeg] section."
+        )
+    if lacking := [name for name in model.channels if name not in inputs.channels]:
+        raise InputError(
+            f"The model needs channels that these recordings lack: {listing(lacking, 20)}.",
+            f"They have: {listing(inputs.channels, 20)}.",
+            "Train on the channels that both have (eeg.channels), or list all the model's channels "
+            "in this study's eeg.channels to have the missing ones interpolated.",
+        )
+    if settings.eeg.preprocessing.model_fields_set or settings.decode.windows:
+        notes.say(
+            "The model brings its own preprocessing and windows, so the study's are not used."
+        )
+    warn_of_feedback(inputs, model.recipe.windows, "the model")
+    store = epoch_store(context, model.recipe, "the model", model.channels)
+    if store.layout.shape != model.decoder.layout_.shape:
+        raise InputError("These epochs have another sampling rate than the model's.")
+    return store
+
+
+def _record(estimates: Estimates, model: Model, outputs: FloatArray) -> None:
+    """A trial is called right if it is likelier to be than was usual in training."""
+    cues, score = estimates.cues, model.decoded(outputs)
+    try:
+        labels = read_labels(estimates.trials, model.target)
+    except Unavailable:  # a decoder of ratings also runs where nobody gave any
+        labels = None
+    if labels is None or labels.kind != model.kind:
+        levels = model.decoder.classes_
+        labels = Labels(model.target, model.kind, levels, np.full(len(score), np.nan))
+    level = outputs[:, LEVEL]
+    if model.kind == "binary":
+        level = np.heaviside(score - model.decoder.shares_[-1], 0)
+    estimates.record(model.decoder.name, PROTOCOL, labels, score, level)
+    usual = np.array(model.trained_on["accuracy"])
+    for name, p_correct in (
+        ("calibrated", cues.p_correct),
+        ("calibrated-no-eeg", cues.p_correct_no_eeg),
+    ):
+        assert p_correct is not None
+        estimates.record_calibrated(name, PROTOCOL, p_correct, usual)

@@ -11,6 +11,14 @@ if TYPE_CHECKING:
 
 HOMES = {
     "auto": ("auto", "Auto"),
+    "pca-lars": ("pca_lars", "PcaLars"),
+    "xdawn-svm": ("xdawn_svm", "XdawnSvm"),
+    "erp-ann": ("erp_ann", "ErpAnn"),
+    "asgc": ("graph", "Asgc"),
+    "sgc": ("graph", "Sgc"),
+    "deep4": ("deep4", "Deep4"),
+    "rlda": ("rlda", "Rlda"),
+    "de-svm": ("de_svm", "DeSvm"),
     "mean": ("baselines", "TrainingMean"),
     "rt": ("baselines", "RtAlone"),
 }

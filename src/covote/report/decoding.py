@@ -225,15 +225,18 @@ def _series(name: str, index: int) -> dict[str, Any]:
 
 
 def draw_reliability(figure: Any, bins: pd.DataFrame) -> None:
-    figure.set_size_inches(5.4, 3.4)
+    figure.set_size_inches(5.9, 3.4)
     axes = figure.subplots()
     axes.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8, linestyle=":")
     for index, (name, rows) in enumerate(bins.groupby("decoder", sort=False)):
-        axes.plot(rows["predicted"], rows["observed"], **_series(name, index))
+        label = f"{name} ({number(rows['calibration_error'].iloc[0], 3)})"
+        axes.plot(rows["predicted"], rows["observed"], **_series(name, index) | {"label": label})
     axes.set(
         xlabel="Predicted probability", ylabel="Observed share", xlim=(0, 1.02), ylim=(0, 1.02)
     )
-    figure.legend(loc="outside right upper")
+    figure.legend(
+        loc="outside right upper", title="Calibration error, all trials", alignment="left"
+    )
 
 
 def draw_confusion(figure: Any, counts: pd.DataFrame, target: str) -> None:

@@ -45,6 +45,8 @@ class Findings:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # each is written as NAME.csv
     skipped: dict[str, str] = field(default_factory=dict)  # analysis -> why it did not run
     methods: list[str] = field(default_factory=list)  # further sentences for the methods
+    files: dict[str, bytes] = field(default_factory=dict)  # further outputs, by their paths
+    objects: dict[str, Any] = field(default_factory=dict)  # for Python users, such as Evokeds
     teams: TeamFacts | None = None
     decoding: DecodingFacts | None = None
 

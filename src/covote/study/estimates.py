@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from covote.arrays import Array, BoolArray, FloatArray, IntArray
-from covote.behaviour.confidence import reliability
+from covote.behaviour.confidence import calibration_error, reliability
 from covote.decoders.labels import Labels
 from covote.decoders.measures import confusion_table, measure
 from covote.study.cache import Cache, Entry, content_key
@@ -43,7 +43,9 @@ class Estimates:
         }
         if labels.kind == "binary":
             rows = labels.known & np.isfinite(score)
-            found["reliability"] = reliability(score[rows], labels.values[rows])
+            pair = score[rows], labels.values[rows]
+            error = calibration_error(*pair) if rows.any() else np.nan
+            found["reliability"] = reliability(*pair).assign(calibration_error=error)
         for table, frame in found.items():
             named = frame.assign(decoder=name, protocol=protocol)
             self.rows[table].append(named[["decoder", "protocol", *frame.columns]])

@@ -131,6 +131,9 @@ def _store(model: Model, context: Context) -> Store:
 def _record(estimates: Estimates, model: Model, outputs: FloatArray) -> None:
     """A trial is called right if it is likelier to be than was usual in training."""
     cues, score = estimates.cues, model.decoded(outputs)
+    if model.target not in estimates.trials:
+        estimates.trials = estimates.trials.assign(confidence=np.nan)
+        estimates.trials.attrs["confidence_range"] = tuple(model.decoder.classes_[[0, -1]].tolist())
     try:
         labels = read_labels(estimates.trials, model.target)
     except Unavailable:  # a decoder of ratings also runs where nobody gave any

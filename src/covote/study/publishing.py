@@ -57,7 +57,7 @@ def publish(
             out, findings.tables, texts, record | {"warnings": warnings, "notes": remarks}
         )
     report = None if out is None else out / REPORT
-    return Results(answer(findings), findings.tables, warnings, remarks, report)
+    return Results(answer(findings), findings.tables, warnings, remarks, report, findings.objects)
 
 
 def _figure_job(figure: Figure, simulated: bool) -> Job:

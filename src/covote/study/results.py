@@ -31,6 +31,7 @@ class Results:
     warnings: list[str]
     notes: list[str]
     report: Path | None  # None if nothing was written
+    objects: dict[str, Any]  # the MNE and nilearn objects of the analyses that ran
 
     @property
     def teams(self) -> pd.DataFrame | None:
@@ -57,18 +58,18 @@ def check_folder(folder: Path) -> None:
 
 
 def write_results(
-    folder: Path, tables: dict[str, pd.DataFrame], texts: dict[str, str], record: dict[str, Any]
+    folder: Path, tables: dict[str, pd.DataFrame], files: dict[str, bytes], record: dict[str, Any]
 ) -> None:
-    texts = texts | {"run.json": json.dumps(record, indent=1, ensure_ascii=False) + "\n"}
+    files = files | {"run.json": (json.dumps(record, indent=1) + "\n").encode()}
     with OwnFiles(folder, "results").replacing() as staging:
         for name, table in tables.items():
             text = _as_text(table).to_csv(index=False, lineterminator="\n")
             # Excel takes a file without a byte-order mark for the system's code page.
             encoding = "utf-8" if text.isascii() else "utf-8-sig"
             (staging / f"{name}.csv").write_text(text, encoding=encoding, newline="")
-        for name, text in texts.items():
-            (staging / name).parent.mkdir(exist_ok=True)
-            (staging / name).write_text(text, encoding="utf-8", newline="")
+        for name, content in files.items():
+            (staging / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).write_bytes(content)
 
 
 def _as_text(table: pd.DataFrame) -> pd.DataFrame:

@@ -56,6 +56,7 @@ def cross_validate(
     settings, trials, inputs = context.settings, context.trials, context.inputs
     estimates, decoded = Estimates(trials), None
     if own or "decode" in settings.model_fields_set or inputs.recordings or inputs.problems:
+        from covote.study.correlates import analyse_correlates
         from covote.study.curves import further_tables
         from covote.study.decoding import Decoding
 
@@ -65,6 +66,7 @@ def cross_validate(
         from_decoders(estimates, decoding)
         findings.decoding = decoding.facts()
         findings.tables |= further_tables(decoding)
+        analyse_correlates(context, decoding, findings)
     else:
         decoded = decoded_column(trials, settings.teams.rules)
         check_rules(trials, settings.teams, decoded is not None, has_nf=False)
@@ -94,6 +96,10 @@ def run_study(
         estimates = estimate(context, findings)
         analyse(findings, study.settings, context.inputs, estimates, workers, seed)
         analyse_behaviour(findings, study.settings, estimates.cues, workers, seed)
+        if study.settings.fmri:
+            from covote.study.fmri import analyse_fmri
+
+            analyse_fmri(context, findings)
         results = publish(
             findings, said, describe_run(study, context.hashes, seed), folder, workers
         )

@@ -53,8 +53,9 @@ def publish(
     if out is not None:
         texts = {f"figures/{name}.svg": svg for name, svg in pictures.items()}
         texts[REPORT] = render(findings, parts, pictures, warnings, remarks, record)
+        files = findings.files | {name: text.encode() for name, text in texts.items()}
         write_results(
-            out, findings.tables, texts, record | {"warnings": warnings, "notes": remarks}
+            out, findings.tables, files, record | {"warnings": warnings, "notes": remarks}
         )
     report = None if out is None else out / REPORT
     return Results(answer(findings), findings.tables, warnings, remarks, report, findings.objects)

@@ -36,7 +36,7 @@ skilled = pytest.mark.parametrize("name", SKILLED)
 
 def quick(name, epochs=None):
     if name in NETWORKS:
-        return make_decoder(name, max_epochs=epochs or (5 if name == "deep4" else 25))
+        return make_decoder(name, max_epochs=epochs or (10 if name == "deep4" else 25))
     return make_decoder(name)
 
 
@@ -204,7 +204,7 @@ def test_cross_validates_mne_epochs(name):
 @skilled
 def test_takes_feature_columns_in_any_units_or_says_why_not(name):
     samples, labels = simulate("correct")
-    columns = samples.data[:, :, 110:130].mean(axis=2) * np.logspace(-6, 3, 6) + 0.0
+    columns = samples.data[:, :, 110:130].mean(axis=2) * np.logspace(-6, 3, 6)
     features = replace(samples, data=columns, layout=Layout(tuple("abcdef")))
     if make_decoder(name).takes_features:
         assert held_out_auc(name, features, labels) > 0.9

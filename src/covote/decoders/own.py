@@ -36,7 +36,7 @@ def as_decoder(estimator: Any) -> Decoder:
             return OwnScorer(estimator)
     raise InputError(
         f"A {type(estimator).__name__} cannot be a decoder.",
-        "Give a scikit-learn classifier or regressor, a pipeline that ends in one, or a torch module.",
+        "Give a scikit-learn classifier, regressor or pipeline, or a torch module.",
     )
 
 

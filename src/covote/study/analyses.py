@@ -12,6 +12,7 @@ from covote.report.findings import Findings, TeamFacts
 from covote.study.estimates import Estimates
 from covote.study.inputs import Inputs
 from covote.study.settings import StudySettings
+from covote.study.team_science import analyse_team_science
 from covote.study.workers import Workers
 from covote.teams.evaluation import analyse_teams
 from covote.teams.rules import Cues
@@ -38,7 +39,7 @@ def analyse(
     if inputs.recordings:
         tables["recordings"] = inputs.recording_table()
     try:
-        weights = _teams(findings, settings, inputs.trials, estimates.cues, seed)
+        weights = _teams(findings, settings, inputs.trials, estimates.cues, workers, seed)
         columns |= {f"weight_{rule}": weights[rule] for rule in weights if rule != "majority"}
     except Unavailable as reason:
         findings.skipped["teams"] = reason.sentence
@@ -53,7 +54,12 @@ def _free_name(name: str, trials: pd.DataFrame) -> str:
 
 
 def _teams(
-    findings: Findings, settings: StudySettings, trials: pd.DataFrame, cues: Cues, seed: int
+    findings: Findings,
+    settings: StudySettings,
+    trials: pd.DataFrame,
+    cues: Cues,
+    workers: Workers,
+    seed: int,
 ) -> pd.DataFrame:
     if cues.folds is not None and not (tested := cues.folds >= 0).all():
         notes.say(f"Teams are scored on the {tested.sum():,} trials that the protocol tests.")
@@ -65,4 +71,6 @@ def _teams(
     findings.teams = TeamFacts(
         teams.pseudo, teams.n_items, teams.n_people, teams.n_options, teams.skipped
     )
+    has_eeg = cues.p_correct_no_eeg is not None
+    analyse_team_science(findings, settings, trials, teams, has_eeg, workers, seed)
     return teams.weights

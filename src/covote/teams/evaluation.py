@@ -16,12 +16,11 @@ from covote.teams.engine import TeamErrors, team_errors
 from covote.teams.inference import error_interval, paired_gain
 from covote.teams.paper_tests import across_teams
 from covote.teams.rules import Cues, available, obstacles, weigh
-from covote.teams.settings import RULES, TeamSettings
+from covote.teams.settings import NO_EEG, RULES, TeamSettings
 from covote.trials.items import group_codes
 from covote.trials.reading import from_frame
 
 _LARGEST_DEFAULT_SIZE = 1_000
-_NO_EEG = "calibrated-no-eeg"
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class TeamResults:
     table: pd.DataFrame  # teams.csv; majority comes first and is always there
     eeg_gain: pd.DataFrame | None  # calibrated over calibrated-no-eeg, per size
     weights: pd.DataFrame  # a column per rule, a row per trial; NaN for a miss
+    errors: dict[str, FloatArray]  # per rule, (n_meetings, n_sizes)
     skipped: dict[str, str]  # rule -> why the data do not allow it
     paper_tests: pd.DataFrame | None
     pseudo: bool
@@ -53,18 +53,25 @@ def evaluate_teams(
     """
     given = {"rules": rules, "sizes": sizes, "pseudo": pseudo}
     settings = TeamSettings.parse(given, "An argument of evaluate_teams")
+    table = from_behaviour(trials, settings, seed, "evaluate_teams")[1].table
+    return table[table["rule"].isin(settings.rules or RULES)].reset_index(drop=True)
+
+
+def from_behaviour(
+    trials: pd.DataFrame, settings: TeamSettings, seed: int, caller: str
+) -> tuple[pd.DataFrame, TeamResults]:
+    """A user's DataFrame as a trials table, and its teams."""
     if not isinstance(trials, pd.DataFrame):
         raise InputError(
-            f"evaluate_teams needs a DataFrame, not a {type(trials).__name__}.",
+            f"{caller} needs a DataFrame, not a {type(trials).__name__}.",
             "Read files with covote.read_trials first.",
         )
     trials, wanted = from_frame(trials), settings.rules or RULES
     decoded = decoded_column(trials, settings.rules)
     check_rules(trials, settings, has_decoder=decoded is not None, has_nf=False)
-    calibrated = "calibrated" in wanted or _NO_EEG in wanted
+    calibrated = "calibrated" in wanted or NO_EEG in wanted
     p_correct = out_of_fold(trials, None, pseudo=settings.pseudo) if calibrated else None
-    table = analyse_teams(trials, settings, Cues(p_correct, decoded=decoded), seed).table
-    return table[table["rule"].isin(wanted)].reset_index(drop=True)
+    return trials, analyse_teams(trials, settings, Cues(p_correct, decoded=decoded), seed)
 
 
 def check_rules(
@@ -88,15 +95,15 @@ def analyse_teams(
             "independent, unlike those of people who see the same items, so they flatter teams."
         )
     has_eeg = cues.p_correct_no_eeg is not None
-    offered = [rule for rule in RULES if not reasons[rule] and (has_eeg or rule != _NO_EEG)]
+    offered = [rule for rule in RULES if not reasons[rule] and (has_eeg or rule != NO_EEG)]
     shown = list(dict.fromkeys(["majority", *(settings.rules or offered)]))
     compares_eeg = has_eeg and "calibrated" in shown
-    rules = [*shown, _NO_EEG] if compares_eeg and _NO_EEG not in shown else shown
+    rules = [*shown, NO_EEG] if compares_eeg and NO_EEG not in shown else shown
     weights = pd.DataFrame({rule: weigh(rule, trials, cues) for rule in rules}, index=trials.index)
     found = team_errors(ballots, np.ascontiguousarray(weights.to_numpy().T), sizes, seed)
     eeg_gain = paper_tests = None
     if compares_eeg:
-        added = found.errors[rules.index(_NO_EEG)] - found.errors[rules.index("calibrated")]
+        added = found.errors[rules.index(NO_EEG)] - found.errors[rules.index("calibrated")]
         eeg_gain = pd.DataFrame({"size": sizes, **paired_gain(added, ballots.item, seed)})
     if settings.paper_tests:
         person = group_codes(trials, "person")
@@ -105,6 +112,7 @@ def analyse_teams(
         table=_table(shown, sizes, found, ballots, seed),
         eeg_gain=eeg_gain,
         weights=weights[shown],
+        errors=dict(zip(shown, found.errors, strict=False)),
         skipped={} if settings.rules else {rule: why for rule, why in reasons.items() if why},
         paper_tests=paper_tests,
         pseudo=settings.pseudo,

@@ -27,7 +27,7 @@ class _Mean(NamedTuple):
         return np.maximum(self.n_items - 1, 1)
 
 
-def _mean_over_items(values: FloatArray, item: IntArray) -> _Mean:
+def mean_over_items(values: FloatArray, item: IntArray) -> _Mean:
     """The mean over meetings, with the standard error clustered by item."""
     order = np.argsort(item, kind="stable")
     starts = np.flatnonzero(np.diff(item[order], prepend=-1))
@@ -45,7 +45,7 @@ def error_interval(errors: FloatArray, item: IntArray) -> dict[str, FloatArray]:
     It is Wilson's interval at the effective number of items (Kish, 1965), so it stays between 0 and
     1. It always allows for a kind of item too rare to have been seen, on which every team fails.
     """
-    mean = _mean_over_items(errors, item)
+    mean = mean_over_items(errors, item)
     p = np.clip(mean.value, 0, 1)
     spread = p * (1 - p)
     t_squared = np.where(mean.n_items > 1, stdtrit(mean.df, 1 - ALPHA / 2) ** 2, np.nan)
@@ -63,7 +63,7 @@ def paired_gain(gains: FloatArray, item: IntArray, seed: int) -> dict[str, Float
     The correction is single-step max-T (Hothorn, Bretz and Westfall, 2008), which allows for how
     alike neighbouring sizes are. An interval excludes zero just when p is at most 0.05.
     """
-    mean = _mean_over_items(np.where(np.abs(gains) < _ROUNDING, 0.0, gains), item)
+    mean = mean_over_items(np.where(np.abs(gains) < _ROUNDING, 0.0, gains), item)
     varies = mean.se > _ROUNDING / 100
     n_tests = max(int(varies.sum()), 1)
     t = np.abs(mean.value) / np.maximum(mean.se, _ROUNDING / 100)

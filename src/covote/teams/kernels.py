@@ -19,7 +19,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 N_THREADS: int = numba.config.NUMBA_NUM_THREADS
-_compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
+compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
 _inlined = numba.njit(inline="always", error_model="numpy")
 
 
@@ -40,7 +40,7 @@ def margins(options: IntArray, weights: FloatArray) -> tuple[FloatArray, FloatAr
 
 
 @_inlined
-def _score(totals: FloatArray, n_sides: int, chance: float) -> float:
+def team_score(totals: FloatArray, n_sides: int, chance: float) -> float:
     """The expected correctness of a team with these summed weights."""
     top = totals[0]
     for option in range(1, n_sides):
@@ -53,7 +53,7 @@ def _score(totals: FloatArray, n_sides: int, chance: float) -> float:
     return (totals[0] >= top * TIE) / tied
 
 
-@_compiled
+@compiled
 def score_size(
     options: IntArray,
     weights: FloatArray,
@@ -80,7 +80,7 @@ def score_size(
                 if depth + 1 < size:
                     depth, person = depth + 1, person + 1
                     continue
-                score = _score(totals, n_sides[m], chance[m])
+                score = team_score(totals, n_sides[m], chance[m])
                 summed += score
                 if len(by_team):
                     by_team[team] += score
@@ -96,7 +96,7 @@ def score_size(
     return by_meeting
 
 
-@_compiled
+@compiled
 def _sorted_sums(values: FloatArray, sums: FloatArray, sizes: IntArray) -> None:
     """Fill in all subsets' sums, ascending, and their sizes, by merging in one value at a time."""
     sums[0], sizes[0], filled = 0.0, 0, 1
@@ -112,7 +112,7 @@ def _sorted_sums(values: FloatArray, sums: FloatArray, sizes: IntArray) -> None:
                 within -= 1
 
 
-@_compiled
+@compiled
 def count_positive(values: FloatArray) -> FloatArray:
     """Per row and subset size: the subsets that sum to above zero (Horowitz and Sahni, 1974)."""
     n_rows, n = values.shape
@@ -135,14 +135,14 @@ def count_positive(values: FloatArray) -> FloatArray:
 
 
 @_inlined
-def _draw(order: IntArray, step: int, uniform: float) -> int:
+def draw_person(order: IntArray, step: int, uniform: float) -> int:
     """One step of a Fisher-Yates shuffle: the person who joins next."""
     other = step + int(uniform * (len(order) - step))
     order[step], order[other] = order[other], order[step]
     return order[step]
 
 
-@_compiled
+@compiled
 def run_two_sided(win: FloatArray, lose: FloatArray, draws: FloatArray) -> FloatArray:
     """Mean score of the first 1, 2, ... people of random orderings, as (n_steps, n_lanes).
 
@@ -156,7 +156,7 @@ def run_two_sided(win: FloatArray, lose: FloatArray, draws: FloatArray) -> Float
     for ordering in range(n_orderings):
         won, lost = np.zeros(n_lanes), np.zeros(n_lanes)
         for step in range(n_steps):
-            person = _draw(order, step, draws[ordering, step])
+            person = draw_person(order, step, draws[ordering, step])
             for lane in range(n_lanes):
                 won[lane] += win[person, lane]
                 lost[lane] += lose[person, lane]
@@ -165,7 +165,7 @@ def run_two_sided(win: FloatArray, lose: FloatArray, draws: FloatArray) -> Float
     return scores
 
 
-@_compiled
+@compiled
 def run_many_sided(
     options: IntArray, weights: FloatArray, n_sides: int, chance: FloatArray, draws: FloatArray
 ) -> FloatArray:
@@ -178,7 +178,7 @@ def run_many_sided(
     for ordering in range(n_orderings):
         totals, tops = np.zeros((n_lanes, n_sides)), np.zeros(n_lanes)
         for step in range(n_steps):
-            person = _draw(order, step, draws[ordering, step])
+            person = draw_person(order, step, draws[ordering, step])
             for lane in range(n_lanes):
                 option = options[person, lane]
                 totals[lane, option] += weights[person, lane]
@@ -187,7 +187,7 @@ def run_many_sided(
                 if wins | loses:
                     scores[step, lane] += share * wins
                 else:
-                    scores[step, lane] += share * _score(totals[lane], n_sides, chance[lane])
+                    scores[step, lane] += share * team_score(totals[lane], n_sides, chance[lane])
     return scores
 
 
@@ -217,7 +217,7 @@ def _file_scores(
         scores[tail] = 0.0
 
 
-@_compiled
+@compiled
 def join_two_sided(
     heads: FloatArray,
     tails: FloatArray,
@@ -243,7 +243,7 @@ def join_two_sided(
         _file_scores(scores, head, tail_sizes, cursors, out)
 
 
-@_compiled
+@compiled
 def join_many_sided(
     heads: FloatArray,
     tails: FloatArray,

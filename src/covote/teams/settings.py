@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from covote import limits
 from covote.errors import did_you_mean
 from covote.settings import Many, Settings
 
+NO_EEG = "calibrated-no-eeg"
 RULES = (
     "majority",
     "reported",
@@ -19,8 +20,12 @@ RULES = (
     "rt-neural",
     "decoded",
     "calibrated",
-    "calibrated-no-eeg",
+    NO_EEG,
 )
+_THRESHOLDS = [percent / 100 for percent in (*range(50, 100, 2), 99, 100)]
+_LONGEST_S = 3_600
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class TeamSettings(Settings):
@@ -30,6 +35,15 @@ class TeamSettings(Settings):
     sizes: list[int] = []
     pseudo: bool = False
     paper_tests: bool = False
+    thresholds: Many[Fraction] = Field(default=_THRESHOLDS, min_length=1, max_length=200)
+    deadline: float | None = Field(default=None, gt=0, le=_LONGEST_S)
+    eeg_wait: float | None = Field(default=None, ge=0, le=60)
+    target_error: Many[Fraction] = Field(default=[], max_length=200)
+
+    @field_validator("thresholds", "target_error")
+    @classmethod
+    def _ascending(cls, values: list[float]) -> list[float]:
+        return sorted(set(values))
 
     @field_validator("rules", mode="before")
     @classmethod

@@ -1,0 +1,84 @@
+"""The section on how sure a team can be, and what passing on doubtful items saves."""
+
+from typing import Any
+
+import pandas as pd
+
+from covote.report import style
+from covote.report.blocks import Block, Figure, Section, Table, number, percent, points
+from covote.report.findings import Findings
+from covote.report.team_wording import by_size, compared, in_focus, sampling, teams_of
+
+_FEWEST_SHOWN = 0.02  # of the decisions; the error of fewer is mostly noise
+
+
+def section(findings: Findings) -> Section:
+    if "team_confidence" not in findings.tables:
+        return Section("team-confidence", "Team confidence", [])
+    rule, size = in_focus(findings, "team_confidence")
+    overall = findings.rows("team_confidence", size=size).iloc[0]
+    coverage, reliability = (
+        findings.rows(table, size=size) for table in ("team_coverage", "team_reliability")
+    )
+    who = teams_of(findings, size)
+    calibration = (
+        f"On held-out items, {who} under the {rule} rule expect to be right "
+        f"{percent(overall['predicted'])} of the time and are right {percent(overall['observed'])} "
+        "of the time. Across levels of confidence the two differ by "
+        f"{points(overall['calibration_error'])} points on average."
+    )
+    caption = (
+        f"The confidence of {who}, fitted on other items and allowing for members who err "
+        "together. Left: calibrated confidence lies on the diagonal, and larger dots hold more "
+        "decisions. Right: the error when the team answers only its surest items, with 95% "
+        f"intervals over items.{sampling(coverage.iloc[:1])}"
+    )
+    curve = coverage[coverage["coverage"] >= _FEWEST_SHOWN][["coverage", "error", "low", "high"]]
+    data = (rule, reliability[["predicted", "observed", "share"]], curve)
+    table = by_size(findings.tables["team_confidence"], _cells)
+    blocks: list[Block] = [
+        f"{_passing(coverage, who)} {calibration}",
+        Figure("team_confidence", caption, draw_confidence, data),
+        Table("Team confidence by size, as in team_confidence.csv.", table, folded=True),
+    ]
+    return Section("team-confidence", "Team confidence", blocks)
+
+
+def _passing(coverage: pd.DataFrame, who: str) -> str:
+    """At the threshold that answers nearest to half of the items, whatever its error."""
+    row = coverage.loc[(coverage["coverage"] - 0.5).abs().idxmin()]
+    if row["coverage"] > 1 - _FEWEST_SHOWN:
+        return "No threshold sets doubtful items apart from sure ones."
+    return (
+        f"If {who} answer only when they are at least {row['threshold']:.0%} sure, they answer "
+        f"{row['coverage']:.0%} of items and err on {percent(row['error'])} of those, against "
+        f"{percent(coverage['error'].iloc[0])} of all, {compared(row)}."
+    )
+
+
+def _cells(row: Any) -> dict[str, object]:
+    return {
+        "Size": row.size,
+        "Mean confidence": percent(row.predicted),
+        "Right": percent(row.observed),
+        "Calibration error (points)": points(row.calibration_error),
+        "Brier score": number(row.brier, 3),
+        "Method": row.method,
+    }
+
+
+def draw_confidence(figure: Any, rule: str, bins: pd.DataFrame, curve: pd.DataFrame) -> None:
+    (left, right), colour = figure.subplots(1, 2), style.rule_colour(rule)
+    predicted, observed = 100 * bins["predicted"], 100 * bins["observed"]
+    start = max(min(predicted.min(), observed.min()) - 5, 0)
+    left.plot([start, 100], [start, 100], color=style.GREY, linewidth=0.8, linestyle=":")
+    left.plot(predicted, observed, color=colour, linewidth=1.1)
+    left.scatter(predicted, observed, 6 + 250 * bins["share"], colour, zorder=3, linewidth=0)
+    left.set(title="Calibration", xlabel="Team confidence (%)", ylabel="Decisions right (%)")
+    coverage, error, low, high = 100 * curve.to_numpy().T
+    right.plot(coverage, error, color=colour, marker=".")
+    right.fill_between(coverage, low, high, color=colour, alpha=0.12, linewidth=0)
+    right.set(title="Passing on doubtful items", xlim=(0, 102), ylim=(0, None))
+    right.set(xlabel="Items answered (%)", ylabel="Error (% of items answered)")
+    for axes in (left, right):
+        axes.grid(axis="y")

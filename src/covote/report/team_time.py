@@ -1,0 +1,151 @@
+"""The section on speed against accuracy."""
+
+from typing import Any
+
+import pandas as pd
+
+from covote.report import style
+from covote.report.blocks import Block, Caution, Figure, Heading, Section, Table, number, percent
+from covote.report.findings import Findings
+from covote.report.team_wording import by_size, compared, gain_cells, in_focus, sampling, teams_of
+
+_MOST_CURVES = 5
+_AXES = {"xlabel": "Team time (s)", "ylabel": "Team error (% of items)"}
+
+
+def section(findings: Findings) -> Section:
+    if "team_time" not in findings.tables:
+        return Section("time", "Time", [f"Not run. {findings.skipped.get('team_time', '')}"])
+    if "anytime" in findings.tables:
+        blocks = [*_anytime(findings), Heading("When only the fastest vote"), *_fastest(findings)]
+    else:
+        reason = f"The anytime rule was not run. {findings.skipped.get('anytime', '')}"
+        blocks = [*_fastest(findings), reason]
+    if "confidence" in findings.trials and findings.trials["confidence"].notna().any():
+        blocks.append(
+            Caution(
+                "The time taken to give a rating is not counted. Rules that use ratings, such as "
+                "reported and calibrated, would be slower by that much."
+            )
+        )
+    return Section("time", "Time", blocks)
+
+
+def _anytime(findings: Findings) -> list[Block]:
+    rule, size = in_focus(findings, "anytime")
+    chosen = findings.rows("anytime", size=size)
+    row = chosen[chosen["rule"] == rule].iloc[0]
+    answer = (
+        f"If they commit as soon as they are sure enough, {teams_of(findings, size)} decide in "
+        f"{number(row['time'])} s, against {number(row['majority_time'])} s for a majority that "
+        f"waits for everyone{_speed(row)}. They err on {percent(row['error'])} of items against "
+        f"{percent(row['majority_error'])}, {compared(row)}."
+    )
+    frontier = findings.rows("anytime_frontier", size=size)
+    fastest = findings.rows("team_time", rule="majority", size=size)
+    caption = (
+        f"The speed-accuracy frontier for {teams_of(findings, size)}; lower left is better. Under "
+        "the anytime rule votes arrive one by one, and the team commits once its confidence "
+        "reaches a threshold. Each dot is a threshold, and the star is the result with the "
+        "threshold chosen on other items. Numbers count the fastest members who vote under "
+        f"majority.{sampling(frontier, fastest)}"
+    )
+    data = [rows[["rule", "time", "error"]] for rows in (frontier, chosen, fastest)]
+    table = by_size(findings.tables["anytime"], _anytime_cells)
+    about = (
+        "The anytime rule against full majority on the same teams, as in anytime.csv. The "
+        f"threshold is the median over folds.{sampling(findings.tables['anytime'])}"
+    )
+    figure = Figure("anytime_frontier", caption, draw_frontier, tuple(data))
+    return [answer, figure, Table(about, table, folded=True)]
+
+
+def _speed(row: pd.Series) -> str:
+    if row["time_saved_low"] > 0:
+        return f", so in {row['time_share']:.0%} of its time"
+    return ", so they are slower" if row["time_saved_high"] < 0 else ", which is no clear saving"
+
+
+def _anytime_cells(row: Any) -> dict[str, object]:
+    return {
+        "Rule": row.rule,
+        "Size": row.size,
+        "Threshold": number(row.threshold),
+        "Votes used": number(row.votes, 1),
+        "Time (s)": number(row.time),
+        "Majority (s)": number(row.majority_time),
+        "Error": percent(row.error),
+        "Majority": percent(row.majority_error),
+        **gain_cells(row),
+    }
+
+
+def _fastest(findings: Findings) -> list[Block]:
+    rule, size = in_focus(findings, "team_time")
+    rows = findings.rows("team_time", rule=rule, size=size)
+    first, last = rows.iloc[0], rows.iloc[-1]
+    answer = (
+        f"With all votes in, {teams_of(findings, size)} take {number(last['time'])} s under the "
+        f"{rule} rule and err on {percent(last['error'])} of items."
+    )
+    if size == 1:
+        return [answer]
+    answer += (
+        f" The fastest member alone takes {number(first['time'])} s and errs on "
+        f"{percent(first['error'])}."
+    )
+    table = findings.tables["team_time"]
+    sizes = sorted(set(table["size"]))
+    drawn = {sizes[(len(sizes) - 1) * n // (_MOST_CURVES - 1)] for n in range(_MOST_CURVES)}
+    shown = table[table["rule"].isin(["majority", rule]) & table["size"].isin(drawn)]
+    caption = (
+        "Error against time when only the fastest members vote, after Poli et al. (2014, figure "
+        "9). Each line is a team size, and runs from one voter to all of them, at the "
+        "large dot. A team's time is that of its slowest voter, with any wait for the EEG. A miss "
+        f"costs no time. team_time.csv has the other sizes and rules.{sampling(shown)}"
+    )
+    data = (shown[["rule", "size", "time", "error"]],)
+    return [answer, Figure("fastest_voters", caption, draw_fastest, data)]
+
+
+def _label(axes: Any, text: object, row: Any, colour: str) -> None:
+    place = {"xytext": (5, 3), "textcoords": "offset points"}
+    axes.annotate(str(text), (row["time"], 100 * row["error"]), size=8, color=colour, **place)
+
+
+def draw_frontier(
+    figure: Any, frontier: pd.DataFrame, chosen: pd.DataFrame, fastest: pd.DataFrame
+) -> None:
+    axes = figure.subplots()
+    look = style.rule_style("majority") | {"label": "majority of the fastest"}
+    axes.plot(fastest["time"], 100 * fastest["error"], **look, linewidth=1.1)
+    for voters, (_, row) in enumerate(fastest.iterrows(), 1):
+        if len(fastest) <= 10 or voters in (1, len(fastest)):
+            _label(axes, voters, row, style.INK)
+    for rule, rows in frontier.groupby("rule", sort=False):
+        look = style.rule_style(rule) | {"marker": ".", "label": f"anytime, {rule}"}
+        axes.plot(rows["time"], 100 * rows["error"], **look)
+        star = chosen[chosen["rule"] == rule]
+        axes.plot(
+            star["time"], 100 * star["error"], "*", color=look["color"], markersize=14, mec="white"
+        )
+    axes.set(**_AXES)
+    axes.grid(axis="y")
+    figure.legend(loc="outside upper center", ncols=3)
+
+
+def draw_fastest(figure: Any, table: pd.DataFrame) -> None:
+    by_rule = table.groupby("rule", sort=False)
+    panels = figure.subplots(1, len(by_rule), sharex=True, sharey=True, squeeze=False)[0]
+    for axes, (rule, curves) in zip(panels, by_rule, strict=True):
+        colour, by_team = style.rule_colour(rule), curves.groupby("size")
+        for n, (size, rows) in enumerate(by_team, 1):
+            look = {"color": colour, "alpha": 0.3 + 0.7 * n / len(by_team)}
+            time, error = rows["time"].to_numpy(), 100 * rows["error"].to_numpy()
+            axes.plot(time, error, marker="." if size <= 20 else "", linewidth=1.1, **look)
+            axes.plot(time[-1], error[-1], "o", markersize=6, **look)
+            _label(axes, f"size {size}", rows.iloc[-1], colour)
+        axes.set(title=rule, **_AXES)
+        axes.margins(x=0.14)
+        axes.grid(axis="y")
+        axes.label_outer()

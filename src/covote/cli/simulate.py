@@ -18,6 +18,11 @@ def simulate(
     effect: Annotated[
         float, Option(metavar="X", help="Strength of the signal; 0 gives EEG without information.")
     ] = 1.0,
+    advice: Annotated[
+        bool,
+        Option("--advice", help="An agent advises, and people decide again and rate their trust."),
+    ] = False,
+    agents: Annotated[int, Option(metavar="N", help="Agents that vote as team members.")] = 0,
     seed: options.Seed = 0,
 ) -> None:
     """Write a simulated study: logs, recordings and DIR/study.toml."""

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from covote.arrays import FloatArray
+from covote.simulate.advice import advise, agent_trials, reconsider
 from covote.simulate.seeds import stream
 from covote.simulate.settings import Simulation
 
@@ -19,6 +20,7 @@ RATINGS = (1, 4)
 DEADLINE = 2.5  # seconds
 FEEDBACK_DELAY = (1.1, 1.4)  # seconds after the response, or after the deadline
 LOG_COLUMNS = ("block", "item", "truth", "choice", "rt", "confidence", "onset")
+ADVICE_COLUMNS = ("advice", "advice_confidence", "final_choice", "trust")
 
 _BLOCK_TRIALS = 50
 _PAUSE = (0.8, 1.2)  # seconds from feedback to the next stimulus
@@ -58,6 +60,7 @@ def simulate_trials(simulation: Simulation) -> pd.DataFrame:
     `true_p_correct` is the probability that this trial's diffusion ends at the right answer, and
     `difficulty` (0 to 1) is shared by all who see the item. `certainty` and `error_signal`, roughly
     in standard units, drive the EEG. `feedback_onset` is on the recording's clock, like `onset`.
+    With agents, who come last, there is a column `kind`.
     """
     seed, parts = simulation.seed, []
     tasks = {str(task + 1): draw_items(simulation, task + 1) for task in range(simulation.tasks)}
@@ -67,8 +70,17 @@ def simulate_trials(simulation: Simulation) -> pd.DataFrame:
             rng = stream(seed, "decisions", person, task)
             part = pd.concat([items.drop(columns="evidence"), decide(items, habits, rng)], axis=1)
             part.insert(0, "person", person)
+            if simulation.advice:
+                advice = advise(items, OPTIONS, stream(seed, "advice", task))
+                part = reconsider(part.join(advice), stream(seed, "trust", person, task))
             parts.append(_schedule(part, rng))
-    return pd.concat(parts, ignore_index=True)
+    for agent in (f"agent{number + 1}" for number in range(simulation.agents)):
+        for task, items in tasks.items():
+            rng = stream(seed, "agent", agent, task)
+            parts.append(
+                agent_trials(items.drop(columns="evidence"), OPTIONS, rng).assign(person=agent)
+            )
+    return pd.concat(parts, ignore_index=True).fillna({"kind": "human"})
 
 
 def draw_items(simulation: Simulation, task: int) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from covote.simulate.cap import MONTAGE
-from covote.simulate.decisions import LOG_COLUMNS, OPTIONS, RATINGS
+from covote.simulate.decisions import ADVICE_COLUMNS, LOG_COLUMNS, OPTIONS, RATINGS
 from covote.simulate.planted import MARKERS
 from covote.simulate.recording import SimulatedRecording
 
@@ -22,11 +22,21 @@ _BIDS_COLUMNS = {
     "choice": "The answer given; n/a for a miss.",
     "response_time": "Seconds from the stimulus to the response.",
     "confidence": f"Rating from {RATINGS[0]} (guessing) to {RATINGS[1]} (sure).",
+    "advice": "The agent's answer, shown at the feedback marker.",
+    "advice_confidence": "The agent's rating, from 1 to 4.",
+    "final_choice": "The answer given after the advice.",
+    "trust": "Trust in the agent, from 1 (low) to 4 (high).",
 }
+_WHOLE_NUMBERS = ("block", "confidence", "advice_confidence", "trust")
+
+
+def _log(trials: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    log = trials.filter(columns)
+    return log.astype({name: "Int64" for name in _WHOLE_NUMBERS if name in log})
 
 
 def write_log(path: Path, trials: pd.DataFrame) -> None:
-    log = trials[list(LOG_COLUMNS)].astype({"confidence": "Int64"})
+    log = _log(trials, [*LOG_COLUMNS, *ADVICE_COLUMNS, "kind", "response_time", "trial_type"])
     log.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
 
 
@@ -84,8 +94,8 @@ def write_bids(
     import mne_bids
 
     samples, codes = recording.marker_samples, recording.marker_codes
-    log = trials.rename(columns={"rt": "response_time"})[list(_BIDS_COLUMNS)]
-    log = log.astype({"block": "Int64", "confidence": "Int64"}).astype(object)
+    log = _log(trials.rename(columns={"rt": "response_time"}), list(_BIDS_COLUMNS)).astype(object)
+    described = {"trial_type": "The kind of marker."} | {name: _BIDS_COLUMNS[name] for name in log}
     log.index = np.flatnonzero(np.isin(codes, MARKERS["stimulus"]))
     events = {code: event for event in MARKERS for code in MARKERS[event]}
     log = log.reindex(range(len(codes))).fillna("n/a")
@@ -100,7 +110,7 @@ def write_bids(
             events=np.column_stack([samples, np.zeros_like(samples), codes]),
             event_id={f"{event}/{code}": code for code, event in events.items()},
             event_metadata=log,
-            extra_columns_descriptions={"trial_type": "The kind of marker.", **_BIDS_COLUMNS},
+            extra_columns_descriptions=described,
             format="BrainVision",
             allow_preload=True,
             overwrite=True,  # a person's tasks share the files of electrode positions
@@ -117,4 +127,4 @@ def describe_bids(root: Path) -> None:
         overwrite=True,
         verbose="error",
     )
-    (root / ".bidsignore").write_text("study.toml\nresults\n", encoding="utf-8")
+    (root / ".bidsignore").write_text("study.toml\nresults\nagents\n", encoding="utf-8")

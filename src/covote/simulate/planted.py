@@ -37,6 +37,8 @@ WAVES = {
     "frn": Wave("feedback", "FCz", 0.26, 0.035, -1.0, -5.0, "error", 0.045),
     "feedback_p3": Wave("feedback", "Pz", 0.38, 0.07, 5.0, 3.0, "error"),
 }
+# With advice, the feedback marker is where it appears, and "error" means that it disagrees.
+ADVICE_WAVES = {"trust": Wave("feedback", "Cz", 0.58, 0.08, 2.0, 7.0, "distrust")}
 RHYTHMS = {
     "alpha": Rhythm((8, 12), 6.0, Wave("stimulus", "POz", 0.6, 0.3, -0.35, -0.25, width=0.06)),
     "theta": Rhythm((4, 7), 2.5, Wave("response", "Fz", 0.1, 0.25, 0.1, 0.35, "error_signal")),

@@ -10,7 +10,7 @@ from scipy import fft
 from covote.arrays import FloatArray, IntArray
 from covote.simulate import cap
 from covote.simulate.decisions import OPTIONS
-from covote.simulate.planted import BLINK_CHANNEL, MARKERS, RHYTHMS, WAVES, Wave
+from covote.simulate.planted import ADVICE_WAVES, BLINK_CHANNEL, MARKERS, RHYTHMS, WAVES, Wave
 from covote.simulate.seeds import stream
 from covote.simulate.settings import Simulation
 
@@ -55,7 +55,9 @@ class _Scene:
             raise ValueError("A recording needs the trials of one person, task and session.")
         self.person, self.task, self.session = places.iloc[0]
         self.seed, self.rate, self.effect = simulation.seed, simulation.rate, simulation.effect
-        self.trials = trials.assign(error=1 - trials["correct"])
+        self.waves = WAVES | ADVICE_WAVES if simulation.advice else WAVES
+        shown = trials["advice" if simulation.advice else "truth"]
+        self.trials = trials.assign(error=1.0 * (trials["choice"].fillna(shown) != shown))
         self.channels = cap.channel_names(simulation.channels)
         self.times = {
             "stimulus": trials["onset"].to_numpy(),
@@ -114,7 +116,7 @@ def _locked(scene: _Scene, name: str, wave: Wave) -> Source:
 
 
 def _waves(scene: _Scene) -> Iterator[Source]:
-    return (_locked(scene, name, wave) for name, wave in WAVES.items())
+    return (_locked(scene, name, wave) for name, wave in scene.waves.items())
 
 
 def _rhythms(scene: _Scene) -> Iterator[Source]:

@@ -23,12 +23,14 @@ class Simulation(Settings):
     format: Literal["bdf", "brainvision", "bids"] = "bdf"
     effect: float = Field(1.0, ge=0, le=10)
     seed: int = Field(0, ge=0)
+    advice: bool = False
+    agents: int = Field(0, ge=0, le=100)
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if self.sessions > self.trials:
             raise ValueError(f"{self.trials} trials cannot fill {self.sessions} sessions.")
-        if (rows := self.people * self.tasks * self.trials) > limits.ROWS:
+        if (rows := (self.people + self.agents) * self.tasks * self.trials) > limits.ROWS:
             raise ValueError(f"people x tasks x trials is {rows:,}; the limit is {limits.ROWS:,}.")
         values = self.trials / self.sessions * _TRIAL_SECONDS * self.rate * self.channels
         if values > _RECORDING_VALUES:

@@ -4,6 +4,8 @@ import json
 import os
 from pathlib import Path
 
+import pandas as pd
+
 from covote import notes
 from covote.folders import OwnFiles
 from covote.simulate import formats
@@ -25,13 +27,19 @@ def write_study(folder: str | os.PathLike[str], simulation: Simulation) -> Path:
     """
     folder, roles = Path(folder), _path_roles(simulation)
     log, eeg = _patterns(simulation)
-    recordings = [
+    parts = [
         (dict(zip(roles, values, strict=True)), trials)
         for values, trials in simulate_trials(simulation).groupby(roles, sort=False)
     ]
+    recordings = [(place, trials) for place, trials in parts if not _is_agent(trials)]
+    agents = {
+        _agent_pattern(simulation).format(**place): trials
+        for place, trials in parts
+        if _is_agent(trials)
+    }
     expected = [pattern.format(**place) for place, _ in recordings for pattern in (log, eeg)]
     own = OwnFiles(folder, "simulation")
-    own.check([STUDY_FILE, *expected])
+    own.check([STUDY_FILE, *expected, *agents])
     with own.replacing() as staging:
         for done, (place, trials) in enumerate(recordings):
             notes.progress("Simulating", done, len(recordings))
@@ -45,11 +53,33 @@ def write_study(folder: str | os.PathLike[str], simulation: Simulation) -> Path:
                 formats.write_log(paths[0], trials)
                 _WRITERS[simulation.format][1](paths[1], recording)
             del recording  # or two would be in memory while the next is made
+        for name, trials in agents.items():
+            (staging / name).parent.mkdir(exist_ok=True)
+            # A BIDS study keeps only the rows of stimuli, in every log.
+            marked = {"trial_type": "stimulus"} if simulation.format == "bids" else {}
+            table = trials.drop(columns="onset").rename(columns={"rt": _rt_column(simulation)})
+            formats.write_log(staging / name, table.assign(**marked))
         if simulation.format == "bids":
             formats.describe_bids(staging)
         (staging / STUDY_FILE).write_text(_study_text(simulation), encoding="utf-8")
     notes.progress("Simulating", len(recordings), len(recordings))
     return folder / STUDY_FILE
+
+
+def _rt_column(simulation: Simulation) -> str:
+    return "response_time" if simulation.format == "bids" else "rt"
+
+
+def _is_agent(trials: pd.DataFrame) -> bool:
+    return "kind" in trials and trials["kind"].iloc[0] == "agent"
+
+
+def _agent_pattern(simulation: Simulation) -> str:
+    return f"agents/{'_'.join(_path_parts(simulation))}.csv"
+
+
+def _path_parts(simulation: Simulation) -> list[str]:
+    return [f"{_ENTITIES[role]}-{{{role}}}" for role in _path_roles(simulation)]
 
 
 def _path_roles(simulation: Simulation) -> list[str]:
@@ -63,7 +93,7 @@ def _path_roles(simulation: Simulation) -> list[str]:
 
 def _patterns(simulation: Simulation) -> tuple[str, str]:
     """The paths of logs and recordings, with `{person}` and the like left open."""
-    parts = [f"{_ENTITIES[role]}-{{{role}}}" for role in _path_roles(simulation)]
+    parts = _path_parts(simulation)
     stem = "_".join(parts)
     if simulation.format == "bids":
         stem = "/".join([*parts[:-1], "eeg", stem])
@@ -81,8 +111,10 @@ def _study_text(simulation: Simulation) -> str:
         "# " + ", ".join(f"{key} {value}" for key, value in simulation),
         "",
         "[trials]",
-        f'files = "{log}"',
+        f"files = {json.dumps([log, _agent_pattern(simulation)] if simulation.agents else log)}",
         *(['where = { trial_type = "stimulus" }'] if bids else []),
+        # An agent's empty column would not be taken for the RT.
+        *([f'columns = {{ rt = "{_rt_column(simulation)}" }}'] if simulation.agents else []),
         'rt_unit = "s"',
         f"confidence_range = {json.dumps(RATINGS)}",
         "",

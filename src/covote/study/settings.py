@@ -8,6 +8,9 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from covote.behaviour.settings import BehaviourSettings
+from covote.correlates.fmri_settings import FmriSettings
+from covote.correlates.settings import CorrelateSettings
 from covote.decoders.settings import DecodeSettings
 from covote.eeg.settings import EegSettings
 from covote.errors import InputError
@@ -27,6 +30,9 @@ class StudySettings(Settings):
     eeg: EegSettings | None = None
     decode: DecodeSettings = Field(default_factory=DecodeSettings)
     teams: TeamSettings = Field(default_factory=TeamSettings)
+    behaviour: BehaviourSettings = Field(default_factory=BehaviourSettings)
+    correlates: CorrelateSettings = Field(default_factory=CorrelateSettings)
+    fmri: FmriSettings | None = None
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:
@@ -85,12 +91,15 @@ def is_study(path: str) -> bool:
     return path.casefold().endswith(".toml") or os.path.isdir(path)  # noqa: PTH112
 
 
-def study_of_tables(trials: dict[str, Any], teams: dict[str, Any]) -> Study:
-    """A study of logs alone, from its two sections."""
+def study_of_tables(
+    trials: dict[str, Any], teams: dict[str, Any], behaviour: dict[str, Any] | None = None
+) -> Study:
+    """A study of logs alone, from its sections."""
     first, *others = trials["files"]
     if is_study(first):
         raise InputError(
             f"{first} is not a table.", "Name the logs themselves, or give a study to covote run."
         )
-    settings = StudySettings.parse({"trials": trials, "teams": teams}, "An option")
+    sections = {"trials": trials, "teams": teams, "behaviour": behaviour or {}}
+    settings = StudySettings.parse(sections, "An option")
     return Study(settings, Path(), Path(first).name + f" and {len(others)} more" * bool(others))

@@ -1,0 +1,194 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, stats
+from sklearn.metrics import roc_auc_score, roc_curve
+
+import covote
+from covote.behaviour import inference
+from covote.behaviour.detection import d_prime, meta_d_prime
+from covote.behaviour.evaluation import evaluate_people, measure_behaviour
+from covote.behaviour.settings import BehaviourSettings
+
+
+def tables(frame, **chosen):
+    return measure_behaviour(covote.read_trials(frame), BehaviourSettings(**chosen)).tables
+
+
+def plain_fit(counts, d, c):
+    """The published form: areas between criteria on one axis, under order constraints."""
+    k = counts.shape[2]
+
+    def cost(x):
+        edges = np.r_[-np.inf, x[1:k], 0, x[k:], np.inf] + x[0] * c / d
+        total = 0
+        for stimulus, mean in enumerate((-x[0] / 2, x[0] / 2)):
+            areas = np.maximum(np.diff(stats.norm.cdf(edges, mean)), 1e-12)
+            for response, side in enumerate((areas[:k][::-1], areas[k:])):
+                total -= counts[stimulus, response] @ np.log(side / side.sum())
+        return total / counts.sum()
+
+    start = np.r_[d, np.linspace(-1.5, -0.5, k - 1), np.linspace(0.5, 1.5, k - 1)]
+    ordered = {"type": "ineq", "fun": lambda x: np.diff(np.r_[x[1:k], 0, x[k:]]) - 1e-4}
+    return optimize.minimize(cost, start, method="SLSQP", constraints=ordered, tol=1e-13).x[0]
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 999), st.floats(0.3, 1.3), st.floats(-0.4, 0.4), st.sampled_from([80, 600]))
+def test_meta_d_equals_a_general_optimiser(observers, seed, m_ratio, c, n):
+    trials = observers(trials=n, m_ratio=m_ratio, c=c, seed=seed)
+    counts = np.zeros((2, 2, 4))
+    np.add.at(counts, (trials["truth"], trials["choice"], trials["confidence"] - 1), 1)
+    hits, false_alarms = (
+        stats.norm.ppf(trials["choice"][trials["truth"] == t].mean()) for t in (1, 0)
+    )
+    d, criterion = hits - false_alarms, -(hits + false_alarms) / 2
+    found = evaluate_people(trials).iloc[0]
+    assert [found["d_prime"], found["criterion"]] == pytest.approx([d, criterion])
+    expected = plain_fit(counts + (counts == 0).any() / 8, d, criterion)
+    assert found["meta_d_prime"] == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize("m_ratio", [0.0, 0.5, 1.0])
+def test_a_simulated_m_ratio_is_recovered(observers, m_ratio):
+    people = evaluate_people(observers(people=30, trials=1000, m_ratio=m_ratio, c=0.3))
+    assert people["m_ratio"].mean() == pytest.approx(m_ratio, abs=0.05)
+    assert people["d_prime"].mean() == pytest.approx(1.5, abs=0.05)
+
+
+@given(st.integers(0, 10**6), st.integers(2, 11), st.sampled_from([0.3, 3, 300]))
+@settings(max_examples=15)
+def test_any_counts_give_a_bounded_fit_or_none(seed, k, size):
+    counts = np.random.default_rng(seed).geometric(1 / (1 + size), (10, 2, 2, k)) - 1.0
+    counts[:, [0, 1], [0, 1]] += 1 + size // 1
+    d, c = d_prime(counts.sum(axis=3))
+    found = meta_d_prime(counts[d > 0.2], d[d > 0.2], c[d > 0.2])
+    assert not (np.abs(found) >= 10).any()
+
+
+def test_an_unused_rating_changes_nothing(observers):
+    trials = observers(people=2)
+    own = trials["person"] == "p0"
+    trials.loc[own, "confidence"] = trials["confidence"].replace(2, 1)
+    together, alone = evaluate_people(trials), evaluate_people(trials[own])
+    assert together["m_ratio"][0] == pytest.approx(alone["m_ratio"][0])
+    assert 0.6 < alone["m_ratio"][0] < 1.4
+
+
+def test_fine_ratings_are_binned_and_that_is_said(observers, said):
+    trials = observers(trials=4000)
+    trials["confidence"] += np.random.default_rng(0).random(len(trials))
+    person = evaluate_people(trials).iloc[0]
+    assert person["m_ratio"] == pytest.approx(1, abs=0.2)
+    right = trials["truth"] == trials["choice"]
+    assert person["type2_auc"] == pytest.approx(roc_auc_score(right, trials["confidence"]))
+    assert any("quarters" in note.text for note in said)
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda t: t.assign(choice=t["truth"]), "no rated answer was wrong"),
+        (lambda t: t.assign(choice=1 - t["choice"]), "below 0.2"),
+        (lambda t: t.assign(confidence=3), "only one rating"),
+        (lambda t: t.head(15), "fewer than 20"),
+        (lambda t: t.drop(columns="confidence"), "no ratings"),
+        (lambda t: t[t["truth"] == 1], "only one option was ever right"),
+        (lambda t: t.assign(truth=t["item"] % 3, choice=t["item"] // 2 % 3), "more than two"),
+        (lambda t: t.assign(correct=t["truth"] == t["choice"]).drop(columns="truth"), "lacks"),
+    ],
+)
+def test_a_reason_stands_in_for_a_number(observers, change, reason):
+    row = tables(change(observers()))["metacognition"].iloc[0]
+    assert reason in row["reason"]
+    assert row[["meta_d_prime", "m_ratio"]].isna().all()
+
+
+def test_tasks_are_fitted_apart_and_then_averaged(observers):
+    easy, hard = observers(d=2.5), observers(d=0.8, seed=1)
+    hard[["truth", "choice"]] += 5
+    found = tables(pd.concat([easy.assign(task="a"), hard.assign(task="b")]))
+    alone = [evaluate_people(part)["meta_d_prime"][0] for part in (easy, hard)]
+    assert list(found["metacognition"]["meta_d_prime"]) == pytest.approx(alone)
+    assert found["people"]["meta_d_prime"][0] == pytest.approx(np.mean(alone))
+
+
+def test_the_roc_equals_scikit_learns(observers):
+    trials = observers()
+    roc = tables(trials)["type2_roc"][::-1]
+    x, y, _ = roc_curve(
+        trials["truth"] == trials["choice"], trials["confidence"], drop_intermediate=False
+    )
+    np.testing.assert_allclose(roc[["false_alarm_rate", "hit_rate"]].T, [x[1:], y[1:]])
+
+
+def test_rating_measures_by_hand():
+    trials = pd.DataFrame({"person": "a", "correct": [1, 1, 1, 0], "confidence": [5, 5, 3, 1]})
+    person = evaluate_people(trials).iloc[0]
+    assert person["metacognitive_accuracy"] == 3.5 / 4
+    assert person["confidence_delta"] == pytest.approx(2.5 / 3)
+    assert person["calibration_offset"] == 2.5 / 4 - 3 / 4
+
+
+@given(st.integers(0, 10**6))
+@settings(max_examples=20)
+def test_tests_equal_scipys(seed):
+    rng = np.random.default_rng(seed)
+    values = pd.DataFrame(rng.integers(0, 5, (12, 4)).astype(float))
+    found, expected = inference.friedman(values), stats.friedmanchisquare(*values.to_numpy().T)
+    assert [found["q"], found["p"]] == pytest.approx(list(expected))
+    t = stats.ttest_1samp(values[0], 0)
+    assert inference.t_test(values[0]) == pytest.approx(t.pvalue)
+    row = inference.summarise(values, "rt").iloc[0]
+    assert [row["low"], row["high"]] == pytest.approx(list(t.confidence_interval()))
+    rating = values.to_numpy().ravel()
+    expected = stats.mannwhitneyu(rating[:30], rating[30:], method="asymptotic").pvalue
+    assert inference.rank_sum(rating, 1.0 * (np.arange(48) < 30)) == pytest.approx(expected)
+    pooled = inference.spearman(values[[0, 1]], np.arange(12) // 3, seed)
+    assert pooled["mean"] == pytest.approx(stats.spearmanr(values[0], values[1]).statistic)
+
+
+def test_difficulty_ignores_ones_own_answer(observers):
+    """These observers err independently, so only a leak gives a slope: about -0.5."""
+    tests = tables(observers(people=4, trials=3000))["condition_tests"].set_index(["by", "measure"])
+    assert abs(tests.loc[("difficulty", "accuracy"), "difference"]) < 0.06
+
+
+@pytest.mark.parametrize(
+    ("columns", "levels"),
+    [
+        ({}, ["1", "2", "3"]),
+        ({"Block": np.repeat([9, 10], 6), "run": np.repeat([1, 2], 6)}, ["9", "10"]),
+        ({"session": np.repeat(["pre", "post"], 6)}, ["pre", "post"]),
+        (
+            {"run": np.repeat([1, 2], 6), "block": np.tile(np.repeat([1, 2], 3), 2)},
+            ["1 / 1", "1 / 2", "2 / 1", "2 / 2"],
+        ),
+    ],
+)
+def test_where_blocks_come_from(columns, levels):
+    trials = pd.DataFrame({"person": "a", "correct": np.repeat([0, 1], 6)} | columns)
+    rows = tables(trials, blocks=3)["conditions"].query("by == 'block'")
+    assert list(rows["level"]) == levels
+    assert list(rows["mean"].iloc[[0, -1]]) == [0, 1]
+
+
+def test_pandemic_gives_the_papers_figures(data, tmp_path):
+    study = (data / "pandemic" / "study.toml").read_text(encoding="utf-8")
+    study = study.replace("decisions.csv", (data / "pandemic" / "decisions.csv").as_posix())
+    results = {}
+    for counted in ("false", "true"):
+        text = f"{study}\n[teams]\nsizes = 2\n[behaviour]\nmisses_as_errors = {counted}"
+        (tmp_path / "study.toml").write_text(text, encoding="utf-8")
+        results[counted] = covote.run(tmp_path, cache=tmp_path / "cache", jobs=1)
+    default, paper = (r.people[["accuracy", "type2_auc"]].mean().round(3) for r in results.values())
+    assert list(default) == [0.637, 0.574]
+    assert (paper["accuracy"], round(paper["type2_auc"], 2)) == (0.619, 0.58)
+    tests = results["true"].tables["condition_tests"].set_index(["by", "measure"])
+    assert list(tests.loc[("rating", "accuracy"), ["q", "w", "people"]]) == pytest.approx(
+        [20.7, 0.575, 12]
+    )
+    assert tests.loc[("correctness", "weight_calibrated"), "difference"] > 0
+    pd.testing.assert_frame_equal(results["true"].teams, results["false"].teams)

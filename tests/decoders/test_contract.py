@@ -117,6 +117,28 @@ def test_the_state_survives_json_and_safetensors(name, kind):
     assert np.array_equal(loaded.predict(samples), decoder.predict(samples))
 
 
+SVM = "dual gamma intercept platt vectors"
+OUTPUT = "net.output.bias net.output.weight"
+GRAPH = f"scaling net.adjacency net.projection {OUTPUT}"
+NORMS = " ".join(f"net.{i}.{n}" for i in range(4) for n in ("mean", "variance", "gain", "shift"))
+STORED = {
+    "pca-lars": "0.line 0.linear",
+    "rlda": "0.channels 0.line 0.linear",
+    "xdawn-svm": f"filters {SVM}",
+    "de-svm": f"scaling {SVM}",
+    "erp-ann": f"contrasts kept mean_rt scaling net.hidden.bias net.hidden.weight {OUTPUT}",
+    "sgc": GRAPH,
+    "asgc": GRAPH,
+    "deep4": "net.temporal net.spatial net.1.kernel net.2.kernel net.3.kernel net.batches "
+    f"{NORMS} {OUTPUT}",
+}
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_the_arrays_keep_the_names_that_model_files_hold(name):
+    assert set(fitted(name, "correct").weights_) == set(STORED[name].split())
+
+
 @every
 @pytest.mark.parametrize("kind", KINDS)
 def test_one_trial_gets_what_it_gets_among_others(name, kind):

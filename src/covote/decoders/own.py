@@ -166,7 +166,7 @@ class OwnModule(_Own, Network):
             trials = torch.zeros(2, *shape)
             try:  # this also gives lazy layers their sizes
                 found = tuple(self.module_(trials.flatten(1) if self.flat_ else trials).shape)
-            except (RuntimeError, ValueError) as error:
+            except (RuntimeError, ValueError, IndexError) as error:
                 problems.append(f"It raised: {error}")
                 continue
             if found == (2, n_levels) or (n_levels == 2 and found in ((2,), (2, 1))):

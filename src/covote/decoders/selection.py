@@ -20,7 +20,7 @@ class _Fold:
         mean = train.mean(axis=0)
         train, test = train - mean, test - mean
         if len(test) > test.shape[1]:
-            test = np.linalg.qr(test, mode="r")  # fewer rows with the same sums of squares
+            test = np.asarray(np.linalg.qr(test, "r"))  # fewer rows, the same sums of squares
         products = train[:, :size].T @ train
         gram = products[:, :size]
         gram[np.diag_indices(size)] += _RIDGE * (np.trace(gram) / size or 1.0)

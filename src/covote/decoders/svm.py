@@ -80,8 +80,8 @@ class SvmDecoder(Decoder):
             dual[machine.support_, index] = machine.dual_coef_[0]
             intercept[index] = machine.intercept_[0]
         used = dual.any(axis=1)
-        found = {"vectors": features[used], "dual": dual[used], "intercept": intercept}
-        return weights | found | {"gamma": gamma}
+        weights |= {"vectors": features[used], "dual": dual[used]}
+        return weights | {"intercept": intercept, "gamma": gamma}
 
     def _margins(self, weights: Weights, samples: Samples) -> FloatArray:
         kernel = _kernel(self._features(weights, samples), weights["vectors"], weights["gamma"])

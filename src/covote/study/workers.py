@@ -95,11 +95,11 @@ class Workers:
         from distributed import KilledWorker, as_completed
 
         assert self._client is not None
-        submit = self._client.submit
-        futures = as_completed(
-            submit(_on_worker, *item, self.cache, code_version(), pure=False)
-            for item in left.items()
-        )
+        futures = as_completed(loop=self._client.loop)
+        for item in left.items():
+            futures.add(
+                self._client.submit(_on_worker, *item, self.cache, code_version(), pure=False)
+            )
         try:
             for future in futures:
                 yield future.result()

@@ -52,7 +52,7 @@ def test_intervals_and_paired_tests_are_across_people():
         for p, v in enumerate(own)
     ]
     table = pd.DataFrame(rows, columns=["decoder", "protocol", "task", "person", "metric", "value"])
-    mean = mean_over_people(table, ["decoder"]).iloc[0]
+    mean = mean_over_people(table, ["decoder", "metric"]).iloc[0]
     assert (mean["low"], mean["high"]) == pytest.approx(
         stats.ttest_1samp(values[0], 0).confidence_interval()
     )

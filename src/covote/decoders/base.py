@@ -27,12 +27,12 @@ class Outputs(NamedTuple):
 class Decoder(ClassifierMixin, BaseEstimator):
     """A classifier over the levels of correctness, of a rating, or of any label.
 
-    `X` is MNE Epochs, an array (trials, channels, times) in µV at the rate of `preprocessing`, or an
-    array (trials, features). A subclass gives `_learn` and `_probabilities`.
+    `X` is MNE Epochs, an array (trials, channels, times) in µV at the rate of `preprocessing`, or
+    an array (trials, features). A subclass gives `_learn` and `_probabilities`.
     """
 
     name: ClassVar[str]
-    preprocessing: ClassVar[dict[str, Any]] = {"band": (0.5, 24.0), "rate": 64.0, "ocular": True}
+    preprocessing: ClassVar[dict[str, Any]] = {"band": (0.5, 16.0), "rate": 64.0, "ocular": True}
     windows: ClassVar[dict[str, tuple[float, float]]] = {
         "stimulus": (0.0, 0.8),
         "response": (-0.5, 0.5),

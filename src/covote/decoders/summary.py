@@ -8,15 +8,20 @@ from scipy.special import stdtrit
 
 from covote.arrays import FloatArray
 
+_SIGNED = ("correlation", "confidence_delta", "calibration_offset")
+
 
 def mean_over_people(values: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """The mean of `value` with its 95% t interval. A person's tasks are averaged first."""
+    """The mean of `value` with its 95% t interval, cut to what the `metric` can be.
+
+    A person's tasks are averaged first.
+    """
     each = values.groupby([*keys, "person"], sort=False)["value"].mean()
     table = each.groupby(keys, sort=False).agg(["mean", "sem", "count"]).reset_index()
     half = table["sem"] * stdtrit(np.maximum(table["count"] - 1, 1), 0.975)
-    return table[[*keys, "mean"]].assign(
-        low=table["mean"] - half, high=table["mean"] + half, people=table["count"]
-    )
+    low = np.maximum(table["mean"] - half, np.where(table["metric"].isin(_SIGNED), -1, 0))
+    high = np.minimum(table["mean"] + half, np.where(table["metric"] == "mae", np.inf, 1))
+    return table[[*keys, "mean"]].assign(low=low, high=high, people=table["count"])
 
 
 def holm(p: FloatArray) -> FloatArray:

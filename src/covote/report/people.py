@@ -110,7 +110,10 @@ def _conditions(findings: Findings) -> list[Block]:
             sentences += [_change(by, test, rows["level"].iloc[0], rows["level"].iloc[-1])]
     if not panels:
         return []
-    caption = "Means of each person's means, with 95% intervals over people."
+    caption = (
+        "Means of each person's means, with 95% intervals over people. If everyone had the same "
+        "order of items, a change over blocks may be the items' and not learning."
+    )
     return [
         Heading("Difficulty, learning and speed"),
         " ".join(filter(None, sentences)),
@@ -127,6 +130,15 @@ def _conditions(findings: Findings) -> list[Block]:
 def _change(by: str, test: pd.Series, first: str, last: str) -> str:
     if pd.isna(test["difference"]):
         return ""
+    if pd.isna(test["low"]):  # one person, so there is no verdict
+        if by == "correctness":
+            return (
+                "The RT of right answers minus that of wrong ones was "
+                f"{number(test['difference'])} s."
+            )
+        return (
+            f"From {by} {first} to {last}, accuracy changed by {points(test['difference'])} points."
+        )
     if by == "correctness":
         gap = estimate(test, lambda seconds: number(1000 * seconds, 0), "difference", " ms")
         verdict = (

@@ -194,6 +194,18 @@ def test_a_folds_truth_moves_neither_its_confidence_nor_its_threshold(simulate):
     assert not np.array_equal(seen[1], seen[11])
 
 
+def test_passing_on_items_is_seldom_said_to_help_people_who_guess(simulate):
+    claims = 0
+    for seed in range(30):
+        trials = simulate(5, 50, seed=seed).drop(columns="choice")
+        trials["correct"] = 1.0 * (np.random.default_rng(seed + 100).random(250) < 0.5)
+        table = sureness_tables(known(trials.drop(columns="rt")), [4], TeamSettings())[
+            "team_coverage"
+        ]
+        claims += (table["gain_low"] > 0).any()
+    assert claims <= 3
+
+
 def test_the_threshold_keeps_a_margin():
     noise = np.tile([[0.2], [-0.2]], (8, 1))  # a standard error of 0.052
     assert choose_threshold(noise + np.array([0.1, -0.03, -0.06, -0.2]), np.arange(16)) == 2

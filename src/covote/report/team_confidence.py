@@ -78,7 +78,7 @@ def draw_confidence(figure: Any, rule: str, bins: pd.DataFrame, curve: pd.DataFr
     coverage, error, low, high = 100 * curve.to_numpy().T
     right.plot(coverage, error, color=colour, marker=".")
     right.fill_between(coverage, low, high, color=colour, alpha=0.12, linewidth=0)
-    right.set(title="Passing on doubtful items", xlim=(0, 102), ylim=(0, None))
+    right.set(title="Passing on doubtful items", ylim=(0, None))
     right.set(xlabel="Items answered (%)", ylabel="Error (% of items answered)")
     for axes in (left, right):
         axes.grid(axis="y")

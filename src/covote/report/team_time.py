@@ -9,7 +9,7 @@ from covote.report.blocks import Block, Caution, Figure, Heading, Section, Table
 from covote.report.findings import Findings
 from covote.report.team_wording import by_size, compared, gain_cells, in_focus, sampling, teams_of
 
-_MOST_CURVES = 5
+_CURVES = {1: "o", 2: "s", 4: "^", 8: "D", 16: "v"}  # the sizes to draw, or the nearest
 _AXES = {"xlabel": "Team time (s)", "ylabel": "Team error (% of items)"}
 
 
@@ -39,7 +39,8 @@ def _anytime(findings: Findings) -> list[Block]:
         f"If they commit as soon as they are sure enough, {teams_of(findings, size)} decide in "
         f"{number(row['time'])} s, against {number(row['majority_time'])} s for a majority that "
         f"waits for everyone{_speed(row)}. They err on {percent(row['error'])} of items against "
-        f"{percent(row['majority_error'])}, {compared(row)}."
+        f"{percent(row['majority_error'])}, {compared(row)}. Their votes are weighed by the {rule} "
+        f"rule{', and any wait for the EEG is counted' * bool(findings.decoding)}."
     )
     frontier = findings.rows("anytime_frontier", size=size)
     fastest = findings.rows("team_time", rule="majority", size=size)
@@ -96,21 +97,18 @@ def _fastest(findings: Findings) -> list[Block]:
     )
     table = findings.tables["team_time"]
     sizes = sorted(set(table["size"]))
-    drawn = {sizes[(len(sizes) - 1) * n // (_MOST_CURVES - 1)] for n in range(_MOST_CURVES)}
+    near = {min(sizes, key=lambda other: abs(other - usual)) for usual in _CURVES}
+    drawn = sizes if len(sizes) <= len(_CURVES) else near
     shown = table[table["rule"].isin(["majority", rule]) & table["size"].isin(drawn)]
     caption = (
         "Error against time when only the fastest members vote, after Poli et al. (2014, figure "
         "9). Each line is a team size, and runs from one voter to all of them, at the "
-        "large dot. A team's time is that of its slowest voter, with any wait for the EEG. A miss "
+        "large marker. A team's time is that of its slowest voter, with any wait for the "
+        "EEG. A miss "
         f"costs no time. team_time.csv has the other sizes and rules.{sampling(shown)}"
     )
     data = (shown[["rule", "size", "time", "error"]],)
     return [answer, Figure("fastest_voters", caption, draw_fastest, data)]
-
-
-def _label(axes: Any, text: object, row: Any, colour: str) -> None:
-    place = {"xytext": (5, 3), "textcoords": "offset points"}
-    axes.annotate(str(text), (row["time"], 100 * row["error"]), size=8, color=colour, **place)
 
 
 def draw_frontier(
@@ -121,7 +119,8 @@ def draw_frontier(
     axes.plot(fastest["time"], 100 * fastest["error"], **look, linewidth=1.1)
     for voters, (_, row) in enumerate(fastest.iterrows(), 1):
         if len(fastest) <= 10 or voters in (1, len(fastest)):
-            _label(axes, voters, row, style.INK)
+            place = row["time"], 100 * row["error"]
+            axes.annotate(str(voters), place, (5, 3), textcoords="offset points", size=8)
     for rule, rows in frontier.groupby("rule", sort=False):
         look = style.rule_style(rule) | {"marker": ".", "label": f"anytime, {rule}"}
         axes.plot(rows["time"], 100 * rows["error"], **look)
@@ -139,13 +138,13 @@ def draw_fastest(figure: Any, table: pd.DataFrame) -> None:
     panels = figure.subplots(1, len(by_rule), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (rule, curves) in zip(panels, by_rule, strict=True):
         colour, by_team = style.rule_colour(rule), curves.groupby("size")
-        for n, (size, rows) in enumerate(by_team, 1):
+        for n, ((size, rows), marker) in enumerate(zip(by_team, _CURVES.values(), strict=False), 1):
             look = {"color": colour, "alpha": 0.3 + 0.7 * n / len(by_team)}
             time, error = rows["time"].to_numpy(), 100 * rows["error"].to_numpy()
             axes.plot(time, error, marker="." if size <= 20 else "", linewidth=1.1, **look)
-            axes.plot(time[-1], error[-1], "o", markersize=6, **look)
-            _label(axes, f"size {size}", rows.iloc[-1], colour)
+            axes.plot(time[-1], error[-1], marker, markersize=6.5, label=str(size), **look)
         axes.set(title=rule, **_AXES)
-        axes.margins(x=0.14)
         axes.grid(axis="y")
         axes.label_outer()
+    sizes = panels[0].get_legend_handles_labels()
+    figure.legend(*sizes, loc="outside right upper", title="Team size")

@@ -27,7 +27,7 @@ def teams_of(findings: Findings, size: int) -> str:
 def compared(row: pd.Series) -> str:
     """How a row's error stands to its baseline. It is less or more only if the interval says so."""
     if pd.isna(row["gain_low"]):
-        return "and there are too few items to compare the two"
+        return "and there are too few items or errors to compare the two"
     gain, low, high = row["gain"], row["gain_low"], row["gain_high"]
     if high < 0:
         return f"{points(-gain)} points more (95% interval {interval(-high, -low, points)})"

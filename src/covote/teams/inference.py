@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from covote.arrays import FloatArray, IntArray
 
 ALPHA = 0.05
+_FEWEST_ITEMS, _FEWEST_ERRORS = 20, 5
 _DRAWS = 9_999  # so that the critical value is one of the draws
 _ROUNDING = 1e-10  # two exact methods agree this well
 
@@ -81,6 +82,21 @@ def paired_gain(gains: FloatArray, item: IntArray, seed: int) -> dict[str, Float
         "gain_high": mean.value + reach,
         "p": p,
     }
+
+
+def selected_gain(
+    gains: FloatArray, item: IntArray, seed: int, n_items: FloatArray, baseline: FloatArray | float
+) -> dict[str, FloatArray]:
+    """As `paired_gain`, for a few teams or items picked from many, with errors at `baseline`.
+
+    A few picks may all be right by luck, and their spread would then promise a precision that is
+    not there. So there is no interval or p unless `n_items` are many and should hold some errors.
+    """
+    enough = (n_items >= _FEWEST_ITEMS) & (n_items * baseline >= _FEWEST_ERRORS)
+    found = {name: np.full(len(enough), np.nan) for name in ("gain", "gain_low", "gain_high", "p")}
+    for name, values in paired_gain(gains[:, enough], item, seed).items():
+        found[name][enough] = values
+    return found | {"gain": np.nanmean(gains, axis=0)}
 
 
 def _largest_deviates(influence: FloatArray, seed: int) -> FloatArray:

@@ -10,7 +10,7 @@ import pandas as pd
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.teams.ballots import MISS, Pool
 from covote.teams.enumeration import team_accuracies
-from covote.teams.inference import error_interval, paired_gain
+from covote.teams.inference import error_interval, mean_over_items, selected_gain
 from covote.teams.lineups import seat
 from covote.teams.members import skills
 from covote.teams.panel import Panel
@@ -70,14 +70,16 @@ def best_teams(panel: Panel, sizes: list[int], errors: dict[str, FloatArray]) ->
         for column, size in enumerate(sizes):
             for pool in (pool for pool in panel.ballots.pools if pool.n_people >= size):
                 chosen[pool.meetings, column] = _errors(panel, pool, rule, priority[column], size)
+        item = panel.ballots.item
+        usual = mean_over_items(average, item)
         columns = {
             "rule": rule,
             "size": sizes,
             "selection": ["search" if search and k < search.n_listed else "ranking" for k in sizes],
             "members": members,
-            **error_interval(chosen, panel.ballots.item),
-            "average_error": np.nanmean(average, axis=0),
-            **paired_gain(average - chosen, panel.ballots.item, panel.seed),
+            **error_interval(chosen, item),
+            "average_error": usual.value,
+            **selected_gain(average - chosen, item, panel.seed, usual.n_items, usual.value),
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)

@@ -11,7 +11,7 @@ from covote.teams.anytime import Stops, choose_threshold, stops
 from covote.teams.arrival_kernels import SCORE
 from covote.teams.confidence import Examples, TeamConfidence
 from covote.teams.courses import Courses, follow_teams
-from covote.teams.inference import error_interval, paired_gain
+from covote.teams.inference import error_interval, paired_gain, selected_gain
 from covote.teams.lineups import method_columns, sampling_error
 from covote.teams.panel import Panel, landmark_sizes
 from covote.teams.settings import NO_EEG, TeamSettings
@@ -165,10 +165,13 @@ def _coverage(panel: Panel, courses: Courses, sure: FloatArray, thresholds: list
     deviation_squared = (squared - 2 * error * erred + error**2 * answered) / coverage**2
     # An item on which no team answered is no evidence on the error of those that do.
     among = np.where(answered > 0, error + deviation * (answered[used] > 0).mean(axis=0), np.nan)
+    by_item = pd.DataFrame(answered).groupby(panel.ballots.item).sum().to_numpy()
+    n_items = by_item.sum(axis=0) ** 2 / np.sum(by_item**2, axis=0)  # in effect (Kish, 1965)
+    gains = erred[:, :1] - error - deviation
     return {
         "threshold": levels[kept],
         "coverage": coverage,
         **error_interval(among, panel.ballots.item),
         **method_columns(sampling_error(deviation, deviation_squared, courses.drawn, used)),
-        **paired_gain(erred[:, :1] - error - deviation, panel.ballots.item, panel.seed),
+        **selected_gain(gains, panel.ballots.item, panel.seed, n_items, error[0]),
     }

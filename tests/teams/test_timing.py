@@ -206,6 +206,12 @@ def test_passing_on_items_is_seldom_said_to_help_people_who_guess(simulate):
     assert claims <= 3
 
 
+def test_heavier_votes_never_come_to_mean_less(simulate):
+    trials = simulate(4, 200)
+    model = TeamConfidence.fit(trials, 2 - trials["correct"].to_numpy(), 1)
+    assert model.probability(["a"], [2], 2) >= model.probability(["a"], [1], 2) > 0.6
+
+
 def test_the_threshold_keeps_a_margin():
     noise = np.tile([[0.2], [-0.2]], (8, 1))  # a standard error of 0.052
     assert choose_threshold(noise + np.array([0.1, -0.03, -0.06, -0.2]), np.arange(16)) == 2

@@ -19,7 +19,8 @@ from covote.teams.rules import TIE, vote
 
 FORMAT = 1
 _CORRELATIONS = np.array([1, 1 / 4, 1 / 16])  # between members' errors; the fit blends them
-_N_TERMS = 7 + len(_CORRELATIONS)
+_POWERS = np.array([0, 0, 0, 0.5, 0, 0.5, 1, 1, 1, 1])  # of the weights, in each of `_terms`
+_N_TERMS = len(_POWERS)
 _PRIOR_SD = 3.0
 _EVIDENCE_PER_ITEM = 3  # all the teams that met an item are worth about so many decisions
 _MOST_EXAMPLES = 20_000
@@ -83,8 +84,17 @@ class TeamConfidence:
         n_items = len(np.unique(panel.ballots.item[examples.meeting[rows]]))
         sd = _PRIOR_SD * np.sqrt(min(_EVIDENCE_PER_ITEM * n_items / len(design), 1))
         pooled = np.zeros(len(design), dtype=np.int64)
-        fit = fit_logistic(design, states[SCORE], pooled, np.full(_N_TERMS, sd), np.empty(0))
-        return cls(tuple(fit.pooled.tolist()), scale)
+
+        def fit(terms: FloatArray) -> FloatArray:
+            prior = np.full(_N_TERMS, sd)
+            return fit_logistic(terms, states[SCORE], pooled, prior, np.empty(0)).pooled
+
+        # Where cues say nothing, out-of-fold weights are lowest in the folds that went best. A
+        # model that let heavier votes mean less would learn that, and seem to foresee the truth.
+        coefficients = fit(design)
+        if design.mean(axis=0) @ (coefficients * _POWERS) < 0:
+            coefficients = fit(design * (_POWERS == 0))
+        return cls(tuple(coefficients.tolist()), scale)
 
     def probability(
         self, choices: Iterable[Hashable | None], weights: Iterable[float], n_options: int

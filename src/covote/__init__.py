@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 from covote.errors import CovoteError, CovoteWarning, InputError, MissingExtraError
 
 if TYPE_CHECKING:
+    from covote.behaviour.evaluation import evaluate_people, evaluate_trust, find_exclusions
     from covote.eeg.epochs import read_epochs
     from covote.study.predicting import predict
     from covote.study.running import run
     from covote.study.training import train
     from covote.teams.evaluation import evaluate_teams
     from covote.teams.every_team import every_team
+    from covote.teams.science import team_table
     from covote.trials.reading import read_trials
 
 __version__ = "0.1.0"
@@ -24,22 +26,30 @@ __all__ = [
     "CovoteWarning",
     "InputError",
     "MissingExtraError",
+    "evaluate_people",
     "evaluate_teams",
+    "evaluate_trust",
     "every_team",
+    "find_exclusions",
     "predict",
     "read_epochs",
     "read_trials",
     "run",
+    "team_table",
     "train",
 ]
 
 _HOMES = {
+    "evaluate_people": "behaviour.evaluation",
     "evaluate_teams": "teams.evaluation",
+    "evaluate_trust": "behaviour.evaluation",
     "every_team": "teams.every_team",
+    "find_exclusions": "behaviour.evaluation",
+    "predict": "study.predicting",
     "read_epochs": "eeg.epochs",
     "read_trials": "trials.reading",
-    "predict": "study.predicting",
     "run": "study.running",
+    "team_table": "teams.science",
     "train": "study.training",
 }
 

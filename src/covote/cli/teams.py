@@ -26,6 +26,22 @@ def teams(
     paper_tests: Annotated[
         bool, Option("--paper-tests", help="Add the papers' tests across teams.")
     ] = False,
+    deadline: Annotated[
+        float | None, Option(metavar="SECONDS", help="When the anytime rule must decide.")
+    ] = None,
+    target_error: Annotated[
+        list[float] | None,
+        Option(metavar="FRACTION", help="Find the smallest team that errs this little."),
+    ] = None,
+    screen: Annotated[
+        bool,
+        Option(
+            "--screen", help="Exclude people by the criteria of Fernandez-Vargas et al. (2021)."
+        ),
+    ] = False,
+    misses_as_errors: Annotated[
+        bool, Option("--misses-as-errors", help="Count misses as errors in each person's measures.")
+    ] = False,
     seed: options.Seed = 0,
 ) -> None:
     """Report on every team from logs alone, with no EEG and no study file."""
@@ -35,7 +51,15 @@ def teams(
 
     study = study_of_tables(
         options.trial_settings(tables, column, missing, rt_unit, where, recode),
-        {"rules": rule, "sizes": sizes, "pseudo": pseudo, "paper_tests": paper_tests},
+        {
+            "rules": rule,
+            "sizes": sizes,
+            "pseudo": pseudo,
+            "paper_tests": paper_tests,
+            "deadline": deadline,
+            "target_error": target_error or [],
+        },
+        {"screen": screen, "misses_as_errors": misses_as_errors},
     )
     with terminal.working(), open_workers() as workers:
         results = run_study(study, out, workers, seed)

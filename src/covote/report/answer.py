@@ -125,7 +125,7 @@ def _decoding(findings: Findings) -> list[str]:
             f"{facts.target}."
         ]
     sentence = f"Tested {_FOR_WHOM[protocol]}, the decoder {lead}{_claim(facts)} {value}"
-    if facts.kind == "scale" and (rt := _mean(findings, "rt", protocol, metric)):
+    if facts.target == "confidence" and (rt := _mean(findings, "rt", protocol, metric)):
         sentence += f"; RT alone reaches {rt}"
     elif facts.target == "correct" and (both := _mean(findings, "calibrated", protocol, "auc")):
         without = _mean(findings, "calibrated-no-eeg", protocol, "auc")

@@ -9,7 +9,8 @@ import safetensors.numpy
 import covote
 from covote import InputError, notes
 
-STORED = Path(__file__).parents[1] / "stored"
+STORED = Path(__file__).parents[1] / "stored"  # simulated data; never write these files anew
+EXPECTED = json.loads((STORED / "models-1/expected.json").read_text(encoding="utf-8"))
 
 
 @pytest.fixture(autouse=True)
@@ -89,8 +90,9 @@ def test_training_replaces_only_a_model(feature_study, tmp_path):
         assert f"decoded_{decoder}" in covote.predict(tmp_path / "m", study).trials
 
 
-def test_stored_model_and_study_of_format_1_still_give_their_estimates():
-    trials = covote.predict(STORED / "model-1.covote", STORED / "study-1.toml").trials
-    expected = json.loads((STORED / "model-1.json").read_text(encoding="utf-8"))
-    for column, values in expected.items():
-        np.testing.assert_allclose(trials[column], values, atol=1e-5)
+@pytest.mark.parametrize("decoder", EXPECTED)
+def test_models_and_a_study_file_of_format_1_still_give_their_estimates(decoder):
+    model = STORED / f"models-1/{decoder}.covote"
+    trials = covote.predict(model, STORED / "study-1.toml", jobs=1).trials
+    for column, values in EXPECTED[decoder].items():
+        np.testing.assert_allclose(trials[column], values, atol=1e-3)

@@ -12,6 +12,7 @@ from covote.errors import CovoteError, CovoteWarning, InputError, MissingExtraEr
 if TYPE_CHECKING:
     from covote.behaviour.evaluation import evaluate_people, evaluate_trust, find_exclusions
     from covote.eeg.epochs import read_epochs
+    from covote.study.fmri import fmri_contrast
     from covote.study.predicting import predict
     from covote.study.running import run
     from covote.study.training import train
@@ -31,6 +32,7 @@ __all__ = [
     "evaluate_trust",
     "every_team",
     "find_exclusions",
+    "fmri_contrast",
     "predict",
     "read_epochs",
     "read_trials",
@@ -46,6 +48,7 @@ _HOMES = {
     "every_team": "teams.every_team",
     "find_exclusions": "behaviour.evaluation",
     "predict": "study.predicting",
+    "fmri_contrast": "study.fmri",
     "read_epochs": "eeg.epochs",
     "read_trials": "trials.reading",
     "run": "study.running",

@@ -23,6 +23,11 @@ def simulate(
         Option("--advice", help="An agent advises, and people decide again and rate their trust."),
     ] = False,
     agents: Annotated[int, Option(metavar="N", help="Agents that vote as team members.")] = 0,
+    scanner: Annotated[
+        bool,
+        Option("--scanner", help="Add MRI artefacts and an ECG. Writes BrainVision, not BDF."),
+    ] = False,
+    fmri: Annotated[bool, Option("--fmri", help="Add small BOLD runs with motion files.")] = False,
     seed: options.Seed = 0,
 ) -> None:
     """Write a simulated study: logs, recordings and DIR/study.toml."""

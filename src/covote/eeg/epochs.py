@@ -66,6 +66,7 @@ def _cut(
     from covote.eeg.stream import OUTSIDE, EpochStream
 
     name = recording.name
+    recording = without_scanner(recording, layout, chain)
     scale, found = _inspect(recording, layout, settings, chain)
     if recording.epoched and chain.band and chain.band[0]:
         notes.say("Epochs that were already cut are too short to high-pass, and keep their own.")
@@ -111,6 +112,24 @@ def _cut(
     return EpochSet(data, stream.times, stream.rate, reasons, stream.bads)
 
 
+def without_scanner(recording: Recording, layout: Layout, chain: Chain) -> Recording:
+    """The recording as it reads after the chain's `gradient` and `pulse` steps."""
+    if recording.epoched and (chain.gradient or chain.pulse):
+        raise InputError(
+            f"{recording.name} holds epochs, and scanner artefacts need a continuous recording.",
+            "Drop gradient and pulse from eeg.preprocessing.",
+        )
+    if chain.gradient:
+        from covote.eeg.gradient import without_gradient
+
+        recording = without_gradient(recording, chain.gradient)
+    if chain.pulse:
+        from covote.eeg.pulse import without_pulse
+
+        recording = without_pulse(recording, layout, chain.pulse)
+    return recording
+
+
 def _inspect(
     recording: Recording, layout: Layout, settings: EegSettings, chain: Chain
 ) -> tuple[float, list[str]]:
@@ -148,6 +167,8 @@ def read_epochs(
     ocular: bool = False,
     reject: float | None = None,
     causal: bool = False,
+    gradient: Mapping[str, object] | None = None,
+    pulse: Mapping[str, object] | None = None,
     channels: Sequence[str] = (),
     cap: str | None = None,
     stream: str | None = None,
@@ -161,8 +182,9 @@ def read_epochs(
     """
     source = "An argument of read_epochs"
     steps = {"band": band, "rate": rate, "ocular": ocular, "reject": reject, "causal": causal}
+    scanner = {"gradient": gradient, "pulse": pulse}
     baselines = {} if baseline is None else {"stimulus": baseline}
-    chain = Chain.parse(steps | {"reference": reference, "baseline": baselines}, source)
+    chain = Chain.parse(steps | scanner | {"reference": reference, "baseline": baselines}, source)
     codes = [events] if isinstance(events, str) or not isinstance(events, Iterable) else events
     codes = [str(code) for code in codes]
     settings = EegSettings.parse({"channels": channels, "cap": cap, "find_bads": False}, source)

@@ -1,8 +1,8 @@
 """The `[eeg]` section of a study file, and the preprocessing chain that it declares."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from covote.errors import did_you_mean
 from covote.settings import Interval, Many, Settings, Text
@@ -20,9 +20,31 @@ def _check_keys(values: dict[str, Any], known: tuple[str, ...]) -> dict[str, Any
     return values
 
 
+class Gradient(Settings):
+    """How the scanner's volumes are found: by their marker, or by the TR in seconds."""
+
+    marker: Many[Text] = []
+    tr: float | None = Field(None, gt=0, le=10)
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if bool(self.marker) == bool(self.tr):
+            raise ValueError('give either { marker = "R128" } or { tr = 2.0 }.')
+        return self
+
+
+class Pulse(Settings):
+    """`components` are fitted to each heartbeat beside the mean artefact."""
+
+    ecg: Text
+    components: int = Field(3, ge=0, le=10)
+
+
 class Chain(Settings):
     """Preprocessing steps, all off by default. Frequencies are in Hz and amplitudes in µV."""
 
+    gradient: Gradient | None = None
+    pulse: Pulse | None = None
     reference: Literal["average"] | list[Text] | None = None
     band: tuple[PositiveFloat | None, PositiveFloat | None] | None = None
     rate: Annotated[float, Field(ge=1, le=100_000)] | None = None
@@ -33,7 +55,18 @@ class Chain(Settings):
     reject: PositiveFloat | None = None
     causal: bool = False
 
-    @field_validator("reference", "band", "rate", "smooth", "reject", mode="before")
+    @model_validator(mode="after")
+    def _scanner_is_offline(self) -> Self:
+        if self.causal and (self.gradient or self.pulse):
+            raise ValueError(
+                "gradient and pulse use later volumes and heartbeats, so they have no causal form. "
+                "For live use, let the amplifier's software remove the scanner's artefacts."
+            )
+        return self
+
+    @field_validator(
+        "gradient", "pulse", "reference", "band", "rate", "smooth", "reject", mode="before"
+    )
     @classmethod
     def _false_is_off(cls, value: Any) -> Any:
         """TOML has no null, so `false` switches off a step that a decoder asks for."""

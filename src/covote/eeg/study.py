@@ -30,6 +30,7 @@ __all__ = [
     "files_of",
     "find_recordings",
     "match_study",
+    "rows_of",
 ]
 
 
@@ -194,7 +195,7 @@ def _loose(text: str) -> str:
     return label_key(re.sub(r"^(sub|ses|run|task)-", "", text))
 
 
-def _rows_of(file: Found, trials: pd.DataFrame) -> IntArray:
+def rows_of(file: Found, trials: pd.DataFrame, setting: str = "eeg.files") -> IntArray:
     """The rows of people, not agents, that agree with every role in the file's path."""
     fits = np.array(trials["kind"] != "agent") if "kind" in trials else np.ones(len(trials), bool)
     roles = dict(file.roles)
@@ -213,7 +214,7 @@ def _rows_of(file: Found, trials: pd.DataFrame) -> IntArray:
                 if role == "person"
                 else f"{file.name} is of {role} '{roles[role]}', which this person's log lacks.",
                 f"The log has: {listing(known)}.",
-                f"Check that {{{role}}} in eeg.files takes the right part of the name.",
+                f"Check that {{{role}}} in {setting} takes the right part of the name.",
             )
         fits &= np.array(trials[role] == same[0])
     return np.flatnonzero(fits)
@@ -225,7 +226,7 @@ def _with_log(
     groups: dict[bytes, list[Source]] = defaultdict(list)
     for source in sources:
         try:
-            groups[_rows_of(source.file, trials).tobytes()].append(source)
+            groups[rows_of(source.file, trials).tobytes()].append(source)
         except InputError as error:
             problems.append(error)
     matched, taken = [], np.zeros(len(trials), bool)

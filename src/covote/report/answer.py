@@ -3,6 +3,7 @@
 import pandas as pd
 
 from covote.errors import count
+from covote.report import fmri
 from covote.report.blocks import interval, number, percent, points
 from covote.report.findings import DecodingFacts, Findings
 
@@ -18,6 +19,8 @@ _FOR_WHOM = {
 
 
 def answer(findings: Findings) -> list[str]:
+    if findings.trials.empty:
+        return fmri.answer(findings)
     sentences = [*_teams(findings), *_decoding(findings)]
     if not findings.teams:
         people = findings.tables["people"]

@@ -72,6 +72,10 @@ def _signals(facts: DecodingFacts) -> str:
     if facts.features:
         return f"The EEG came as the single-trial measures {listing(facts.features)}."
     chain, steps = facts.chain, []
+    if chain["gradient"]:
+        steps.append("freed of the gradient artefact by a sliding template (Allen et al., 2000)")
+    if chain["pulse"]:
+        steps.append("freed of the pulse artefact by optimal basis sets (Niazy et al., 2005)")
     if chain["reference"]:
         reference = (
             "the average" if chain["reference"] == "average" else listing(chain["reference"])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from covote.simulate.cap import MONTAGE
 from covote.simulate.decisions import ADVICE_COLUMNS, LOG_COLUMNS, OPTIONS, RATINGS
-from covote.simulate.planted import MARKERS
+from covote.simulate.planted import ECG_CHANNEL, MARKERS, VOLUME_MARKER
 from covote.simulate.recording import SimulatedRecording
 
 _BDF_DIGITAL = (-(2**23), 2**23 - 1)
@@ -98,10 +98,12 @@ def write_bids(
     described = {"trial_type": "The kind of marker."} | {name: _BIDS_COLUMNS[name] for name in log}
     log.index = np.flatnonzero(np.isin(codes, MARKERS["stimulus"]))
     events = {code: event for event in MARKERS for code in MARKERS[event]}
+    events |= {VOLUME_MARKER: "volume"} if VOLUME_MARKER in codes else {}
     log = log.reindex(range(len(codes))).fillna("n/a")
     log.insert(0, "trial_type", [events[code] for code in codes])
     with mne.use_log_level("error"):
-        info = mne.create_info(list(recording.channels), recording.rate, "eeg")
+        kinds = ["ecg" if name == ECG_CHANNEL else "eeg" for name in recording.channels]
+        info = mne.create_info(list(recording.channels), recording.rate, kinds)
         mne_bids.write_raw_bids(
             mne.io.RawArray(recording.data, info).set_montage(MONTAGE),
             mne_bids.BIDSPath(
@@ -127,4 +129,4 @@ def describe_bids(root: Path) -> None:
         overwrite=True,
         verbose="error",
     )
-    (root / ".bidsignore").write_text("study.toml\nresults\nagents\n", encoding="utf-8")
+    (root / ".bidsignore").write_text("study.toml\nresults\nagents\nfmri\n", encoding="utf-8")

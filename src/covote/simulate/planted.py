@@ -44,3 +44,7 @@ RHYTHMS = {
     "theta": Rhythm((4, 7), 2.5, Wave("response", "Fz", 0.1, 0.25, 0.1, 0.35, "error_signal")),
 }
 BLINK_CHANNEL = "Fpz"
+
+TR, FIRST_VOLUME = 2.0, 1.0  # seconds; the latter on the clock of the recording and the log
+VOLUME_MARKER, ECG_CHANNEL = 128, "ECG"
+CONFIDENCE_REGION = (-16.0, 12.0, 8.0)  # mm: where the BOLD signal follows certainty

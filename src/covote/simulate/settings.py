@@ -25,6 +25,16 @@ class Simulation(Settings):
     seed: int = Field(0, ge=0)
     advice: bool = False
     agents: int = Field(0, ge=0, le=100)
+    scanner: bool = False
+    fmri: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _scanner_needs_marker_file(cls, values: dict[str, object]) -> dict[str, object]:
+        """In a BDF's one trigger channel, a volume's code would add to a trial's."""
+        if values.get("scanner") and values.get("format", "bdf") == "bdf":
+            return values | {"format": "brainvision"}
+        return values
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -7,11 +7,15 @@ from pathlib import Path
 import pandas as pd
 
 from covote import notes
+from covote.errors import require
 from covote.folders import OwnFiles
 from covote.simulate import formats
+from covote.simulate.bold import write_bold
 from covote.simulate.decisions import RATINGS, simulate_trials
-from covote.simulate.planted import MARKERS
+from covote.simulate.planted import ECG_CHANNEL, MARKERS, VOLUME_MARKER
 from covote.simulate.recording import simulate_recording
+from covote.simulate.scanner import in_scanner
+from covote.simulate.seeds import stream
 from covote.simulate.settings import Simulation
 
 STUDY_FILE = "study.toml"
@@ -25,6 +29,8 @@ def write_study(folder: str | os.PathLike[str], simulation: Simulation) -> Path:
     An earlier simulation in the folder is replaced. Every other file stays, and one that is in the
     way is an `InputError`. One recording is in memory at a time.
     """
+    if simulation.fmri:
+        require("nibabel", "fmri", "--fmri")
     folder, roles = Path(folder), _path_roles(simulation)
     log, eeg = _patterns(simulation)
     parts = [
@@ -44,6 +50,10 @@ def write_study(folder: str | os.PathLike[str], simulation: Simulation) -> Path:
         for done, (place, trials) in enumerate(recordings):
             notes.progress("Simulating", done, len(recordings))
             recording = simulate_recording(simulation, trials)
+            if simulation.scanner:
+                recording = in_scanner(recording, stream(simulation.seed, "mri", *place.values()))
+            if simulation.fmri:
+                write_bold(staging / _bold_stem(simulation).format(**place), simulation, trials)
             if simulation.format == "bids":
                 formats.write_bids(staging, place, recording, trials)
             else:
@@ -76,6 +86,10 @@ def _is_agent(trials: pd.DataFrame) -> bool:
 
 def _agent_pattern(simulation: Simulation) -> str:
     return f"agents/{'_'.join(_path_parts(simulation))}.csv"
+
+
+def _bold_stem(simulation: Simulation) -> str:
+    return f"fmri/{'_'.join(_path_parts(simulation))}"
 
 
 def _path_parts(simulation: Simulation) -> list[str]:
@@ -122,4 +136,9 @@ def _study_text(simulation: Simulation) -> str:
         'bids = "."' if bids else f'files = "{eeg}"',
         f"events = {{ {events} }}",
     ]
+    if simulation.scanner:
+        lines += ["", "[eeg.preprocessing]", f"gradient = {{ marker = {VOLUME_MARKER} }}"]
+        lines += [f'pulse = {{ ecg = "{ECG_CHANNEL}" }}']
+    if simulation.fmri:
+        lines += ["", "[fmri]", f'files = "{_bold_stem(simulation)}_bold.nii.gz"']
     return "\n".join(lines) + "\n"

@@ -11,6 +11,7 @@ from covote.behaviour.people import describe_people
 from covote.errors import CovoteError, Unavailable
 from covote.study.behaviour import prepare
 from covote.study.context import Context
+from covote.study.fmri import open_fmri
 from covote.study.inputs import Inputs, hash_inputs, read_inputs
 from covote.study.settings import Study
 from covote.study.workers import Workers
@@ -34,6 +35,11 @@ class Checked:
 
 def check_study(study: Study, workers: Workers) -> Checked:
     checked, inputs, settings = Checked(), None, study.settings
+    if settings.fmri:
+        with checked.noting():
+            open_fmri(settings.fmri, study.folder)
+    if not settings.has_trials:
+        return checked
     with checked.noting():
         inputs = prepare(read_inputs(study), settings)[0]
     if inputs is None:

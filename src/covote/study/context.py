@@ -26,9 +26,13 @@ class Context:
         return self.inputs.trials
 
 
-def open_study(study: Study, workers: Workers, seed: int = 0, keep_going: bool = False) -> Context:
+def check_seed(seed: int) -> None:
     if not 0 <= seed < 2**32:
         raise InputError(f"The seed must be a whole number from 0 to {2**32 - 1}, not {seed}.")
+
+
+def open_study(study: Study, workers: Workers, seed: int = 0, keep_going: bool = False) -> Context:
+    check_seed(seed)
     inputs, screening = prepare(read_inputs(study), study.settings)
     return Context(
         study.settings, inputs, hash_inputs(study, inputs), workers, seed, keep_going, screening

@@ -48,6 +48,8 @@ class Hashes:
 
 def read_inputs(study: Study) -> Inputs:
     settings, trials, logs = study.settings, None, list[Found]()
+    if not settings.has_trials:
+        raise InputError(f"{study.file} has no trials.", "Add a [trials] or an [eeg] section.")
     if settings.trials:
         notes.progress("Reading logs")
         trials, logs = read_study_logs(settings.trials, study.folder)

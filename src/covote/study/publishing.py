@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from covote import notes
+from covote.report import fmri
 from covote.report.answer import answer
 from covote.report.blocks import Figure
 from covote.report.findings import Findings
@@ -42,7 +43,7 @@ def publish(
 ) -> Results:
     pictures, parts = {}, []
     if out is not None:
-        parts = sections(findings, record["versions"])
+        parts = (fmri.alone if findings.trials.empty else sections)(findings, record["versions"])
         figures = [block for part in parts for block in part.blocks if isinstance(block, Figure)]
         jobs = [_figure_job(figure, findings.simulated) for figure in figures]
         drawn = workers.map("Drawing figures", jobs)

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from covote import notes
 from covote.errors import InputError
 from covote.report.findings import Findings
@@ -15,6 +17,8 @@ from covote.study.behaviour import analyse_behaviour
 from covote.study.cache import size_limit
 from covote.study.context import Context, open_study
 from covote.study.estimates import Estimates, from_behaviour, from_decoders
+from covote.study.fmri import analyse_fmri, open_fmri
+from covote.study.inputs import Inputs, hash_inputs
 from covote.study.publishing import describe_run, publish
 from covote.study.results import Results, check_folder
 from covote.study.settings import Study, read_study
@@ -46,7 +50,7 @@ def run(
     if decoders and not loaded.settings.decodes:
         raise InputError("Your decoders need an [eeg] section, or columns in decode.features.")
     with open_workers(cache, jobs, scheduler) as workers:
-        estimate = partial(cross_validate, own=decoders)
+        estimate = partial(cross_validate, own=decoders) if decoders else None
         return run_study(loaded, out, workers, seed, keep_going, estimate)
 
 
@@ -82,27 +86,29 @@ def run_study(
     workers: Workers,
     seed: int = 0,
     keep_going: bool = False,
-    estimate: Callable[[Context, Findings], Estimates] = cross_validate,
+    estimate: Callable[[Context, Findings], Estimates] | None = None,
 ) -> Results:
-    """`estimate` gives each trial its probability of being right."""
+    """`estimate` gives each trial its probability of being right; by default, out of fold."""
     limit, folder = size_limit(), None if out is None else Path(out)
     if folder is not None:
         check_folder(folder)
     with notes.collect() as said:
-        context = open_study(study, workers, seed, keep_going)
-        findings = Findings(
-            study.name, study.settings.simulated, context.trials, dict(context.screening)
-        )
-        estimates = estimate(context, findings)
-        analyse(findings, study.settings, context.inputs, estimates, workers, seed)
-        analyse_behaviour(findings, study.settings, estimates.cues, workers, seed)
-        if study.settings.fmri:
-            from covote.study.fmri import analyse_fmri
-
-            analyse_fmri(context, findings)
-        results = publish(
-            findings, said, describe_run(study, context.hashes, seed), folder, workers
-        )
+        settings = study.settings
+        runs = open_fmri(settings.fmri, study.folder) if settings.fmri else []
+        if settings.has_trials or estimate is not None:
+            context = open_study(study, workers, seed, keep_going)
+            findings = Findings(
+                study.name, settings.simulated, context.trials, dict(context.screening)
+            )
+            estimates, hashes = (estimate or cross_validate)(context, findings), context.hashes
+            analyse(findings, settings, context.inputs, estimates, workers, seed)
+            analyse_behaviour(findings, settings, estimates.cues, workers, seed)
+        else:
+            findings = Findings(study.name, settings.simulated, pd.DataFrame())
+            hashes = hash_inputs(study, Inputs(findings.trials, []))
+        if settings.fmri:
+            hashes.files.update(analyse_fmri(findings, runs, settings.fmri, workers, seed))
+        results = publish(findings, said, describe_run(study, hashes, seed), folder, workers)
     workers.cache.trim(limit)
     notes.repeat(said)
     return results

@@ -36,8 +36,10 @@ class StudySettings(Settings):
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:
-        if self.trials is None and self.eeg is None:
+        if not self.has_trials and self.fmri is None:
             raise ValueError("it needs a [trials] section, an [eeg] section, or both.")
+        if not self.has_trials and self.fmri and not self.fmri.contrasts:
+            raise ValueError('without trials, [fmri] needs contrasts, such as "house - face".')
         if self.trials is not None and not self.trials.files:
             raise ValueError('[trials] needs files, such as files = "logs/sub-{person}.csv".')
         if "decode" in self.model_fields_set and not self.decodes:
@@ -47,6 +49,10 @@ class StudySettings(Settings):
                 "decode.features stand in place of recordings, so drop decode.windows."
             )
         return self
+
+    @property
+    def has_trials(self) -> bool:
+        return self.trials is not None or self.eeg is not None
 
     @property
     def decodes(self) -> bool:

@@ -21,7 +21,7 @@ _INTERVALS = (0.33, 2.0)  # seconds between beats
 
 
 def without_pulse(recording: Recording, layout: Layout, pulse: Pulse) -> Recording:
-    """The artefact is estimated at a lower rate, and subtracted from the samples as they are read."""
+    """The artefact is estimated at a lower rate, and subtracted as samples are read."""
     if (ecg := layout.find(pulse.ecg)) is None:
         raise InputError(
             f"{recording.name} has no channel '{pulse.ecg}', which eeg.preprocessing.pulse names.",
@@ -55,7 +55,7 @@ def _block_means(recording: Recording, factor: int) -> FloatArray:
 
 
 def _as_raw(samples: FloatArray, rate: float, kind: str) -> mne.io.RawArray:
-    info = mne.create_info([kind], rate, kind)
+    info = mne.create_info(["signal"], rate, kind)
     return mne.io.RawArray(samples[None].astype(float), info, verbose="error")
 
 
@@ -91,7 +91,7 @@ def _artefact(samples: FloatArray, rate: float, beats: FloatArray, components: i
     centres, reach = beats + _DELAY, 0.6 * np.median(np.diff(beats))
     cleaned = mne.preprocessing.apply_pca_obs(
         _as_raw(steady, rate, "eeg"),
-        ["eeg"],
+        ["signal"],
         qrs_times=centres[(centres > reach) & (centres < len(samples) / rate - reach)],
         n_components=components,
         copy=False,

@@ -26,19 +26,19 @@ def rating_levels(trials: pd.DataFrame) -> pd.Series:
     """The ratings themselves or, on a fine scale, the quarters of each person's ratings."""
     rating = trials["confidence"]
     if rating.nunique() <= _MOST_LEVELS:
-        return _in_order(rating)
+        return in_order(rating)
     notes.say(
         f"The ratings take more than {_MOST_LEVELS} values. For meta-d′ and results by rating, "
         "each person's were split into quarters (Q1 is least sure), keeping equal ratings together."
     )
-    return _split(rating, _QUARTERS, group_codes(trials, "person", "task"))
+    return equal_parts(rating, _QUARTERS, group_codes(trials, "person", "task"))
 
 
 def difficulty_levels(trials: pd.DataFrame) -> tuple[pd.Series, str]:
     """The levels, and where they came from."""
     if (stated := _column(trials, "difficulty")) is None:
         source = "thirds of the other people's accuracy on the item"
-        return _split(_others_error(trials), ["easy", "medium", "hard"]), source
+        return equal_parts(_others_error(trials), ["easy", "medium", "hard"]), source
     source = f"the column {stated.name}"
     if stated.dtype.kind not in "biuf":
         words = {word: place for place, word in enumerate(_DIFFICULTY_WORDS)}
@@ -47,8 +47,8 @@ def difficulty_levels(trials: pd.DataFrame) -> tuple[pd.Series, str]:
         )
         return stated.astype(pd.CategoricalDtype(order)), source
     if stated.nunique() <= _MOST_LEVELS:
-        return _in_order(stated), source
-    return _split(stated, ["low", "middle", "high"]), f"thirds of {source}"
+        return in_order(stated), source
+    return equal_parts(stated, ["low", "middle", "high"]), f"thirds of {source}"
 
 
 def block_levels(trials: pd.DataFrame, n_parts: int) -> tuple[pd.Series, str]:
@@ -58,8 +58,8 @@ def block_levels(trials: pd.DataFrame, n_parts: int) -> tuple[pd.Series, str]:
     found = [c for c in named if c is not None and c.groupby(unit).nunique().max() > 1]
     if not found:
         part = positions(unit) * n_parts // np.bincount(unit)[unit] + 1
-        return _in_order(pd.Series(part, trials.index)), f"{n_parts} equal parts of the trials"
-    parts = pd.concat([_in_order(column) for column in found], axis=1)
+        return in_order(pd.Series(part, trials.index)), f"{n_parts} equal parts of the trials"
+    parts = pd.concat([in_order(column) for column in found], axis=1)
     places = parts.assign(unit=unit).dropna().drop_duplicates()
     if not places.duplicated(["unit", parts.columns[-1]]).any():
         return parts.iloc[:, -1], f"the column {parts.columns[-1]}"
@@ -77,7 +77,7 @@ def _column(trials: pd.DataFrame, name: str) -> pd.Series | None:
     return None
 
 
-def _in_order(cells: pd.Series) -> pd.Series:
+def in_order(cells: pd.Series) -> pd.Series:
     """Numbers ascend; other labels come in the order of their first trial."""
     levels = pd.Series(cells.dropna().unique())
     if (numbers := pd.to_numeric(levels, errors="coerce")).notna().all():
@@ -86,7 +86,7 @@ def _in_order(cells: pd.Series) -> pd.Series:
     return cells.astype(pd.CategoricalDtype(levels)).cat.rename_categories(labels)
 
 
-def _split(values: pd.Series, labels: list[str], groups: object = None) -> pd.Series:
+def equal_parts(values: pd.Series, labels: list[str], groups: object = None) -> pd.Series:
     """Parts of about equal size, by mid-rank, so that equal values stay together."""
     grouped = values.groupby(np.zeros(len(values)) if groups is None else groups)
     part = (grouped.rank() - 0.5) * len(labels) // grouped.transform("count")

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from covote import notes
 from covote.arrays import FloatArray
 from covote.decoders import entropy
-from covote.decoders.base import Weights
+from covote.decoders.base import Weights, part
 from covote.decoders.network import Network, Tensors, as_tensor, glorot
 from covote.decoders.preparation import check_counts, check_positive, learn_scaling
 from covote.decoders.samples import Layout, Samples
@@ -110,12 +110,15 @@ class Sgc(Network):
     def _nodes(self, spread: "Tensor", projected: "Tensor") -> "Tensor":
         return projected
 
-    def _logits(self, tensors: Tensors, inputs: "Tensor", training: bool) -> "Tensor":
-        """A trial's logits are the mean of its segments'."""
+    def _spread(self, tensors: Tensors, inputs: "Tensor") -> "Tensor":
         links = _links(tensors)
         links = links + links.new_ones(len(links)).diag()
         scale = links.sum(1).rsqrt()
-        spread = (scale[:, None] * links * scale).matrix_power(self.hops) @ inputs
+        return (scale[:, None] * links * scale).matrix_power(self.hops) @ inputs
+
+    def _logits(self, tensors: Tensors, inputs: "Tensor", training: bool) -> "Tensor":
+        """A trial's logits are the mean of its segments'."""
+        spread = self._spread(tensors, inputs)
         nodes = self._nodes(spread, spread @ tensors["projection"]).mean(1)
         return nodes.flatten(1) @ tensors["output.weight"] + tensors["output.bias"]
 
@@ -132,7 +135,17 @@ class Asgc(Sgc):
         return n_bands
 
     def _nodes(self, spread: "Tensor", projected: "Tensor") -> "Tensor":
-        return (projected @ projected.mT).softmax(-1) @ spread
+        return _attend(projected) @ spread
+
+    def _attention(self, samples: Samples) -> FloatArray:
+        """How much each channel (row) attends to each (column), over all trials and segments."""
+        tensors = {name: as_tensor(array) for name, array in part("net", self.weights_).items()}
+        spread = self._spread(tensors, as_tensor(self._inputs(self.weights_, samples)))
+        return _attend(spread @ tensors["projection"]).mean((0, 1)).numpy()
+
+
+def _attend(projected: "Tensor") -> "Tensor":
+    return (projected @ projected.mT).softmax(-1)
 
 
 def _links(tensors: Tensors) -> "Tensor":

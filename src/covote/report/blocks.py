@@ -1,5 +1,7 @@
 """What a report is made of, and how it writes numbers. All text here is plain, never HTML."""
 
+import re
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -45,6 +47,13 @@ class Section:
     id: str
     title: str
     blocks: list[Block]
+
+
+def file_stem(name: str) -> str:
+    """A user's name for something, as part of a file's name. Different names stay different."""
+    if (plain := re.sub(r"[^0-9a-z_-]+", "_", name.casefold())[:40]) == name:
+        return name
+    return f"{plain}_{zlib.crc32(name.encode()):08x}"
 
 
 def number(value: float, digits: int = 2) -> str:

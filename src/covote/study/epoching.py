@@ -63,13 +63,22 @@ def _cut(cache: Cache, cut: Cut) -> Entry:
         return Entry(values={"problem": list(error.args)})
 
 
-def epoch_store(context: Context, recipe: Recipe, label: str, channels: list[str]) -> Store:
-    """`label` names the epochs in messages."""
-    trials, inputs = context.trials, context.inputs
+def cut_recordings(
+    context: Context, recipe: Recipe, label: str, channels: list[str]
+) -> tuple[list[Cut], list[dict[str, Any]]]:
+    """Each recording's cut, and its `layout` and `reasons` or else its `problem`."""
+    inputs = context.inputs
     _require_events(recipe.windows, inputs)
     cuts = [_plan(context, matched, recipe, channels) for matched in inputs.recordings]
     jobs = [Job(content_key("summary", cut.key), _cut, (cut,)) for cut in cuts]
     found = [entry.values for entry in context.workers.map(f"Cutting epochs for {label}", jobs)]
+    return cuts, found
+
+
+def epoch_store(context: Context, recipe: Recipe, label: str, channels: list[str]) -> Store:
+    """`label` names the epochs in messages."""
+    trials, inputs = context.trials, context.inputs
+    cuts, found = cut_recordings(context, recipe, label, channels)
     problems = [InputError(*values["problem"]) for values in found if "problem" in values]
     settle(inputs.problems + problems, context.keep_going)
     place, lost, layouts = np.full((len(trials), 2), -1), Counter[str](), []

@@ -41,6 +41,11 @@ def run_fits(
     return [results[index] for index in range(len(fits))]
 
 
+def is_built_in(decoder: "Decoder") -> bool:
+    """Only then do its name and settings say what it computes, so that it can be cached."""
+    return decoder.name in HOMES and type(decoder) is decoder_class(decoder.name)
+
+
 def _job(decoder: "Decoder", store: Store, labels: Labels, fits: list[Fit]) -> Job:
     rows = np.unique(np.concatenate([part for fit in fits for part in (fit.train, fit.test)]))
     local = [
@@ -48,7 +53,7 @@ def _job(decoder: "Decoder", store: Store, labels: Labels, fits: list[Fit]) -> J
         for f in fits
     ]
     some, key = store[rows], None
-    if decoder.name in HOMES and type(decoder) is decoder_class(decoder.name):
+    if is_built_in(decoder):
         key = content_key(decoder.name, decoder.get_params(), some.key, labels.kind, local)
     return Job(key, _fit_all, (decoder, some, labels.kind, local))
 

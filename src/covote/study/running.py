@@ -18,7 +18,7 @@ from covote.study.cache import size_limit
 from covote.study.context import Context, open_study
 from covote.study.estimates import Estimates, from_behaviour, from_decoders
 from covote.study.fmri import analyse_fmri, open_fmri
-from covote.study.inputs import Inputs, hash_inputs
+from covote.study.inputs import Inputs, hash_inputs, settle
 from covote.study.publishing import describe_run, publish
 from covote.study.results import Results, check_folder
 from covote.study.settings import Study, read_study
@@ -59,10 +59,14 @@ def cross_validate(
 ) -> Estimates:
     settings, trials, inputs = context.settings, context.trials, context.inputs
     estimates, decoded = Estimates(trials), None
-    if own or "decode" in settings.model_fields_set or inputs.recordings or inputs.problems:
-        from covote.study.correlates import analyse_correlates
+    asked = bool(own) or "decode" in settings.model_fields_set
+    if not asked and "correlates" in settings.model_fields_set and trials["correct"].nunique() < 2:
+        settle(inputs.problems, context.keep_going)
+        notes.say("Nothing was decoded, since no trial differs from the others in being correct.")
+    elif asked or inputs.recordings or inputs.problems:
         from covote.study.curves import further_tables
         from covote.study.decoding import Decoding
+        from covote.study.saliency import analyse_saliency
 
         decoding = Decoding(context, own or {})
         has_nf = "pca-lars" in settings.decode.decoders and decoding.labels.column == "correct"
@@ -70,8 +74,12 @@ def cross_validate(
         from_decoders(estimates, decoding)
         findings.decoding = decoding.facts()
         findings.tables |= further_tables(decoding)
-        analyse_correlates(context, decoding, findings)
-    else:
+        analyse_saliency(decoding, estimates.columns, findings)
+    if findings.decoding or inputs.recordings:
+        from covote.study.correlates import analyse_correlates
+
+        analyse_correlates(context, findings)
+    if not findings.decoding:
         decoded = decoded_column(trials, settings.teams.rules)
         check_rules(trials, settings.teams, decoded is not None, has_nf=False)
     if estimates.cues.p_correct is None:

@@ -1,10 +1,14 @@
-"""Remove the pulse artefact of EEG in a scanner by optimal basis sets (Niazy et al., 2005)."""
+"""Remove the pulse artefact of EEG in a scanner, at the heartbeats that an ECG shows.
+
+A sliding template (Allen et al., 1998) spares the EEG. Optimal basis sets (Niazy et al., 2005)
+follow each beat more closely, and take whatever part of the EEG fits them too.
+"""
 
 from dataclasses import replace
 
 import mne
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from covote import notes
 from covote.arrays import FloatArray
@@ -16,6 +20,8 @@ from covote.errors import InputError, count, did_you_mean
 _RATE = 200.0  # Hz, at least: the artefact lies far below, and the whole recording then fits
 _DRIFT = 0.3  # Hz
 _DELAY = 0.21  # seconds from the R peak to the middle of the artefact (Allen et al., 1998)
+_LEAD = 0.05  # seconds before the R peak at which a beat starts
+_WINDOW = 101  # beats in a template
 _FEWEST_BEATS = 30
 _INTERVALS = (0.33, 2.0)  # seconds between beats
 
@@ -30,8 +36,15 @@ def without_pulse(recording: Recording, layout: Layout, pulse: Pulse) -> Recordi
     factor, heart = max(int(recording.rate // _RATE), 1), layout.names.index(ecg)
     slow, rate = _block_means(recording, factor), recording.rate / factor
     beats = find_beats(slow[heart], rate, f"{recording.name}, channel {pulse.ecg}")
-    for row, samples in enumerate(slow):
-        samples[:] = 0 if row == heart else _artefact(samples, rate, beats, pulse.components)
+    highpass = signal.butter(2, _DRIFT, "high", fs=rate, output="sos")
+    for row, samples in enumerate(slow):  # each channel gives way to its artefact
+        steady = signal.sosfiltfilt(highpass, samples - samples[0])
+        if row == heart or not steady.any():
+            samples[:] = 0
+        elif pulse.components:
+            samples[:] = _by_basis_set(steady, rate, beats, pulse.components)
+        else:
+            samples[:] = _by_template(steady, rate, beats)
 
     def read(start: int, stop: int) -> FloatArray:
         at = ((np.arange(start, stop) - (factor - 1) / 2) / factor).clip(0, slow.shape[1] - 1)
@@ -84,17 +97,31 @@ def find_beats(ecg: FloatArray, rate: float, name: str) -> FloatArray:
     return beats
 
 
-def _artefact(samples: FloatArray, rate: float, beats: FloatArray, components: int) -> FloatArray:
-    if not np.ptp(samples):
-        return np.zeros_like(samples)
-    steady = signal.sosfiltfilt(signal.butter(2, _DRIFT, "high", fs=rate, output="sos"), samples)
+def _by_template(samples: FloatArray, rate: float, beats: FloatArray) -> FloatArray:
+    """One channel's artefact: at each beat, the mean of the beats around it."""
+    starts = np.rint((beats - _LEAD) * rate).astype(int)
+    lengths = np.diff(starts, append=len(samples))
+    offsets = np.arange(int(np.quantile(lengths, 0.9)))
+    at = starts[:, None] + offsets
+    own = (offsets < lengths[:, None]) & (at >= 0)  # until the next beat takes over
+    sums, counts = (
+        _WINDOW * ndimage.uniform_filter1d(values, _WINDOW, axis=0, mode="constant")
+        for values in (samples.take(at, mode="clip") * own, 1.0 * own)
+    )
+    # Where few beats last so long, their mean is mostly EEG, and is not trusted in full.
+    template = sums / np.maximum(counts, _FEWEST_BEATS / 2)
+    artefact = np.zeros_like(samples)
+    artefact[at[own]] = template[own]
+    return artefact
+
+
+def _by_basis_set(samples: FloatArray, rate: float, beats: FloatArray, size: int) -> FloatArray:
     centres, reach = beats + _DELAY, 0.6 * np.median(np.diff(beats))
     cleaned = mne.preprocessing.apply_pca_obs(
-        _as_raw(steady, rate, "eeg"),
+        _as_raw(samples, rate, "eeg"),
         ["signal"],
         qrs_times=centres[(centres > reach) & (centres < len(samples) / rate - reach)],
-        n_components=components,
-        copy=False,
+        n_components=size,
         verbose="error",
     )
-    return steady - steady.mean() - cleaned.get_data()[0]
+    return samples - samples.mean() - cleaned.get_data()[0]

@@ -34,10 +34,10 @@ class Gradient(Settings):
 
 
 class Pulse(Settings):
-    """`components` are fitted to each heartbeat beside the mean artefact."""
+    """With `components`, an optimal basis set is fitted to each beat in place of a template."""
 
     ecg: Text
-    components: int = Field(3, ge=0, le=10)
+    components: int = Field(0, ge=0, le=10)
 
 
 class Chain(Settings):

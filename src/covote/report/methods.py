@@ -75,7 +75,8 @@ def _signals(facts: DecodingFacts) -> str:
     if chain["gradient"]:
         steps.append("freed of the gradient artefact by a sliding template (Allen et al., 2000)")
     if chain["pulse"]:
-        steps.append("freed of the pulse artefact by optimal basis sets (Niazy et al., 2005)")
+        ways = ("a sliding template (Allen et al., 1998)", "basis sets (Niazy et al., 2005)")
+        steps.append(f"freed of the pulse artefact by {ways[chain['pulse']['components'] > 0]}")
     if chain["reference"]:
         reference = (
             "the average" if chain["reference"] == "average" else listing(chain["reference"])

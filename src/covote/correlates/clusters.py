@@ -47,7 +47,7 @@ class Clusters(NamedTuple):
 
     @property
     def significant(self) -> BoolArray:
-        return (self.p < ALPHA).any(axis=0)
+        return self.p.min(axis=0) < ALPHA
 
 
 def time_points(layout: Layout) -> pd.DataFrame:

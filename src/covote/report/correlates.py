@@ -1,10 +1,13 @@
 """The sections on where the EEG differs between kinds of trial, and on what decoders use."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from covote.correlates.clusters import ALPHA
 from covote.correlates.contrasts import ALL
+from covote.correlates.erps import Erps
 from covote.correlates.tables import ACROSS_TASKS
 from covote.eeg.channels import short_name
 from covote.errors import count
@@ -29,7 +32,7 @@ _SUBJECTS = {
 }
 _TITLES = {"correct": "Right against wrong", "confidence": "Ratings", ALL: "All trials"}
 _MEASURES = {"erps": "ERP", "bands": "Band power", "time-frequency": "Time-frequency"}
-_UNITS = {"erps": (1, "µV"), "bands": (100, "points"), "time-frequency": (1, "dB")}
+_UNITS = {"erps": (1, "µV"), "bands": (100, "percentage points"), "time-frequency": (1, "dB")}
 _WAVE = ["event", "channel", "time", "level", "value", "low", "high", "in_cluster"]
 
 
@@ -79,8 +82,7 @@ def _contrast(findings: Findings, contrast: str) -> list[Block]:
     tests = findings.rows("eeg_tests", contrast=contrast)
     blocks: list[Block] = [Heading(_TITLES.get(contrast, contrast[:1].upper() + contrast[1:]))]
     sentences = [_outcome(findings, test) for _, test in tests.iterrows()]
-    if text := " ".join(dict.fromkeys(filter(None, sentences))):
-        blocks.append(text)
+    blocks += dict.fromkeys(filter(None, sentences))
     name = file_stem(contrast)
     for figures in (_erps, _controls, _paper_tests, _bands, _time_frequency):
         blocks += figures(findings, contrast, name)
@@ -96,11 +98,10 @@ def _outcome(findings: Findings, test: pd.Series) -> str:
     rows = findings.rows("eeg_clusters", measure=test["measure"], contrast=test["contrast"])
     rows = rows[rows["p"] < ALPHA]
     peak = rows.iloc[rows["peak_value"].abs().argmax()]
-    when = f"in {peak['band']} around" if peak["band"] else _moment(peak)
+    when = f"in the {peak['band']} band around" if peak["band"] else _moment(peak)
     return (
-        f"{label}: {count(len(rows), 'significant cluster')}; the effect ({peak['effect']}) is "
-        f"largest at {short_name(peak['peak_channel'])}, {when} the {peak['event']}, with "
-        f"{_size(peak)}."
+        f"{label}: {count(len(rows), 'significant cluster')}. The effect ({peak['effect']}) "
+        f"reaches {_size(peak)} at {short_name(peak['peak_channel'])}, {when} the {peak['event']}."
     )
 
 
@@ -115,12 +116,17 @@ def _size(peak: pd.Series) -> str:
     return f"{number(scale * peak['peak_value'], 1)} {unit}"
 
 
+def _mapped(erps: dict[str, Erps]) -> dict[str, Any]:
+    """What the scalp maps show for each event: the first effect, or else the one average."""
+    return {event: next(iter((e.effects or e.averages).values())) for event, e in erps.items()}
+
+
 def _erps(findings: Findings, contrast: str, name: str) -> list[Block]:
     if not len(waves := findings.rows("erps", contrast=contrast)):
         return []
     overall, erps = waves[waves["task"] == ACROSS_TASKS], findings.objects["erps"][contrast]
-    shown = {event: next(iter((e.effects or e.averages).values())) for event, e in erps.items()}
-    maps, people = scalp.snapshots(shown, 1e6, max(2, 4 // len(erps))), overall["people"].max()
+    shown = _mapped(erps)
+    maps, people = scalp.snapshots(shown, 1e6), overall["people"].max()
     caption = f"ERPs of {count(people, 'person')}" + " with 95% intervals" * int(people > 1)
     if (overall.groupby("event")["channel"].nunique() == 1).all():
         caption += ", at one channel per event: unless you named it, that of the largest effect"
@@ -168,7 +174,7 @@ def _paper_tests(findings: Findings, contrast: str, name: str) -> list[Block]:
         for event, e in erps.items()
         if test in e.uncorrected
     }
-    maps = scalp.snapshots(logs, -1)
+    maps = scalp.snapshots(logs, -1, timed_by=_mapped(erps))
     caption = (
         "Uncorrected p values at each time, as in the papers. One in twenty passes the dotted line "
         "by chance, so rely on the cluster test."

@@ -59,7 +59,7 @@ def _pattern(findings: Findings) -> list[Block]:
             f"The activation pattern of {decoder} at its strongest moments: the voltage that goes "
             "with one SD more of its output on held-out trials."
         )
-        blocks.append(Figure("pattern", caption, scalp.draw_maps, (maps, "µV per SD")))
+        blocks.append(Figure("pattern", caption, scalp.draw_maps, (maps, "µV")))
     return blocks
 
 

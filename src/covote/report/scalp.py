@@ -9,6 +9,7 @@ from covote.arrays import FloatArray
 from covote.correlates.clusters import ALPHA
 from covote.correlates.scalp import placed
 from covote.eeg.channels import make_info, short_name
+from covote.eeg.settings import EVENTS
 from covote.report import style
 
 _ORDERED = ("#D55E00", "#E69F00", "#56B4E9", "#0072B2", "#003A5C", "#000000")
@@ -16,13 +17,16 @@ _PAIR = (style.BLUE, style.RED)
 _MAP_ROW, _TRACE_ROW = 1.25, 1.85  # inches
 
 
-def snapshots(evokeds: dict[str, Any], scale: float, per_event: int = 2) -> pd.DataFrame:
+def snapshots(
+    evokeds: dict[str, Any], scale: float, timed_by: dict[str, Any] | None = None
+) -> pd.DataFrame:
     """A column per scalp map and a row per placed channel, at each event's strongest moments."""
     maps = {}
     for event, evoked in evokeds.items():
         if len(known := placed(evoked.info)):
             data = np.nan_to_num(evoked.data[known]) * scale
-            for index in _peaks(np.abs(data).max(axis=0), evoked.times, per_event):
+            size = np.abs(np.nan_to_num((timed_by or evokeds)[event].data[known])).max(axis=0)
+            for index in _peaks(size, evoked.times, max(2, 4 // len(evokeds))):
                 title = f"{event}\n{evoked.times[index]:+z.2f} s".replace("-", "−")
                 maps[title] = pd.Series(data[:, index], np.array(evoked.ch_names)[known])
     return pd.DataFrame(maps)
@@ -63,12 +67,13 @@ def _maps(figure: Any, maps: pd.DataFrame, label: str) -> None:
         )
         axes.set_title(title, loc="center", size=8.5)
         axes.set_axis_off()
-    figure.colorbar(image, ax=list(panels), label=label, shrink=0.8, aspect=12, pad=0.02)
+    bar = figure.colorbar(image, ax=list(panels), shrink=0.8, aspect=12, pad=0.03)
+    bar.ax.set_title(label, size=8.5)
 
 
 def _panels(figure: Any, rows: pd.DataFrame, by: str, **share: Any) -> list[tuple[Any, Any]]:
     """A column per event and a row per value of `by`, each with its rows."""
-    events = [own for _, own in rows.groupby("event", sort=False)]
+    events = [own for event in EVENTS if len(own := rows[rows["event"] == event])]
     height = max(own[by].nunique() for own in events)
     grid, found = figure.subplots(height, len(events), squeeze=False, **share), []
     for column, of_event in zip(grid.T, events, strict=True):
@@ -128,6 +133,8 @@ def draw_p_values(figure: Any, tests: pd.DataFrame, maps: pd.DataFrame) -> None:
         if axes.get_subplotspec().is_first_col():
             axes.set_ylabel("Uncorrected p")
     axes.invert_yaxis()
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
     parts[0].legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=2)
     if maps.size:
         _maps(parts[1], maps, "−log₁₀ p")

@@ -84,7 +84,8 @@ class _Correlates:
             self._erps(make_contrast(trials, ALL))
         if not len(placed(self.info)):
             findings.skipped["eeg/Scalp maps"] = (
-                "Too few channels have a known position, so clusters also stay within a channel. "
+                "They need four channels of known position that are not all in a line. Without "
+                "them, clusters stay within a channel too. "
                 "Give the channels' 10-05 names in eeg.rename, or the cap in eeg.cap."
             )
         for name, parts in self.parts.items():
@@ -95,13 +96,13 @@ class _Correlates:
     def _contrast(self, contrast: Contrast) -> None:
         wants, findings = self.settings.wants, self.findings
         if wants("erps", "paper-tests", "controls"):
-            self._erps(contrast)
+            shown = self._erps(contrast)
         if wants("controls") and contrast.effects:
             if not (subsets := controls(self.context.trials, contrast)):
                 findings.skipped[f"eeg/Controls for {contrast.name}"] = "They need RTs."
             for control in subsets:
                 with optional(findings, f"The contrast {control.name}"):
-                    self._erps(control, is_control=True)
+                    self._erps(control, shown)
         if wants("bands"):
             with optional(findings, "Band power"):
                 self._bands(contrast)
@@ -120,20 +121,23 @@ class _Correlates:
         self.parts["eeg_tests"].append(pd.DataFrame([test | {"untested": untested}]))
         return group, clusters, table
 
-    def _erps(self, contrast: Contrast, is_control: bool = False) -> None:
-        grid = erp_grid(self.layout, self.near)
+    def _erps(self, contrast: Contrast, shown: BoolArray | None = None) -> BoolArray:
+        """Gives what is shown. A control is handed that of its contrast."""
+        grid, is_control = erp_grid(self.layout, self.near), shown is not None
         group, clusters, table = self._compare(Measure("erps", grid), contrast, is_control)
-        erps, shown = as_erps(group, self.layout, self.info, table), self._shown(group, clusters)
+        erps = as_erps(group, self.layout, self.info, table)
+        shown = self._shown(group, clusters) if shown is None else shown
         self.parts["erps"].append(average_table(group, grid, shown, clusters, not is_control))
         self.findings.objects.setdefault("erps", {})[contrast.name] = erps
         if is_control:
-            return
+            return shown
         for event, found in erps.items():
             path = f"erps/{file_stem(contrast.name)}_{event}-ave.fif"
             self.findings.files[path] = _as_fif([*found.averages.values(), *found.effects.values()])
         if self.settings.wants("paper-tests") and contrast.effects:
             with optional(self.findings, f"The papers' tests for {contrast.name}"):
                 self._paper_tests(group, grid, shown, erps)
+        return shown
 
     def _shown(self, group: Group, clusters: Clusters | None) -> BoolArray:
         """The chosen channels, or around each event the one with the largest effect.

@@ -3,7 +3,7 @@
 import base64
 from typing import Any
 
-from covote.report import decoding, methods, people, team_science, teams
+from covote.report import correlates, decoding, fmri, methods, people, team_science, teams
 from covote.report.answer import answer
 from covote.report.blocks import Section
 from covote.report.findings import Findings
@@ -16,6 +16,8 @@ def sections(findings: Findings, versions: dict[str, str]) -> list[Section]:
         teams.section(findings),
         *team_science.sections(findings),
         decoding.section(findings),
+        *correlates.sections(findings),
+        *fmri.sections(findings),
         *people.sections(findings),
         methods.section(findings, versions),
     ]

@@ -12,7 +12,7 @@ from covote.correlates.averages import average_levels, effects_of, gather, inter
 from covote.correlates.clusters import across_people, across_trials
 from covote.correlates.contrasts import Contrast, controls, make_contrast
 from covote.correlates.erps import erp_grid
-from covote.correlates.scalp import neighbours
+from covote.correlates.scalp import neighbours, placed
 from covote.correlates.tables import paper_tests
 from covote.decoders.samples import Layout, Window
 from covote.eeg.channels import make_info
@@ -83,6 +83,14 @@ def test_without_an_effect_clusters_reject_at_their_rate():
     p = np.array([across_people(one, near, np.array([5]), 100, 0).p.min() for one in noise])
     assert stats.binomtest(int(sum(p < 0.05)), len(p), 3 / 64).pvalue > 0.02
     assert 0.35 < np.mean(p <= 0.5) < 0.65
+
+
+@pytest.mark.parametrize(
+    ("names", "mapped"),
+    [("TP9 AF7 AF8 TP10", 0), ("Fz Cz Pz Oz", 0), ("E1 E2 E3 E4", 0), ("Fz C3 Cz C4 Pz X", 5)],
+)
+def test_maps_need_channels_that_span_the_scalp(names, mapped):
+    assert len(placed(make_info(names.split(), 50))) == mapped
 
 
 def test_no_cluster_spans_two_events():

@@ -5,6 +5,8 @@ import pytest
 
 from covote import InputError, notes
 from covote.simulate.planted import WAVES
+from covote.simulate.settings import Simulation
+from covote.simulate.writing import write_study
 
 EVERYTHING = (
     'analyses = ["erps", "bands", "pattern", "paper-tests", "controls", "time-frequency", '
@@ -66,6 +68,19 @@ def test_every_analysis_is_reported(with_section, run, tmp_path):
     assert set(results.tables["erps"]["channel"]) == {"Cz"}
     assert len(results.objects["erps"]["trust"]["feedback"].tasks) == 2
     assert results.objects["time_frequency"]["trust"]["feedback", "trust"].ch_names == ["Cz"]
+
+
+def test_one_person_is_tested_across_trials(with_section, run):
+    text = 'analyses = "erps"\ncontrasts = "correct"\npermutations = 100'
+    best = run(with_section(text, people=1, effect=2)).tables["eeg_clusters"].iloc[0]
+    assert (best["across"], best["event"]) == ("trials", "response") and best["p"] < 0.05
+
+
+def test_a_decoder_that_reads_blinks_gets_a_warning(run, monkeypatch, tmp_path):
+    blink = WAVES["pe"]._replace(channel="Fpz", slope=60.0, driver="error")
+    monkeypatch.setitem(WAVES, "pe", blink)
+    study = write_study(tmp_path, Simulation(people=2, trials=80, channels=8, rate=128))
+    assert any("near the eyes (Fpz)" in warning for warning in run(study).warnings)
 
 
 def test_attention_ranks_the_channels(with_section, run):

@@ -11,14 +11,14 @@ _FEWEST_PLACED = 4
 
 
 def placed(info: Any) -> IntArray:
-    """The channels that a scalp map can show. None, if too few have a position of their own."""
+    """The channels that a scalp map can show. None, if too few or all on one circle."""
     places = np.nan_to_num([channel["loc"][:3] for channel in info["chs"]]).round(4)
     firsts = np.sort(np.unique(places, axis=0, return_index=True)[1])
     known = firsts[places[firsts].any(axis=1)]
     if len(known) < _FEWEST_PLACED:
         return known[:0]
-    outline = places[known, :2] - places[known, :2].mean(axis=0)
-    return known if np.linalg.matrix_rank(outline, tol=1e-3) == 2 else known[:0]
+    outline = places[known] - places[known].mean(axis=0)
+    return known if np.linalg.matrix_rank(outline, tol=1e-3) == 3 else known[:0]
 
 
 def neighbours(info: Any) -> BoolArray:

@@ -58,6 +58,8 @@ def _p(p: float) -> str:
 
 def _summary(findings: Findings, tests: pd.DataFrame) -> str:
     """It rests on the first measure, the ERPs unless they are off, and not on the best of them."""
+    if (tests["contrast"] == ALL).all():
+        return "No kinds of trial were compared, so this is the average of them all."
     main = tests[tests["measure"] == tests["measure"].iloc[0]]
     what = "The ERPs differ" if main["measure"].iloc[0] == "erps" else "The spectra differ"
     found, absent = (

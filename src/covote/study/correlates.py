@@ -84,7 +84,7 @@ class _Correlates:
             self._erps(make_contrast(trials, ALL))
         if not len(placed(self.info)):
             findings.skipped["eeg/Scalp maps"] = (
-                "They need four channels of known position that are not all in a line. Without "
+                "They need four channels of known position, not all on one line or ring. Without "
                 "them, clusters stay within a channel too. "
                 "Give the channels' 10-05 names in eeg.rename, or the cap in eeg.cap."
             )

@@ -47,7 +47,7 @@ def test_what_cannot_be_estimated_has_a_reason_beside_the_rest(logs_and_bold, ru
     results = run(study, study / "out")
     assert results.tables["fmri_contrasts"]["contrast"].tolist() == ["trust", "rt"]
     report = results.report.read_text(encoding="utf-8")
-    for text in ("has no decoder", "no events file", "needs at least 6", "team_error.svg"):
+    for text in ("has no decoder", "have no condition", "needs at least 6", "team_error.svg"):
         assert text in report
 
 

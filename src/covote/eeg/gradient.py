@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from covote import notes
 from covote.arrays import FloatArray, IntArray
@@ -168,9 +167,11 @@ class _Scan:
             self._volumes[new] = self._read(new)
             self._sum += self._volumes[new]
         template = (self._sum - self._volumes.get(index, 0)) / (len(window) - (index in window))
-        rise = (self._volumes[window[-1]] - self._volumes[first]).mean(axis=1) / (len(window) - 1)
+        period = np.s_[:, _SHIFT:-_SHIFT]
+        change = (self._volumes[window[-1]] - self._volumes[first])[period].mean(axis=1)
+        rise = change / (len(window) - 1)
         template -= rise[:, None] * np.arange(template.shape[1]) / self._length
-        return template - template.mean(axis=1, keepdims=True)
+        return template - template[period].mean(axis=1, keepdims=True)
 
     def _fit(self, index: int) -> FloatArray:
         """A short filter of the template, per channel, follows changes in size and timing.
@@ -180,7 +181,9 @@ class _Scan:
         template, n = self._template(index), self.edges[index + 1] - self.edges[index]
         own = self._volumes[index] if index in self._volumes else self._read(index)
         shifted = sliding_window_view(template, self._length, axis=1)[:, :, :n].copy()
-        rest = signal.detrend(own[:, _SHIFT : _SHIFT + n] - shifted[:, _SHIFT])
+        rest = own[:, _SHIFT : _SHIFT + n] - shifted[:, _SHIFT]
+        line = np.linalg.qr(np.vander(np.arange(n), 2))[0]
+        rest -= rest @ line @ line.T
         inverse = np.linalg.pinv(shifted @ shifted.mT, 1e-9, hermitian=True)
         taps = inverse @ (shifted @ rest[:, :, None])
         return (shifted[:, _SHIFT] + (taps.mT @ shifted)[:, 0]).astype(np.float32)

@@ -10,7 +10,7 @@ from covote.arrays import FloatArray
 from covote.correlates.fmri_contrasts import SIDES
 from covote.correlates.fmri_group import ALPHA, FEWEST_PEOPLE
 from covote.correlates.fmri_settings import FmriSettings
-from covote.errors import count
+from covote.errors import count, listing
 from covote.report.blocks import Block, Caution, Figure, Section, Table, number, p_value, percent
 from covote.report.findings import Findings
 from covote.report.style import WIDTH
@@ -23,7 +23,7 @@ def sections(findings: Findings) -> list[Section]:
     if "fmri_runs" not in findings.tables:
         return []
     contrasts = [row for _, row in findings.rows("fmri_contrasts").iterrows()]
-    blocks: list[Block] = [" ".join(answer(findings))] if len(findings.trials) else []
+    blocks: list[Block] = [_overview(findings, contrasts)]
     blocks += [
         Caution(f"'{name.removeprefix('fmri: ')}' was not estimated. {reason}")
         for name, reason in findings.skipped.items()
@@ -47,8 +47,23 @@ def alone(findings: Findings, versions: dict[str, str]) -> list[Section]:
 
 
 def answer(findings: Findings) -> list[str]:
-    sentences = [_result(findings, row) for _, row in findings.rows("fmri_contrasts").iterrows()]
-    return sentences or ["No fMRI contrast could be estimated."]
+    """The opening sentences of a study that holds no decisions."""
+    return [_result(findings, row) for _, row in findings.rows("fmri_contrasts").iterrows()]
+
+
+def _overview(findings: Findings, contrasts: list[pd.Series]) -> str:
+    groups: dict[str, list[str]] = {}
+    for row in sorted(contrasts, key=lambda row: _significant(findings, row).empty):
+        if 1 < row["people"] < FEWEST_PEOPLE:
+            verdict = f"The test needs at least {FEWEST_PEOPLE} people, so nothing can be said of"
+        elif _significant(findings, row).empty:
+            verdict = "No cluster survives correction for"
+        else:
+            verdict = f"In {count(row['people'], 'person')}, the BOLD signal shows an effect of"
+        name = _title("decoded") if row["contrast"] == "decoded" else row["contrast"]
+        groups.setdefault(verdict, []).append(name)
+    sentences = [f"{v} {' and '.join(listing(n).rsplit(', ', 1))}." for v, n in groups.items()]
+    return " ".join(sentences) or "No fMRI contrast could be estimated."
 
 
 def _title(contrast: str) -> str:
@@ -125,9 +140,11 @@ def _figure(findings: Findings, contrast: pd.Series) -> Figure:
 def draw_slices(
     figure: Any, views: list[tuple[int, FloatArray, FloatArray]], at: FloatArray, zooms: FloatArray
 ) -> None:
-    figure.set_size_inches(WIDTH, 2.7)
+    figure.set_size_inches(WIDTH if len(views) > 1 else 0.8 * WIDTH, 2.5)
     limit = max(np.nanmax(abs(z)) for _, _, z in views)
-    panels = figure.subplots(1, len(views), squeeze=False)[0]
+    shapes = [np.delete(zooms, axis) * z.shape[::-1] for axis, _, z in views]
+    ratios = [width / height for width, height in shapes]
+    panels = figure.subplots(1, len(views), squeeze=False, width_ratios=ratios)[0]
     for panel, (axis, mean, z) in zip(panels, views, strict=True):
         (across, up), (name, left, right) = np.delete(zooms, axis), _VIEWS[axis]
         look = {"origin": "lower", "aspect": up / across, "interpolation": "none"}
@@ -137,7 +154,7 @@ def draw_slices(
         panel.set_axis_off()
         for x, side in ((0.05, left), (0.95, right)):
             panel.text(x, 0.04, side, color="white", ha="center", transform=panel.transAxes)
-    figure.colorbar(drawn, ax=list(panels), label="z", shrink=0.8)
+    figure.colorbar(drawn, ax=list(panels), label="z", shrink=0.7, panchor=False)
 
 
 def _censoring(runs: pd.DataFrame) -> list[Block]:

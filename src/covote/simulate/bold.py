@@ -22,7 +22,7 @@ _JERKS = 0.01  # per volume
 
 
 def write_bold(stem: Path, simulation: Simulation, trials: pd.DataFrame) -> None:
-    """One run of one person's trials, its sidecar, and its motion in the format of FSL."""
+    """One run of one person's trials, its sidecar, its events, and its motion as FSL writes it."""
     from nibabel import Nifti1Image
 
     rng = stream(simulation.seed, "bold", *trials[["person", "task", "session"]].iloc[0])
@@ -51,6 +51,9 @@ def write_bold(stem: Path, simulation: Simulation, trials: pd.DataFrame) -> None
     sidecar = json.dumps({"RepetitionTime": TR, "StartTime": FIRST_VOLUME})
     Path(f"{stem}_bold.json").write_text(sidecar + "\n", encoding="utf-8")
     np.savetxt(f"{stem}_motion.par", motion, "%.6f", encoding="utf-8")
+    kinds = trials["confidence"].map({1: "unsure", 2: "unsure", 3: "sure", 4: "sure"})
+    events = trials[["onset"]].assign(duration=1, trial_type=kinds.fillna("miss"))
+    events.to_csv(f"{stem}_events.tsv", sep="\t", index=False, lineterminator="\n")
 
 
 def _response(lag: FloatArray) -> FloatArray:

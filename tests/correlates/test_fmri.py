@@ -52,6 +52,7 @@ def test_real_runs_alone_give_a_report_with_the_known_peak(data, command, tmp_pa
     z = nibabel.load(tmp_path / "out/fmri/house_minus_face_z.nii.gz").get_fdata()
     assert tuple(top[["i", "j", "k"]]) == np.unravel_index(z.argmax(), z.shape) == (14, 15, 0)
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "figures/fmri_house_minus_face.svg" in report
     assert "peaks at (17, 21, 0) mm" in report
     assert "Did you mean &#39;house&#39;" in report
     assert len(json.loads((tmp_path / "out/run.json").read_bytes())["inputs"]) == 1 + 3 * 12

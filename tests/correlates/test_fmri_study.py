@@ -12,7 +12,10 @@ from covote.simulate.planted import CONFIDENCE_REGION
 
 
 def test_the_planted_cluster_is_recovered(simulated, run, tmp_path):
-    results = run(simulated(people=8, trials=160, fmri=True), tmp_path)
+    shutil.copytree(simulated(people=8, trials=160, fmri=True).parent, tmp_path, dirs_exist_ok=True)
+    with (tmp_path / "study.toml").open("a", encoding="utf-8") as file:
+        file.write("[correlates]\nanalyses = []\n")
+    results = run(tmp_path)
     clusters = results.tables["fmri_clusters"].query("p_corrected <= 0.05").set_index("contrast")
     assert results.tables["fmri_contrasts"]["contrast"].tolist() == [
         "accuracy",
@@ -26,7 +29,6 @@ def test_the_planted_cluster_is_recovered(simulated, run, tmp_path):
     image = results.objects["fmri"]["confidence"]["clusters"]
     centre = np.linalg.solve(image.affine, [*CONFIDENCE_REGION, 1])[:3].round().astype(int)
     assert image.dataobj[*centre] == 1
-    assert "figures/fmri_confidence.svg" in results.report.read_text(encoding="utf-8")
 
 
 @pytest.fixture

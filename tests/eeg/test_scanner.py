@@ -1,4 +1,5 @@
 import functools
+import shutil
 from dataclasses import replace
 
 import mne
@@ -69,9 +70,15 @@ def test_the_pulse_step_removes_most_of_what_the_gradient_step_leaves():
     assert np.mean(left**2) < 0.2 * np.mean(before**2)
 
 
-def test_decoding_comes_back(simulated, run):
+def test_decoding_comes_back(simulated, run, tmp_path):
+    def decode(study):
+        copy = shutil.copytree(study.parent, tmp_path / study.parent.name) / study.name
+        with copy.open("a", encoding="utf-8") as file:
+            file.write("[correlates]\nanalyses = []\n")
+        return run(copy)
+
     size = {"people": 4, "trials": 160, "format": "brainvision"}
-    clean, noisy = (run(simulated(**size, scanner=scanner)) for scanner in (False, True))
+    clean, noisy = (decode(simulated(**size, scanner=scanner)) for scanner in (False, True))
     before, after = (
         results.decoding.query("decoder == 'auto' and metric == 'auc'")["value"].mean()
         for results in (clean, noisy)

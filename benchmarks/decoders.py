@@ -32,7 +32,7 @@ def score(study, decoder, protocol, metric):
     text += "" if "[decode]" in text else "\n[decode]\n#"
     choice = f'[decode]\ndecoders = ["mean", "{decoder}"]\nprotocols = ["{protocol}"]\n'
     variant = study.with_name("variant.toml")
-    text = re.sub(r"\[decode\]\n#", choice, text) + "\n[correlates]\nquick = false\n"
+    text = re.sub(r"\[decode\]\n#", choice, text) + "\n[correlates]\nanalyses = []\n"
     variant.write_text(text, encoding="utf-8")
     with tempfile.TemporaryDirectory() as cache, notes.collect():
         start = time.perf_counter()

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -38,6 +39,15 @@ def run_process(*arguments, python=sys.executable):
     if process.returncode:
         raise SystemExit(f"{arguments} failed:\n{printed}")
     return time.perf_counter() - start, peak / 1e6, printed
+
+
+def run_study(study, *options, keep_cache=False):
+    """`covote run` in a fresh process: seconds, and the peak MB of any of its processes."""
+    cache = study.parent / "cache"
+    if not keep_cache:
+        shutil.rmtree(cache, ignore_errors=True)
+    out = study.parent / "results"
+    return run_process("-m", "covote", "run", study, "--out", out, "--cache", cache, *options)[:2]
 
 
 def peer_python():

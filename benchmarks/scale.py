@@ -1,10 +1,9 @@
 """Whole runs on simulated studies: growth, workers, the cache, and the largest paper's size."""
 
-import shutil
 import tempfile
 from pathlib import Path
 
-from measure import run_process, show
+from measure import run_study, show
 
 from covote.simulate.settings import Simulation
 from covote.simulate.writing import write_study
@@ -17,25 +16,17 @@ def simulate(folder, **settings):
     return study, study.read_text(encoding="utf-8")
 
 
-def run(study, *options, keep_cache=False):
-    cache = study.parent / "cache"
-    if not keep_cache:
-        shutil.rmtree(cache, ignore_errors=True)
-    out = study.parent / "results"
-    return run_process("-m", "covote", "run", study, "--out", out, "--cache", cache, *options)[:2]
-
-
 def growth(folder):
     few, many = (simulate(folder / str(n), people=n, trials=200) for n in (7, 70))
-    run(few[0], "--jobs", 1)  # compiles the kernels
-    small, one = (run(study, "--jobs", 1)[0] for study, _ in (few, many))
+    run_study(few[0], "--jobs", 1)  # compiles the kernels
+    small, one = (run_study(study, "--jobs", 1)[0] for study, _ in (few, many))
     show("Within person, 7 and 70 people x 200 trials, one worker", f"{small:.0f} s, {one:.0f} s")
     show("  growth for 10 times the people", f"{one / small:.1f} times")
     study, text = many
-    two = run(study, "--jobs", 2)[0]
+    two = run_study(study, "--jobs", 2)[0]
     show("70 people, two workers", f"{two:.0f} s, {one / two:.2f} times as fast as one")
     study.write_text(text + '[teams]\nrules = ["rt", "calibrated"]\n', encoding="utf-8")
-    again = run(study, "--jobs", 2, keep_cache=True)[0]
+    again = run_study(study, "--jobs", 2, keep_cache=True)[0]
     show("70 people again, with other team rules", f"{again:.1f} s, {again / two:.2f} of the first")
 
 
@@ -43,7 +34,7 @@ def largest(folder):
     study, text = simulate(folder, people=68, tasks=8, trials=100)
     protocols = ["within-person", "cross-person", "cross-task"]
     study.write_text(text + f"[decode]\nprotocols = {protocols}\n", encoding="utf-8")
-    seconds, peak = run(study, "--jobs", 2)
+    seconds, peak = run_study(study, "--jobs", 2)
     show("68 people x 8 tasks x 100 trials, three protocols, two workers", f"{seconds:.0f} s")
     show("  peak memory of any process", f"{peak:.0f} MB")
 

@@ -68,6 +68,7 @@ def whole_command(folder, peer):
     options = [*columns, "--missing=-1", "--rt-unit", "ms", "--out", folder / "results"]
     os.environ["NUMBA_CACHE_DIR"] = str(folder / "compiled")
     for run in ("first run, which compiles", "later runs"):
+        os.environ["COVOTE_CACHE"] = tempfile.mkdtemp(dir=folder)  # so that no result is reused
         seconds = run_process("-m", "covote", "teams", PANDEMIC, *options)[0]
         show(
             f"covote teams, 4 rules and report, {run}",

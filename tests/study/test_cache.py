@@ -14,7 +14,7 @@ from covote.study.workers import Job
 @pytest.fixture
 def study(simulated, tmp_path):
     folder = shutil.copytree(simulated(people=2, trials=50).parent, tmp_path / "study")
-    append(folder, "[correlates]\nquick = false\n")
+    append(folder, "[correlates]\nanalyses = []\n")
     return folder
 
 

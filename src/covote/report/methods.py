@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from covote.errors import count, listing
-from covote.report.blocks import Block, Section, Table
+from covote.report.blocks import Block, Heading, Section, Table
 from covote.report.findings import DecodingFacts, Findings
 
 _DECODERS = {
@@ -48,8 +48,9 @@ def section(findings: Findings, versions: dict[str, str]) -> Section:
     ]
     if findings.decoding:
         sentences += [_signals(findings.decoding), *_decoders(findings.decoding)]
-    sentences += [*findings.methods, _calibration(findings), *_teams(findings)]
-    blocks: list[Block] = [" ".join(sentences)]
+    blocks: list[Block] = [" ".join([*sentences, _calibration(findings), *_teams(findings)])]
+    if findings.methods:
+        blocks += [Heading("The further analyses"), " ".join(findings.methods)]
     if "recordings" in findings.tables:
         cells = (
             findings.tables["recordings"]

@@ -1,12 +1,14 @@
 """The command line: one thin module per command. Each imports its work only when it runs."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
 import typer
 
 import covote
-from covote.cli import cache, check, demo, init, predict, run, simulate, teams, train
+from covote.cli import cache, check, demo, init, live, predict, replay, run, simulate, teams, train
 from covote.cli.terminal import fail
 from covote.errors import CovoteError
 
@@ -27,6 +29,8 @@ for command in (
     train.train,
     predict.predict,
     simulate.simulate,
+    live.live,
+    replay.replay,
     cache.cache,
 ):
     app.command()(command)
@@ -42,6 +46,9 @@ def _options(
 
 
 def main() -> None:
+    # Imports make many lasting objects, which the collector would otherwise walk again and again.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     debug = len(arguments) < len(sys.argv) - 1
     for stream in (sys.stdout, sys.stderr):

@@ -1,6 +1,6 @@
 """Cross-validation as a plan of independent fits, and their outputs put back together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,7 +14,7 @@ from covote.decoders.samples import Samples
 from covote.decoders.stacking import fit_stack, stacked
 
 if TYPE_CHECKING:
-    from covote.decoders.base import Decoder
+    from covote.decoders.base import Decoder, Outputs
 
 LEVEL, VALUE, BASE, CUES = 0, 1, 2, 3  # the columns of a fit's output; the cues run to the end
 POOL = -1
@@ -84,9 +84,15 @@ def thinned(rows: IntArray, most: int | None) -> IntArray:
     return rows[np.linspace(0, len(rows) - 1, most).round().astype(np.int64)]
 
 
-def outputs(decoder: "Decoder", samples: Samples, kind: str) -> FloatArray:
+def outputs(
+    decoder: "Decoder",
+    samples: Samples,
+    kind: str,
+    follower: "Callable[[Samples], Outputs] | None" = None,
+) -> FloatArray:
+    """`follower` is from `decoder._follow()`, for trials that arrive one by one."""
     levels = decoder.classes_.astype(float)
-    probabilities, value, cues = decoder._outputs(samples)
+    probabilities, value, cues = (follower or decoder._outputs)(samples)
     base = np.full(len(samples), decoder.shares_ @ levels)
     if kind == "scale" and len(levels) == 2:  # someone who used two points of the scale
         value = probabilities @ levels

@@ -23,7 +23,9 @@ from covote.study.running import PathLike, run_study
 from covote.study.settings import read_study
 from covote.study.stores import Store, feature_store, without_eeg
 from covote.study.workers import open_workers
+from covote.teams.decisions import team_decisions
 from covote.teams.evaluation import check_rules
+from covote.teams.rules import weigh
 
 PROTOCOL = "saved-model"
 
@@ -67,6 +69,9 @@ def _apply(model: Model, same_people: bool, context: Context, findings: Findings
     )
     estimates = Estimates(trials, cues, {f"decoded_{name}": model.decoded(outputs)})
     _record(estimates, model, outputs)
+    if (pseudo := context.settings.teams.pseudo) or "item" in trials:
+        weights = weigh("calibrated", trials, cues)
+        estimates.tables["decisions"] = team_decisions(trials, weights, pseudo)
     findings.decoding = DecodingFacts(
         target=model.target,
         kind=model.kind,

@@ -141,7 +141,7 @@ def _has(cue: FloatArray | None) -> bool:
 def weigh(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
     """Each trial's weight under an available rule: above zero, or NaN for a miss."""
     cast = trials["correct"].notna().to_numpy()
-    weights = np.where(cast, _raw_weights(rule, trials, cues), np.nan)
+    weights = np.where(cast, raw_weights(rule, trials, cues), np.nan)
     if lacking := int(np.isnan(weights[cast]).sum()):
         notes.say(f"Rule {rule} gives its lowest weight to {count(lacking, 'vote')} without a cue.")
     # Other folds' estimates were fitted on this trial's truth, so its stand-in cannot be theirs.
@@ -149,7 +149,9 @@ def weigh(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
     return np.where(cast, with_lowest(weights, folds), np.nan)
 
 
-def _raw_weights(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
+def raw_weights(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    """NaN where a trial lacks the rule's cue."""
+
     def floats(values: object) -> FloatArray:
         return np.asarray(values, dtype=float)
 

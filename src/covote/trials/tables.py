@@ -15,7 +15,7 @@ import pandas as pd
 
 from covote import limits, notes
 from covote.errors import InputError, count, did_you_mean, listing
-from covote.trials import eprime
+from covote.trials import eprime, journal
 from covote.trials.text import decode, read_bytes, too_large
 from covote.trials.values import convert
 
@@ -37,7 +37,7 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, TSV, xlsx or E-Prime frames, gzipped or not.
+    """Read CSV, TSV, xlsx or E-Prime frames, gzipped or not, or a live journal.
 
     `is_known` tells whether a cell is an expected column name, which helps to find the header.
     """
@@ -46,6 +46,9 @@ def read_table(
         raise InputError(
             f"{name} is an old Excel file or an E-Prime .edat file.", "Export it as xlsx or CSV."
         )
+    if data.startswith(journal.MAGIC):
+        header, *votes = _bounded(enumerate(journal.read_journal(path, name), 1), name)
+        return _to_frame(header[1], votes, name)
     if data.startswith(b"PK\x03\x04"):
         rows = _bounded(_sheet_rows(data, name, sheet), name)
     elif eprime.is_eprime_log(text := decode(data, name, encoding)):

@@ -1,0 +1,1 @@
+"""A real team: LSL and browsers in, a weighted decision out."""

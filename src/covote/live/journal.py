@@ -1,0 +1,163 @@
+"""Everything that a sitting must not lose, in SQLite. A write returns once it is on disk."""
+
+import json
+import sqlite3
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+from covote.errors import InputError
+from covote.trials.journal import APPLICATION, FORMAT, check_format
+
+JOURNAL = "journal.sqlite"
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT);
+CREATE TABLE members (id TEXT PRIMARY KEY, kind TEXT);
+CREATE TABLE trials (
+    id TEXT PRIMARY KEY, task TEXT, item TEXT, block INTEGER, practice INTEGER, truth TEXT,
+    advice TEXT, advice_confidence INTEGER, shown TEXT);
+CREATE TABLE votes (
+    trial TEXT, member TEXT, choice TEXT, rt REAL, confidence REAL, session TEXT, onset REAL,
+    response REAL, clock_error REAL, dropped_frames INTEGER, final_choice TEXT, final_rt REAL,
+    p_correct REAL, weight REAL, no_eeg TEXT, counted INTEGER, PRIMARY KEY (trial, member));
+CREATE TABLE decisions (
+    trial TEXT PRIMARY KEY, choice TEXT, confidence REAL, tie INTEGER, majority TEXT, reason TEXT,
+    time REAL);
+CREATE TABLE trust (member TEXT, block INTEGER, rating INTEGER, PRIMARY KEY (member, block));
+CREATE TABLE faults (time TEXT, member TEXT, text TEXT);
+PRAGMA application_id = {APPLICATION};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+@dataclass
+class Trial:
+    id: str
+    task: str = ""
+    item: str = ""
+    block: int | None = None
+    practice: bool = False
+    truth: str | None = None
+    advice: str | None = None
+    advice_confidence: int | None = None
+    shown: str | None = None  # the screens of a browser task, as JSON
+
+
+@dataclass
+class Vote:
+    """A choice of None is a miss. `onset` and `response` are on the hub's LSL clock."""
+
+    trial: str
+    member: str
+    choice: str | None = None
+    rt: float | None = None
+    confidence: float | None = None
+    session: str = ""
+    onset: float | None = None
+    response: float | None = None
+    clock_error: float | None = None
+    dropped_frames: int | None = None
+    final_choice: str | None = None
+    final_rt: float | None = None
+    p_correct: float | None = None
+    weight: float | None = None
+    no_eeg: str | None = None  # why it was weighed without
+    counted: bool = False
+
+
+@dataclass
+class Decision:
+    trial: str
+    choice: str | None
+    confidence: float
+    tie: bool
+    majority: str  # the options that led on a plain count of the same votes, as JSON
+    reason: str
+    time: float
+
+
+Row = TypeVar("Row", Trial, Vote, Decision)
+_TABLES = {
+    Trial: ("trials", "id"),
+    Vote: ("votes", "trial, member"),
+    Decision: ("decisions", "trial"),
+}
+
+
+class Journal:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / JOURNAL
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._lock = sqlite3.connect(folder / "journal.lock", timeout=0)
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"{folder} cannot be written to: {error}.") from None
+        try:
+            # The system frees this lock when the process ends, however it ends.
+            self._lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError:
+            self._lock.close()
+            raise InputError(f"Another hub is using {folder}.", "Stop it first.") from None
+        self._db = sqlite3.connect(self.path)
+        try:
+            self._prepare()
+        except (InputError, sqlite3.DatabaseError) as error:
+            self.close()
+            cause = error.args if isinstance(error, InputError) else [f"{self.path}: {error}."]
+            raise InputError(*cause, "For a new sitting, name another folder with --out.") from None
+
+    def _prepare(self) -> None:
+        if not self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            self._db.executescript(_SCHEMA)
+        check_format(self._db, str(self.path))
+        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+
+    def save(self, *rows: Trial | Vote | Decision) -> None:
+        """Add or update them, all or none."""
+        with self._db:
+            for row in rows:
+                (table, key), values = _TABLES[type(row)], asdict(row)
+                self._db.execute(
+                    f"INSERT INTO {table} ({', '.join(values)}) "
+                    f"VALUES ({', '.join(f':{name}' for name in values)}) "
+                    f"ON CONFLICT ({key}) DO UPDATE SET "
+                    + ", ".join(f"{name} = :{name}" for name in values),
+                    values,
+                )
+
+    def load(self, kind: type[Row]) -> list[Row]:
+        rows = self._db.execute(f"SELECT * FROM {_TABLES[kind][0]} ORDER BY rowid")
+        return [kind(*row) for row in rows]
+
+    def fact(self, key: str) -> Any:
+        row = self._db.execute("SELECT value FROM facts WHERE key = ?", [key]).fetchone()
+        return row and json.loads(row[0])
+
+    def set_fact(self, key: str, value: Any) -> None:
+        self._write("REPLACE INTO facts VALUES (?, ?)", [(key, json.dumps(value))])
+
+    def add_members(self, members: Iterable[tuple[str, str]]) -> None:
+        self._write("INSERT OR IGNORE INTO members VALUES (?, ?)", members)
+
+    def add_trust(self, member: str, block: int, rating: int) -> None:
+        self._write("INSERT OR IGNORE INTO trust VALUES (?, ?, ?)", [(member, block, rating)])
+
+    def has_trust(self, member: str, block: int) -> bool:
+        query = "SELECT 1 FROM trust WHERE member = ? AND block = ?"
+        return self._db.execute(query, [member, block]).fetchone() is not None
+
+    def add_faults(self, faults: Iterable[tuple[str, str]]) -> None:
+        time = datetime.now(UTC).isoformat(timespec="seconds")
+        self._write("INSERT INTO faults VALUES (?, ?, ?)", [(time, *fault) for fault in faults])
+
+    def _write(self, statement: str, rows: Iterable[tuple[Any, ...]]) -> None:
+        with self._db:
+            self._db.executemany(statement, rows)
+
+    def close(self) -> None:
+        self._db.close()
+        self._lock.close()

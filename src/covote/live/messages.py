@@ -1,0 +1,57 @@
+"""What members send: one JSON object at a time, whether over LSL or from the browser."""
+
+import json
+from typing import Any
+
+from covote.errors import InputError, listing
+from covote.trials.values import label_key
+
+LARGEST = 4096  # bytes
+_LONGEST_TEXT = 200
+
+Message = dict[str, Any]
+
+
+def parse(raw: str | bytes) -> Message:
+    if len(raw) > LARGEST:
+        raise InputError(f"It is longer than {LARGEST} bytes.")
+    try:
+        message = json.loads(raw)
+    except (ValueError, RecursionError):
+        message = None
+    if not isinstance(message, dict) or not isinstance(message.get("event"), str):
+        raise InputError('It is not a JSON object with an "event".')
+    return message
+
+
+def text(message: Message, key: str, default: str | None = None) -> str:
+    """A name, which may be written as a number. Without a default it is needed."""
+    value = message.get(key)
+    if value is None and default is not None:
+        return default
+    name = str(value).strip() if isinstance(value, str | int | float) else ""
+    if not (0 < len(name) <= _LONGEST_TEXT and name.isprintable()):
+        raise InputError(f'Its "{key}" must be a short text or a number.')
+    return name
+
+
+def number(message: Message, key: str, above: float = -1e12) -> float | None:
+    """None if it is absent or makes no sense."""
+    value = message.get(key)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return None
+    return float(value) if above < value < 1e12 else None
+
+
+def option(message: Message, key: str, options: list[str]) -> str | None:
+    """One of the options, whatever its case or number format. An explicit null is a miss."""
+    if key in message and message[key] is None:
+        return None
+    given = text(message, key)
+    if (known := spelling(given, options)) not in options:
+        raise InputError(f'Its "{key}" is {given}, not one of {listing(options)}.')
+    return known
+
+
+def spelling(given: str, options: list[str]) -> str:
+    return next((known for known in options if label_key(known) == label_key(given)), given)

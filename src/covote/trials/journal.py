@@ -1,0 +1,54 @@
+"""The journal of a live sitting, as a log with a row per vote."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from covote import limits, notes
+from covote.errors import InputError, count
+
+MAGIC = b"SQLite format 3\0"
+APPLICATION = int.from_bytes(b"cvte")
+FORMAT = 1
+
+_VOTES = """
+SELECT member AS person, kind, task, session, block, item, truth, choice, rt, confidence, onset,
+    advice, advice_confidence, final_choice, final_rt, rating AS trust,
+    p_correct AS live_p_correct, weight AS live_weight, counted, no_eeg, clock_error, dropped_frames
+FROM votes
+    JOIN trials ON trials.id = trial
+    JOIN members ON members.id = member
+    LEFT JOIN trust USING (member, block)
+WHERE NOT practice
+ORDER BY members.rowid, votes.rowid
+LIMIT ?
+"""
+
+
+def check_format(database: sqlite3.Connection, name: str) -> None:
+    if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION:
+        raise InputError(f"{name} is an SQLite file, but not a journal of covote live.")
+    if (version := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+        raise InputError(
+            f"{name} has format version {version}; this covote reads up to {FORMAT}.",
+            "Update covote.",
+        )
+
+
+def read_journal(path: Path, name: str) -> list[list[str]]:
+    """A header and rows of text, without practice trials and without columns that are empty."""
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+            check_format(database, name)
+            cursor = database.execute(_VOTES, [limits.ROWS + 1])
+            header, votes = [column[0] for column in cursor.description], cursor.fetchall()
+    except sqlite3.Error as error:
+        raise InputError(f"{name} cannot be read as a journal: {error}.") from None
+    known = [vote for vote in votes if vote[header.index("truth")] is not None]
+    if not known:
+        raise InputError(f"{name} has no vote, outside practice, on a trial whose truth is known.")
+    if unknown := len(votes) - len(known):
+        notes.say(f"{name}: {count(unknown, 'vote')} left out, since no truth was sent.")
+    rows = [["" if cell is None else str(cell) for cell in vote] for vote in known]
+    used = [at for at in range(len(header)) if any(row[at] for row in rows)]
+    return [[row[at] for at in used] for row in (header, *rows)]

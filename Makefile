@@ -15,6 +15,7 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python tests/live/install_chromium.py
 	$(BIN)/pytest -q -n 2
 
 bench: .venv/installed-dev

@@ -124,7 +124,11 @@ class Conductor:
         # Only those whose own vote is in the journal learn anything.
         for seat in ballot.votes.keys() & self._seats if told else ():
             vote = ballot.votes[seat]
-            result = {"truth": trial.truth, "own": vote.final_choice or vote.choice}
+            result = {
+                "trial": trial.id,
+                "truth": trial.truth,
+                "own": vote.final_choice or vote.choice,
+            }
             team = None if trial.practice else ballot.decision.choice
             self._hub.tell(seat, {"event": "result", "team": team, "seconds": _RESULT, **result})
         if self.block != trial.block:

@@ -89,10 +89,13 @@ class Replay:
 
     def setup(self) -> dict[str, Any]:
         """The values of a setup file that listens to this replay."""
-        votes, kinds = self._votes, self._trials.reindex(columns=["kind"])["kind"].fillna("human")
+        votes, kinds = (
+            self._votes,
+            self._trials.reindex(columns=["kind"])["kind"].astype("str").fillna("human"),
+        )
         options = {
             str(task): [*own["choice"].dropna().unique()] or [*own["truth"].dropna().unique()]
-            for task, own in votes.groupby(votes["task"].fillna(""))
+            for task, own in votes.groupby(votes["task"].astype("str").fillna(""))
         }
         eeg = self._eeg.model_dump(include=set(EEG_KEYS) - {"scale"}, exclude_defaults=True)
         for person, tapes in self._tapes.items():

@@ -39,7 +39,7 @@ class Ballot:
 
 
 class Team:
-    """`options` are per task, or under "" for any. `wait` is from opening a trial to its deadline."""
+    """`options` are per task, or under "" for any. A deadline is `wait` seconds after opening."""
 
     def __init__(
         self,

@@ -97,7 +97,7 @@ class Weigher:
         return self._learned[1] or TeamConfidence(_FIRST_GUESS, scale)
 
     def decode(self, trial: Trial, vote: Vote, epochs: dict[str, FloatArray]) -> FloatArray:
-        """The decoder's outputs. A member's trials must come in order, as alignment follows them."""
+        """The decoder's outputs. Alignment follows a member's trials, so their order matters."""
         assert self.model is not None and self.model.recipe is not None
         decoder, source = self.model.decoder, (vote.member, trial.task, vote.session)
         if source not in self._followers:

@@ -96,8 +96,9 @@ def test_size_and_rate_are_capped(served, client):
     large.send("ping", padding="x" * 5000)
     assert closed_with(large) == 1009
     with pytest.raises(ConnectionClosed) as closed:
-        for _ in range(20_000):
-            quick.ask("ping")
+        for _ in range(1_000):
+            quick.send("ping")
+        quick.wait("nothing")
     assert closed.value.rcvd.code == server.TOO_FAST
 
 

@@ -1,6 +1,11 @@
 """Amplifiers that misbehave, over real LSL."""
 
+import re
+import sys
+import threading
+from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -121,3 +126,21 @@ def test_the_clock_finds_a_sample_despite_jitter_and_drift():
         clock.advance(12, 77 + last / true_rate + random.normal(0, 0.003))
     assert clock.seconds(77 + 299_000 / true_rate) * 500 == pytest.approx(299_000, abs=0.75)
     assert clock.measured_rate() == pytest.approx(true_rate, abs=0.05)
+
+
+def test_the_manuals_psychopy_script_votes(setup_of, name, until, rows, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/live.md").read_text(encoding="utf-8")
+    script = re.search(r"^```py\n(.*?)^```", page, re.S | re.M)[1].replace("booth-1", name)
+    psychopy = MagicMock()
+    psychopy.visual.Window().callOnFlip = lambda function, *arguments: function(*arguments)
+    psychopy.Keyboard().waitKeys.return_value = [SimpleNamespace(name="left", rt=0.4)]
+    for module in ("psychopy", "psychopy.hardware", "psychopy.hardware.keyboard"):
+        monkeypatch.setitem(sys.modules, module, psychopy)
+    variables = {}
+    with Hub(setup_of([{"id": "a", "votes": name}], decision={"deadline": 600})) as hub:
+        threading.Thread(target=exec, args=(script, variables), daemon=True).start()
+        until(lambda: len(hub.team.scores()) == 2, hub.tick)
+    query = (
+        "SELECT truth, choice, rt, round(response - onset, 3) FROM votes JOIN trials ON id = trial"
+    )
+    assert rows(query) == [("right", "left", 0.4, 0.4), ("left", "left", 0.4, 0.4)]

@@ -98,7 +98,8 @@ class Hub:
             if m.eeg
         }
         self.voters = {m.id: Voter(self, m.id, m.votes) for m in setup.members if m.votes}
-        self.conductor = plan and Conductor(self, plan, bool(setup.task and setup.task.feedback))
+        feedback = bool(setup.task and setup.task.feedback)
+        self.conductor = Conductor(self, plan, feedback) if plan else None
         if self.team.ballots:
             self.fault("", "The hub was restarted, and goes on from its journal.")
 

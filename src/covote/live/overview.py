@@ -17,9 +17,8 @@ def overview(hub: Hub) -> dict[str, Any]:
     latest = team.decided[-1] if team.decided else None
     # In a lab's own task members may be trials apart, so the table follows the decisions.
     shown = (conductor and conductor.current) or latest or next(iter(team.ballots.values()), None)
-    absent = any(
-        part.link.state == "not found" for part in (*hub.feeds.values(), *hub.voters.values())
-    )
+    links = [feed.link for feed in hub.feeds.values()] + [v.link for v in hub.voters.values()]
+    absent = any(link.state == "not found" for link in links)
     return {
         "event": "overview",
         "state": hub.state,

@@ -28,15 +28,17 @@ class Recorder:
         """(samples, channels) in µV."""
         self._append(".eeg", np.ascontiguousarray(samples, "<f4").tobytes())
 
-    def mark(self, event: str, seconds: float) -> None:
-        if seconds < 0:  # it belongs to an earlier run
-            return
-        if not self._n_markers:
-            self._describe()
-        self._n_markers += 1
-        place = round(seconds * self._rate) + 1
-        line = f"Mk{self._n_markers}=Stimulus,S{_CODES[event]:3},{place},1,0\n"
-        self._append(".vmrk", line.encode())
+    def mark(self, events: dict[str, float]) -> None:
+        """Each event's seconds from the first sample."""
+        for event, seconds in events.items():
+            if seconds < 0:  # it belongs to an earlier run
+                continue
+            if not self._n_markers:
+                self._describe()
+            self._n_markers += 1
+            place = round(seconds * self._rate) + 1
+            line = f"Mk{self._n_markers}=Stimulus,S{_CODES[event]:3},{place},1,0\n"
+            self._append(".vmrk", line.encode())
 
     def _describe(self) -> None:
         """The header comes with the first marker, so a run without trials is not in the study."""

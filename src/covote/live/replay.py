@@ -51,7 +51,7 @@ class _Tape:
         levels = quality.amplitudes(recording)
         self._scale = settings.scale or quality.unit_scale(levels, layout, recording.name)
         self.duration = recording.n_samples / recording.rate
-        self.times = {
+        self.times: dict[str, FloatArray] = {
             event: recording.signal_times(matched.times[event])
             for event in ("stimulus", "response")
             if event in matched.times
@@ -121,7 +121,7 @@ class Replay:
     def write_setup(self, path: Path, model: Path | None, loopback: bool) -> None:
         if path.exists() and not path.read_bytes().startswith(_HEADING.encode()):
             raise InputError(f"{path} is in the way.", "Name another file with --setup.")
-        values = self.setup() | {
+        values: dict[str, Any] = self.setup() | {
             "folder": f"{path.stem}-{datetime.now():%Y%m%d-%H%M%S}",
             "loopback": loopback,
             "model": model and str(model.absolute()),

@@ -147,7 +147,7 @@ class Run:
         """Ask for the order's epochs, and mark its events in the recording."""
         seconds = {event: self.clock.seconds(moment) for event, moment in order.moments.items()}
         if not order.practice:
-            self._record(lambda recorder: [recorder.mark(*pair) for pair in seconds.items()])
+            self._record(lambda recorder: recorder.mark(seconds))
         if self.stream and order.vote.choice is not None:
             for event in self.stream.spans:
                 self.stream.request(order.vote.trial, event, seconds.get(event, np.nan))

@@ -39,7 +39,9 @@ _HEADERS = {
 def listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family)
+        bound = socket.create_server((host, port), family=family).detach()
+        # Only on a socket that names its protocol does asyncio send small messages at once.
+        return socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP, bound)
     except OSError as error:
         raise InputError(
             f"The hub cannot listen on {host}, port {port}: {os.strerror(error.errno or 0)}.",

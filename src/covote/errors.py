@@ -26,7 +26,7 @@ class MissingExtraError(CovoteError, ImportError):
 
 
 class Unavailable(InputError):
-    """The data do not allow an analysis. Where it was not asked for, the report gives the reason."""
+    """The data do not allow an analysis. Unless it was asked for, the report gives the reason."""
 
 
 class CovoteWarning(UserWarning):

@@ -54,7 +54,8 @@ def _matches(pattern: str, folder: Path) -> list[Found]:
         there = sorted(p.name for p in place.iterdir()) if place.is_dir() else None
         raise InputError(
             f"No file matches {pattern}.",
-            f"The folder {place} " + (f"holds: {listing(there)}." if there else "is empty or absent."),
+            f"The folder {place} "
+            + (f"holds: {listing(there)}." if there else "is empty or absent."),
             "Check the path; in a study file it is relative to that file.",
         )
     return matches

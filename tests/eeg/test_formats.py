@@ -252,3 +252,17 @@ def test_a_pause_too_long_for_mnes_event_numbers(tmp_path, edf):
         edf[:last] + b"+999999999\x14\x14".ljust(len(edf) - last, b"\0")
     )
     assert len(read_epochs(path, [1, 2], (0.1, 0.2))) == 2
+
+
+def test_renamed_brainvision_files_are_read_and_a_foreign_part_is_noticed(
+    tmp_path, write_vhdr, said
+):
+    write_vhdr(tmp_path / "old.vhdr", ["Cz"], signal := noise(1, 500), 100, [(2, 11)])
+    for part in list(tmp_path.glob("old.*")):
+        part.rename(part.with_stem("new"))
+    recording = open_recording(found(tmp_path / "new.vhdr"))
+    assert recording.markers.counts() == {"11": 1}
+    np.testing.assert_allclose(recording.read(0, 500), signal, atol=0.1)
+    write_vhdr(tmp_path / "old.vhdr", ["Cz"], signal, 100, [(2, 12)])
+    assert open_recording(found(tmp_path / "new.vhdr")).markers.counts() == {"12": 1}
+    assert "and not new.eeg" in said()

@@ -141,6 +141,7 @@ def test_cleaned_epochs_line_up_despite_those_dropped(tmp_path, make_raw):
     cut = cut_epochs(matched, settings, Chain(), {"stimulus": (-0.2, 0.8)}, study.channels)
     kept = np.isfinite(cut.data["stimulus"][:, 0, 0])
     assert matched.rows[~kept].tolist() == [0, 7]
+    assert cut.reasons[7].startswith("dropped from the epochs file")
     np.testing.assert_allclose(cut.data["stimulus"][kept], epochs.get_data() * 1e6, atol=1e-4)
     with pytest.raises(InputError, match=r"holds epochs from -0\.2 to 0\.8 s"):
         numbers_in(matched, settings, study.channels, (0, 1.5))

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
     from covote.eeg.matching import Matched
 
+_NOT_HELD = "dropped from the epochs file, or cut too short"
+
 
 @dataclass(frozen=True)
 class EpochSet:
@@ -93,7 +95,7 @@ def _cut(
             raise _too_short(recording, event, stream.spans[event])
         for row in range(n):
             if np.isnan(placed[row]) and np.isfinite(times[row]):
-                reasons[row] = OUTSIDE
+                reasons[row] = _NOT_HELD if recording.epoched else OUTSIDE
             else:
                 stream.request(row, event, placed[row])
 
@@ -194,6 +196,8 @@ def read_epochs(
         raise InputError(
             f"{recording.name} has no marker {' or '.join(codes)}.", recording.markers.found()
         )
+    if absent := [code for code in codes if not markers.among([code]).any()]:
+        notes.say(f"{recording.name} has no marker {listing(absent)}. {recording.markers.found()}")
     layout = make_layout(recording.labels, settings, recording.kinds, recording.name)
     names = common_channels([layout], settings.channels)
     marked, recording.bads = [layout.find(label) for label in recording.bads], []

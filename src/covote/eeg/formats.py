@@ -43,17 +43,40 @@ def files_of(file: Found) -> list[Path]:
     if path.is_dir():
         return sorted(part for part in path.rglob("*") if part.is_file())
     parts: list[Path | None] = [path, bids.sidecar(path, "events"), bids.sidecar(path, "channels")]
-    if suffix == ".vhdr" and path.is_file():
-        with path.open("rb") as header:
-            named = re.findall(
-                rb"(?im)^(?:Data|Marker)File=([^\r\n\0]{1,200})", header.read(1 << 16)
-            )
-        parts += [path.parent / name.decode("utf-8", "replace").strip() for name in named]
+    parts += _named_in_header(path).values()
     parts += [path.with_suffix(other) for other, header in _HEADERS.items() if header == suffix]
     if suffix == ".fif":  # MNE splits a long recording into name-1.fif, name-2.fif, ...
         split = re.compile(re.escape(path.stem) + r"-\d+\.fif")
         parts += sorted(part for part in path.parent.iterdir() if split.fullmatch(part.name))
     return [part for part in dict.fromkeys(parts) if part and part.is_file()]
+
+
+def _named_in_header(path: Path) -> dict[str, Path]:
+    """The `DataFile` and `MarkerFile` of a BrainVision header."""
+    if path.suffix.casefold() != ".vhdr" or not path.is_file():
+        return {}
+    with path.open("rb") as header:
+        text = header.read(1 << 16).decode("utf-8", "replace")
+    named = re.findall(r"(?im)^((?:Data|Marker)File)=([^\r\n\0]{1,200})", text)
+    return {key: path.parent / name.strip() for key, name in named}
+
+
+def _renamed_parts(file: Found) -> dict[str, Path]:
+    """The .eeg and .vmrk of the header's own name, where the files that it names are gone."""
+    renamed = {}
+    for key, named in _named_in_header(file.path).items():
+        own = file.path.with_suffix(named.suffix)
+        if not own.is_file() or (named.is_file() and named.samefile(own)):
+            continue
+        if named.is_file():
+            notes.warn(
+                f"{file.name} names {named.name} as its {key}, which was read, and not {own.name}. "
+                "If the files were renamed, correct that line."
+            )
+        else:
+            notes.say(f"{file.name} names {named.name}, which is absent, so {own.name} was read.")
+            renamed[key.casefold()] = own
+    return renamed
 
 
 def open_recording(file: Found, stream: str | None = None) -> Recording:
@@ -83,7 +106,7 @@ def open_recording(file: Found, stream: str | None = None) -> Recording:
             from covote.eeg.mne_formats import open_with_mne
 
             with _quiet(name):
-                recording = open_with_mne(path, name)
+                recording = open_with_mne(path, name, _renamed_parts(file))
     bids.apply_sidecars(recording, path)
     unguarded = recording.read
 

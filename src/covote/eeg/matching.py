@@ -141,14 +141,20 @@ def _joined(parts: Sequence[MarkedTrials]) -> MarkedTrials:
 
 
 def _refusal(source: Source, table: pd.DataFrame, error: Ambiguous) -> InputError:
-    marked = source.marked
+    marked, remedy = source.marked, "Check eeg.files, eeg.events and trials.where."
+    has_times = np.isfinite(_logged(table).rt).any()
+    if not (has_times and len(marked.responses)):
+        timing = "set eeg.events.response" if has_times else "give the log its RTs"
+        remedy += (
+            f" To pair them by timing or codes, {timing}, or name the log's onset or marker "
+            "column in trials.columns."
+        )
     return InputError(
         f"{source.file.name} has {count(len(marked.starts), marked.anchor + ' marker')}, and the "
         f"log of person {table['person'].iloc[0]} has {count(len(table), 'trial')}. "
         "They cannot be paired.",
         *error.args,
-        "Check eeg.events and trials.where. To pair them by timing or codes, set "
-        "eeg.events.response, or name the log's onset or marker column in trials.columns.",
+        remedy,
     )
 
 
@@ -168,7 +174,7 @@ def _matched(
         len(starts) + len(lost), len(marked.starts), len(starts), found.method, marked
     )
     if len(discrepancy):
-        summary["rt_discrepancy_ms"] = round(1000 * float(np.median(discrepancy)), 2)
+        summary["rt_discrepancy_ms"] = round(1000 * float(np.median(discrepancy)), 2) or 0.0
         summary["rt_discrepancy_max_ms"] = round(1000 * float(np.abs(discrepancy).max()), 2)
         if abs(lag := summary["rt_discrepancy_ms"]) > 50:
             notes.warn(f"{name}: the response markers lie {lag:+.0f} ms from the log's RTs.")

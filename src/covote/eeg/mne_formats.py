@@ -1,6 +1,7 @@
 """The formats that MNE-Python reads: continuous recordings, and epochs already cut."""
 
 import struct
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,13 @@ _TRIGGER_CHUNK = 1 << 16
 _PADDING = 2.0  # seconds mirrored onto each end of a cut epoch, for the filters to settle in
 
 
-def open_with_mne(path: Path, name: str) -> Recording:
+def open_with_mne(path: Path, name: str, renamed: Mapping[str, Path]) -> Recording:
+    """`renamed` replaces the `datafile` or `markerfile` that a BrainVision header names."""
+    if renamed:
+        parts = {
+            f"{key.removesuffix('file')}_fname": part.resolve() for key, part in renamed.items()
+        }
+        return _from_raw(mne.io.read_raw_brainvision(path, overrides=parts, verbose="error"), name)
     lower = path.name.casefold()
     if lower.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
         return _from_epochs(

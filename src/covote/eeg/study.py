@@ -33,6 +33,8 @@ __all__ = [
     "rows_of",
 ]
 
+_ID_PREFIX = re.compile(r"^(sub|subj|subject|participant|s|p|pp|vp|id)[-_ ]?(?=\d+$)", re.I)
+
 
 @dataclass(frozen=True)
 class Description:
@@ -190,9 +192,12 @@ def _from_markers(
     return trials, matched
 
 
-def _loose(text: str) -> str:
-    """What `sub-01`, `01` and `1` share."""
-    return label_key(re.sub(r"^(sub|ses|run|task)-", "", text))
+def _same_id(one: str, other: str) -> bool:
+    """`sub-01`, `P01` and `1` are one id. `P01` and `S01` may be a patient and a student."""
+    bare = [re.sub(r"^(sub|ses|run|task)-", "", text) for text in (one, other)]
+    if any(text.isdecimal() for text in bare):
+        bare = [_ID_PREFIX.sub("", text) for text in bare]
+    return label_key(bare[0]) == label_key(bare[1])
 
 
 def rows_of(file: Found, trials: pd.DataFrame, setting: str = "eeg.files") -> IntArray:
@@ -206,7 +211,7 @@ def rows_of(file: Found, trials: pd.DataFrame, setting: str = "eeg.files") -> In
         if known == [""]:
             continue
         same = [v for v in known if v == roles[role]] or [
-            v for v in known if _loose(v) == _loose(roles[role])
+            v for v in known if _same_id(v, roles[role])
         ]
         if len(same) != 1:
             raise InputError(
@@ -249,7 +254,11 @@ def _with_log(
 
 def _note_absent(trials: pd.DataFrame, files: list[Found]) -> None:
     people = trials["person"][trials["kind"] != "agent"] if "kind" in trials else trials["person"]
-    recorded = {_loose(file.roles.get("person") or file.path.name.split(".")[0]) for file in files}
-    absent = [person for person in people.unique() if _loose(person) not in recorded]
+    recorded = {file.roles.get("person") or file.path.name.split(".")[0] for file in files}
+    absent = [
+        person
+        for person in people.unique()
+        if person not in recorded and not any(_same_id(person, other) for other in recorded)
+    ]
     if absent and people.nunique() > 1:
         notes.say(f"No recording for {listing(absent)}: they vote without EEG.")

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Container
 from pathlib import Path
 from textwrap import wrap
 from typing import Any
@@ -12,16 +13,16 @@ from covote import notes
 from covote.eeg.settings import EegSettings
 from covote.eeg.study import describe, find_recordings
 from covote.errors import InputError, count, listing
-from covote.paths import find_files
+from covote.paths import PLACE_ROLES, Found, find_files
 from covote.study.marker_roles import guess_events
-from covote.study.patterns import families, survey
+from covote.study.patterns import families, outline, pattern_of, survey
 from covote.study.settings import FORMAT, STUDY_FILE
 from covote.trials.items import meetings
 from covote.trials.reading import read_cells, read_logs
 from covote.trials.roles import ROLES, assign_roles
 from covote.trials.settings import TrialSettings
 
-_FAMILIES_TRIED = 10
+_FAMILIES_TRIED, _FILES_TRIED = 10, 20
 
 
 def write_draft(folder: Path) -> Path:
@@ -96,68 +97,108 @@ def _toml(value: Any) -> str:
 
 
 def _trials_section(folder: Path, logs: list[str]) -> tuple[list[str], pd.DataFrame | None]:
-    """The largest family of files whose first reads as a log; failing that, the largest."""
-    found, failure = families(logs)[:_FAMILIES_TRIED], None
-    for pattern, names in found:
-        file = find_files([pattern], folder)[0]
-        try:
-            with notes.collect() as said:
-                trials = read_logs([file], TrialSettings())
-                cells = read_cells(file, TrialSettings())
-                roles = assign_roles(cells, {}, file.name)[0]
-        except InputError as error:
-            failure = failure or (pattern, names, error.sentence)
-            continue
-        notes.repeat(said)
-        lines = ["", "[trials]", f"files = {_toml(pattern)}  # {count(len(names), 'file')}"]
-        lines += _others(logs, names) + _comment(f"Columns found: {listing(cells.columns, 60)}.")
-        lines += [
-            '# rt_unit = "ms"  # by default, told from the size',
-            "# missing = [-1]",
-            '# where = { stage = "test" }',
-        ]
-        lines += _comment("Columns taken by their names; to change one, remove its # sign:")
-        lines.append("[trials.columns]")
-        lines += [
-            f"# {role} = {_toml(c[0] if len(c) == 1 else c)}"
-            for role, c in roles.items()
-            if role not in file.roles
-        ]
-        lines += _comment(f"Not found: {listing(r for r in ROLES if r not in trials)}.")
-        return lines, _all_or_first(pattern, folder, trials)
-    if failure is None:
+    """The largest family of files that read as logs; failing that, the largest."""
+    found = families(logs)[:_FAMILIES_TRIED]
+    for family in found:
+        if readable := _readable(folder, family):
+            return _log_lines(folder, logs, _log_patterns(folder, family, readable), readable)
+    if not found:
         return [], None
-    pattern, names, cause = failure
+    cause = _read_alone(folder, found[0][0])
     notes.warn(f"The logs cannot be read yet. {cause}")
-    lines = [
+    return [
+        "",
+        *_comment(f"To settle: {cause}"),
         "[trials]",
-        f"files = {_toml(pattern)}  # {count(len(names), 'file')}",
+        *_files_lines(folder, [pattern_of(found[0])], logs),
         "[trials.columns]",
-    ]
-    lines += [
         '# truth = ""',
         '# choice = ""',
         '# correct = ""  # in place of those two',
         '# item = ""',
         '# rt = ""',
-    ]
-    return ["", *_comment(f"To settle: {cause}"), *lines], None
+    ], None
 
 
-def _all_or_first(pattern: str, folder: Path, first: pd.DataFrame) -> pd.DataFrame:
+def _read_alone(folder: Path, name: str) -> pd.DataFrame | str:
+    """The file's trials, or why it has none."""
     try:
         with notes.collect():
-            return read_logs(find_files([pattern], folder), TrialSettings())
+            return read_logs([Found(folder / name, name, {})], TrialSettings())
+    except InputError as error:
+        return error.sentence
+
+
+def _readable(folder: Path, family: list[str]) -> dict[str, int]:
+    """The files that are logs, each with the number of people in it."""
+    people: dict[str, int] = {}
+    for tried, name in enumerate(family):
+        if tried == _FILES_TRIED and not people:
+            break
+        if not isinstance(trials := _read_alone(folder, name), str):
+            people[name] = trials["person"].nunique()
+    return people
+
+
+def _log_patterns(folder: Path, family: list[str], people: dict[str, int]) -> list[str]:
+    """A pattern, or the names themselves if it would take in files of another kind.
+
+    A damaged log that is named like the rest stays in, so that it is not overlooked.
+    """
+    outlines = set(map(outline, people))
+    names = [name for name in family if outline(name) in outlines]
+    pattern = pattern_of(names)
+    if max(people.values()) > 1:
+        pattern = pattern.replace("{person}", "*")
+    return [pattern] if len(find_files([pattern], folder)) == len(names) else names
+
+
+def _log_lines(
+    folder: Path, logs: list[str], patterns: list[str], readable: Container[str]
+) -> tuple[list[str], pd.DataFrame | None]:
+    files = find_files(patterns, folder)
+    first = next(file for file in files if file.name in readable)
+    with notes.collect():
+        cells = read_cells(first, TrialSettings())
+        roles = assign_roles(cells, {role: [] for role in first.roles}, first.name)[0]
+    trials = read_logs([first], TrialSettings())
+    try:
+        with notes.collect():
+            trials = read_logs(files, TrialSettings())
     except InputError as error:
         notes.warn(f"Some logs cannot be read yet. {error.sentence}")
-        return first
+    return [
+        "",
+        "[trials]",
+        *_files_lines(folder, patterns, logs),
+        *_comment(f"Columns found: {listing(cells.columns, 60)}."),
+        '# rt_unit = "ms"  # by default, told from the size',
+        "# missing = [-1]",
+        '# where = { stage = "test" }',
+        *_comment("Columns taken by their names; to change one, remove its # sign:"),
+        "[trials.columns]",
+        *(f"# {role} = {_toml(c[0] if len(c) == 1 else c)}" for role, c in roles.items()),
+        *_comment(f"Not found: {listing(r for r in ROLES if r not in trials)}."),
+    ], trials
 
 
-def _others(names: list[str], used: list[str]) -> list[str]:
-    if not (others := sorted(set(names) - set(used))):
-        return []
-    notes.warn(text := f"Named differently, and so not used: {listing(others, 8)}.")
-    return _comment(text)
+def _files_lines(folder: Path, patterns: list[str], names: list[str]) -> list[str]:
+    """The key `files`, what the paths are taken to say, and which of `names` it leaves out."""
+    files = find_files(patterns, folder)
+    value = _toml(patterns[0] if len(patterns) == 1 else patterns)
+    lines = [f"files = {value}  # {count(len(files), 'file')}"]
+    taken = "; ".join(
+        f"{role} {listing(dict.fromkeys(file.roles[role] for file in files), 6)}"
+        for role in PLACE_ROLES
+        if role in files[0].roles
+    )
+    if taken:
+        notes.say(text := f"Confirm what {patterns[0]} takes from the paths: {taken}.")
+        lines += _comment(text)
+    if others := sorted(set(names) - {file.name for file in files}):
+        notes.warn(text := f"Of another name or kind, and so not used: {listing(others, 8)}.")
+        lines += _comment(text)
+    return lines
 
 
 def _eeg_section(
@@ -166,12 +207,8 @@ def _eeg_section(
     if (folder / "dataset_description.json").is_file():
         settings, lines = EegSettings(bids="."), ['bids = "."']
     else:
-        pattern, names = families(recordings)[0]
-        settings = EegSettings(files=[pattern])
-        lines = [
-            f"files = {_toml(pattern)}  # {count(len(names), 'file')}",
-            *_others(recordings, names),
-        ]
+        patterns = [pattern_of(families(recordings)[0])]
+        settings, lines = EegSettings(files=patterns), _files_lines(folder, patterns, recordings)
     rt = trials["rt"].median() if trials is not None and "rt" in trials else None
     counts, events = Counter[str](), dict[str, list[str]]()
     for file in find_recordings(settings, folder):

@@ -3,7 +3,6 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 
 from covote.eeg.formats import SUFFIXES
@@ -16,8 +15,17 @@ _NOT_LOGS = re.compile(
     r"(readme|license|changes|participants)\b|.*_(channels|electrodes|scans)\.tsv", re.I
 )
 _MOST_FILES = 200_000
-_TOKEN = re.compile(
-    r"(?:(?<=sub-)|(?<=ses-)|(?<=task-)|(?<=run-))[^\W_]+|\d+|[^\W\d_]+|.", re.DOTALL
+_ASIDE = re.compile(r"(?<![a-z])(prac(ti[cs]e)?|training|rest(ing)?|backup|copy)(?![a-z])", re.I)
+_DATE = (
+    r"(?:19|20)\d\d[-_.]?(?:[01]\d|[A-Za-z]{3})[-_.]?[0-3]\d"
+    r"(?:[-_T ][0-2]\d[h.-]?[0-5]\d(?:[.-]?[0-5]\d(?:\.\d{3})?)?)?(?![^\W_])"
+)
+_WORD = re.compile(rf"{_DATE}|[^\W_]+|.", re.DOTALL)
+_PIECE = re.compile(r"\d+|\D+")
+# These tell what a file is, or how far it was processed, and never whose or when.
+_KIND = re.compile(
+    "sub|ses|task|run|events|beh|eeg|raw|epo(ch(s|ed)?)?|filt(ered)?|ica|clean(ed)?|preproc(essed)?",
+    re.I,
 )
 _ROLE_WORDS = {
     "person": "sub subj subject participant person pp p s vp id",
@@ -50,50 +58,65 @@ def survey(folder: Path) -> tuple[list[str], list[str]]:
     return logs, [name for name in names if name.casefold().endswith(SUFFIXES)]
 
 
-def families(names: list[str]) -> list[tuple[str, list[str]]]:
-    """Groups of files that are named alike, each with its pattern, the largest first."""
-    groups = _grouped(
-        names,
-        lambda token, after: token.isdigit() or after.endswith(("sub-", "ses-", "task-", "run-")),
-    )
-    if all(len(group) == 1 for group in groups):  # named by words, such as anna.bdf and ben.bdf
-        groups = _grouped(names, lambda token, after: token.isalnum() and "." not in after)
-    return [(_pattern(group), group) for group in sorted(groups, key=len, reverse=True)]
+def families(names: list[str]) -> list[list[str]]:
+    """Groups of files that are named alike, the largest first, with practice and rest last.
+
+    Folders named by words, such as raw and clean, hold different families, unless they are all
+    that is left to name the people.
+    """
+    groups = _grouped(names, any_folder=False)
+    if groups and "{person}" not in pattern_of(groups[0]):
+        return _grouped(names, any_folder=True)
+    return groups
 
 
-def _grouped(names: list[str], may_vary: Callable[[str, str], bool]) -> list[list[str]]:
+def outline(name: str) -> str:
+    """What names that differ only in their numbers share."""
+    return re.sub(r"\d+", "0", name)
+
+
+def _grouped(names: list[str], any_folder: bool) -> list[list[str]]:
     groups = defaultdict(list)
     for name in names:
-        start = name.rfind("/") + 1
-        shape = [
-            "" if may_vary(m[0], name[start if m.start() >= start else 0 : m.start()]) else m[0]
-            for m in _TOKEN.finditer(name)
-        ]
-        groups[tuple(shape)].append(name)
-    return list(groups.values())
+        folder = re.sub(r"\b(sub|ses)-[^\W_]+", r"\1-0", name.rpartition("/")[0])
+        *words, suffix = _WORD.findall(name)
+        shape = ["" if word[0].isalnum() and not _KIND.fullmatch(word) else word for word in words]
+        aside = bool(_ASIDE.search(name))
+        groups[aside, "" if any_folder else outline(folder), suffix, *shape].append(name)
+    return [groups[key] for key in sorted(groups, key=lambda key: (key[0], -len(groups[key])))]
 
 
-def _pattern(names: list[str]) -> str:
+def pattern_of(family: list[str]) -> str:
     """What varies becomes a role, named by the word before it, or `*` if no role is left."""
-    columns = list(zip(*(_TOKEN.findall(name) for name in names), strict=True))
+    columns = _columns(family)
+    varying = {
+        column: next((c[0].casefold() for c in reversed(columns[:i]) if c[0].isalnum()), "")
+        for i, column in reversed(list(enumerate(columns)))
+        if len(set(column)) > 1
+    }
+    dates = [column for column in reversed(varying) if re.fullmatch(_DATE, column[0])]
+    others = [column for column in reversed(varying) if column not in dates]
     roles: dict[tuple[str, ...], str] = {}
-    words = [
-        next((c[0].casefold() for c in reversed(columns[:i]) if c[0].isalnum()), "")
-        for i in range(len(columns))
-    ]
-    varying = [
-        (word, column) for word, column in zip(words, columns, strict=True) if len(set(column)) > 1
-    ]
-    for word, column in varying:
-        role = next((r for r, known in _ROLE_WORDS.items() if word in known.split()), None)
+    for column in others:
+        role = next((r for r, known in _ROLE_WORDS.items() if varying[column] in known.split()), "")
         if role and role not in roles.values():
-            roles.setdefault(column, role)
-    for _, column in varying:
-        told_apart = len(set(zip(*roles, strict=True))) == len(
-            names
-        )  # the rest is a date or the like
-        free = [role for role in ("person", "run") if role not in roles.values()]
-        if free and not told_apart:
+            roles[column] = role
+    for column in [*others, *dates]:
+        told_apart = len(set(zip(*roles, strict=True)))
+        repeats = ("run", "session") if column[0].isdigit() and column in others else ("session",)
+        free = [role for role in ("person", *repeats) if role not in roles.values()]
+        if free and len(set(zip(*roles, column, strict=True))) > told_apart:
             roles.setdefault(column, free[0])
-    parts = [f"{{{roles[c]}}}" if c in roles else "*" if len(set(c)) > 1 else c[0] for c in columns]
+    parts = [f"{{{roles[c]}}}" if c in roles else "*" if c in varying else c[0] for c in columns]
     return "".join(parts)
+
+
+def _columns(family: list[str]) -> list[tuple[str, ...]]:
+    """The names side by side. A word such as P01 is split where all share its letters."""
+    columns: list[tuple[str, ...]] = []
+    for words in zip(*map(_WORD.findall, family), strict=True):
+        if len(set(map(outline, words))) == 1 and not re.fullmatch(_DATE, words[0]):
+            columns += zip(*map(_PIECE.findall, words), strict=True)
+        else:
+            columns.append(words)
+    return columns

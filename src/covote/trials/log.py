@@ -20,6 +20,7 @@ from covote.trials.roles import (
     ROLES,
     Mapped,
     assign_roles,
+    by_name,
     can_score,
 )
 from covote.trials.settings import TrialSettings
@@ -27,6 +28,7 @@ from covote.trials.values import BLANKS, convert, label_key
 
 _LONGEST_RT_S = 20  # a median above this is not plausibly in seconds
 _SHORTEST_RT_MS = 100
+_UNIT_IN_NAME = re.compile(r"[\W_](m?s|m?secs?|(?:milli)?seconds)\W?$", re.IGNORECASE)
 
 
 def interpret(
@@ -51,6 +53,8 @@ def interpret(
     cells = {role: _cells(table, role, mapped, settings, name) for role in mapped}
     for role, value in path_roles.items():
         cells.setdefault(role, pd.Series(value, index=table.index, dtype=object))
+    if "person" in path_roles and "person" not in mapped:
+        _warn_of_several_people(table, mapped, name)
     if "truth" in cells and "choice" in cells:  # rows without a truth are not trials
         keep = cells["truth"] != ""
         table = rows.keep_rows(table, keep, name, "with no truth")
@@ -79,6 +83,16 @@ def _assign(table: pd.DataFrame, explicit: Mapped, settings: TrialSettings, name
         guesses = ", ".join(f"{role} = {' or '.join(names)}" for role, names in guessed.items())
         notes.say(f"Columns taken by their names: {guesses}.")
     return mapped
+
+
+def _warn_of_several_people(table: pd.DataFrame, mapped: Mapped, name: str) -> None:
+    free = table.drop(columns=[column for columns in mapped.values() for column in columns])
+    for column in by_name(free, list(free), ["person"]).get("person", []):
+        if len(ids := free[column][values.filled(free[column]).to_numpy()].unique()) > 1:
+            notes.warn(
+                f"{name} counts as one person because of {{person}} in its path, yet '{column}' "
+                f"holds {listing(ids, 4)}. To use that column, write * in the path instead."
+            )
 
 
 def _without_zero_rt_answers(cells: Mapping[str, pd.Series], name: str) -> dict[str, pd.Series]:
@@ -138,7 +152,10 @@ def _roles_from_file_name(
                 "or put {person} in the path.",
             )
         roles["person"] = owner or name
-        notes.warn(f"{name} has no person column, so it counts as one person, named by the file.")
+        notes.warn(
+            f"{name} has no person column, so it counts as one person, named by the file. "
+            "If it has one, name it (--column person=NAME, or trials.columns)."
+        )
     else:
         notes.say(f"File names gave the {listing(roles)}.")
     return {role: pd.Series(value, index=index, dtype=object) for role, value in roles.items()}
@@ -171,6 +188,10 @@ def _seconds(rt: pd.Series, unit: str | None, name: str) -> pd.Series:
     if rt.isna().all():
         return rt
     typical = rt.median()
+    if unit is None and (stated := _UNIT_IN_NAME.search(str(rt.name))):
+        unit = "ms" if stated[1].casefold().startswith("m") else "s"
+        if unit == "ms":
+            notes.say(f"'{rt.name}' was read as milliseconds, going by its name (rt_unit).")
     if unit is None:
         if _LONGEST_RT_S < typical < _SHORTEST_RT_MS:
             raise InputError(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from io import IOBase
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ from covote import limits, notes
 from covote.errors import InputError, count, listing
 from covote.paths import Found, find_files
 from covote.trials.answers import lines, score_answers
+from covote.trials.doubts import warn_of_doubts
 from covote.trials.log import interpret
 from covote.trials.roles import ANSWER_ROLES, ID_ROLES, ROLES, USUAL_NAMES, squash
 from covote.trials.settings import TrialSettings
@@ -46,8 +48,25 @@ def read_trials(
     settings = TrialSettings.parse(given, "An argument of read_trials")
     if isinstance(files, pd.DataFrame):
         return from_frame(files, settings)
-    patterns = [files] if isinstance(files, str | os.PathLike) else files
-    return read_logs(find_files(os.fspath(pattern) for pattern in patterns), settings)
+    patterns: list[Any] = [files]
+    if isinstance(files, Iterable) and not isinstance(files, str | IOBase):
+        patterns = list(files)
+    if wrong := [one for one in patterns if not isinstance(one, str | os.PathLike)]:
+        raise InputError(
+            f"read_trials needs paths or one DataFrame, and got a {type(wrong[0]).__name__}.",
+            "Join several DataFrames with pandas.concat.",
+        )
+    return read_logs(find_files(map(os.fspath, patterns)), settings)
+
+
+def from_argument(trials: object, function: str) -> pd.DataFrame:
+    """The trials table from what a user gave to that function."""
+    if not isinstance(trials, pd.DataFrame):
+        raise InputError(
+            f"{function} needs a DataFrame, not a {type(trials).__name__}.",
+            "Read files with covote.read_trials first.",
+        )
+    return from_frame(trials)
 
 
 def read_study_logs(settings: TrialSettings, folder: Path) -> tuple[pd.DataFrame, list[Found]]:
@@ -90,6 +109,8 @@ def read_logs(files: Sequence[Found], settings: TrialSettings) -> pd.DataFrame:
 def from_frame(frame: pd.DataFrame, settings: TrialSettings | None = None) -> pd.DataFrame:
     """Check a DataFrame as if it were a log. One that came from here passes unchanged."""
     settings = settings or TrialSettings()
+    if named := [name for name in frame.index.names if name is not None and name not in frame]:
+        frame = frame.reset_index(named)
     frame = frame.set_axis(range(1, len(frame) + 1)).rename(columns=str)
     if frame.columns.has_duplicates:
         twice = listing(frame.columns[frame.columns.duplicated()])
@@ -109,6 +130,8 @@ def from_frame(frame: pd.DataFrame, settings: TrialSettings | None = None) -> pd
 
 
 def _as_cells(column: pd.Series) -> pd.Series:
+    if column.dtype.kind == "m":
+        column = column.dt.total_seconds()
     if column.dtype == object:  # it may hold lists, or both 1 and True
         column = column.astype("str")
     cells = convert(column, lambda cell: str(cell).strip())
@@ -142,26 +165,12 @@ def assemble(logs: Mapping[str, pd.DataFrame], settings: TrialSettings) -> pd.Da
                 f"confidence_range {low:g} to {high:g}: {lines(trials.index[outside])}.",
                 "Widen the range, or add the value to trials.missing.",
             )
-    if "confidence" in trials and not settings.confidence_range:
-        _warn_of_stand_in_ratings(trials["confidence"])
+    warn_of_doubts(trials, settings.confidence_range is not None)
     order = [role for role in ROLES if role in trials] + [c for c in trials if c not in ROLES]
     trials = trials[order].reset_index(drop=True)
     trials = trials.astype({r: "str" for r in (*ID_ROLES, *ANSWER_ROLES) if r in trials})
     trials.attrs = {"rt_unit": "s", "confidence_range": settings.confidence_range}
     return trials
-
-
-def _warn_of_stand_in_ratings(ratings: pd.Series) -> None:
-    codes = ratings.isin([-1, -9, -10, -99, -999, -9999, 99, 999, 9999])
-    low, high = ratings[~codes].min(), ratings[~codes].max()
-    # Signed scales and percentages hold such numbers too, but beside their neighbours.
-    odd = codes & (((ratings < 0) & (low >= 0)) | (ratings > 9 * high))
-    if odd.any() and ratings[~codes].nunique() > 2:
-        notes.warn(
-            f"The rating {listing(f'{r:g}' for r in ratings[odd].unique())} lies apart from the "
-            f"others ({low:g} to {high:g}). If it means no rating, add it to trials.missing "
-            "(or --missing); if not, set trials.confidence_range."
-        )
 
 
 def _check_ids(trials: pd.DataFrame) -> pd.DataFrame:

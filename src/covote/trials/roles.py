@@ -89,7 +89,7 @@ def assign_roles(
     }
     taken = {column for columns in mapped.values() for column in columns}
     free = [column for column in table.columns if column not in taken and "#" not in column]
-    guessed = _by_name(table, free, [role for role in ROLES if role not in mapped])
+    guessed = by_name(table, free, [role for role in ROLES if role not in mapped])
     # A stimulus is often a picture's name, so it is the truth only beside a choice.
     if "choice" not in mapped | guessed and squash(guessed.get("truth", [""])[0]) == "stimulus":
         del guessed["truth"]
@@ -114,7 +114,7 @@ def can_score(roles: Mapped) -> bool:
     return "correct" in roles or {"truth", "choice"} <= roles.keys()
 
 
-def _by_name(table: pd.DataFrame, columns: list[str], roles: list[str]) -> Mapped:
+def by_name(table: pd.DataFrame, columns: list[str], roles: list[str]) -> Mapped:
     free: dict[str, str] = {}
     for column in columns:
         free.setdefault(squash(column), column)

@@ -2,20 +2,23 @@
 
 import codecs
 import gzip
+import locale
 import re
 import zlib
 from pathlib import Path
 
 from covote import limits, notes
-from covote.errors import InputError
+from covote.errors import InputError, listing
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FOREIGN_WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[A-Za-z]*[\x80-\xff][@-~\x80-\xff]*")
+_WORDS_JUDGED = 2_000
+_WESTERN_SIGNS = frozenset("\xa0°µ±€£–—‘’“”„…´")
 
 
 def too_large(name: str, limit: int, unit: str) -> InputError:
@@ -50,12 +53,12 @@ def unpacked_size(path: Path, limit: int) -> int:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    damaged = encoding is None and _is_damaged_utf8(data)
-    if damaged:
-        notes.warn(f"{name} is UTF-8 with some stray bytes, which were read as \ufffd.")
-    encoding = "utf-8" if damaged else encoding or _detect_encoding(data, name)
+    errors = "strict"
+    if not (encoding := encoding or _unicode_form(data)):
+        # Escapes, unlike one replacement character, keep different answers different.
+        encoding, errors = _guess_encoding(data, name), "backslashreplace"
     try:
-        text = data.decode(encoding, "replace" if damaged else "strict")
+        text = data.decode(encoding, errors)
     except (UnicodeError, LookupError) as error:
         raise InputError(
             f"{name} is not text in the encoding {encoding}: {error}.",
@@ -67,34 +70,68 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     return text
 
 
-def _is_damaged_utf8(data: bytes) -> bool:
-    """Text in a code page hardly ever forms valid UTF-8 characters by chance."""
-    if _decodes(data, "utf-8") or 0 in data:
-        return False
-    text = data.decode("utf-8", "replace")
-    stray = text.count("\ufffd")
-    return len(text) - len(text.encode("ascii", "ignore")) - stray >= stray
-
-
-def _detect_encoding(data: bytes, name: str) -> str:
+def _unicode_form(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
     start = data[:4000]
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    if _decodes(data, "utf-8") or 0 in start:
-        return "utf-8"
-    # Western text has lone accented letters, on which statistical detection is unreliable.
-    if _decodes(data, "cp1252") and not re.search(rb"[\x80-\xff]{4}", data):
+    return "utf-8" if _decodes(data, "utf-8") or 0 in start else None
+
+
+def _guess_encoding(data: bytes, name: str) -> str:
+    """Judged by the distinct words that are not ASCII, which a log's numbers would drown."""
+    words = list(dict.fromkeys(_FOREIGN_WORD.findall(data)))[:_WORDS_JUDGED]
+    sample = b" ".join(words)
+    if data.startswith(codecs.BOM_UTF8):
+        encoding = "utf-8"
+    elif _is_chinese(sample):
+        encoding = "gb18030"
+    elif _is_damaged_utf8(sample):
+        encoding = "utf-8"
+    elif _is_western(words):
         encoding = "cp1252"
+    elif (local := locale.getencoding()) != "cp1252" and _decodes(data, local):
+        encoding = local  # a few words cannot tell code pages apart, and most logs are local
     else:
         from charset_normalizer import from_bytes
 
-        best = from_bytes(data).best()
+        best = from_bytes(b" ".join([sample] * (1 + 500 // len(sample)))).best()
         encoding = best.encoding if best else "cp1252"
-    notes.say(f"{name} is not UTF-8 and was read as {encoding}; trials.encoding overrides that.")
+    if encoding == "utf-8":
+        words = [word for word in words if not _decodes(word, encoding)]
+    cause = "has stray bytes" if encoding == "utf-8" else "is not UTF-8"
+    shown = listing((word.decode(encoding, "backslashreplace") for word in words), 3)
+    (notes.say if encoding == "cp1252" and _is_western(words) else notes.warn)(
+        f"{name} {cause} and was read as {encoding}, with words such as {shown}. "
+        "If they look wrong, save it as UTF-8 or set trials.encoding."
+    )
     return encoding
+
+
+def _is_chinese(sample: bytes) -> bool:
+    """Mostly common characters, and some from the rows that Korean text does not reach."""
+    if not _decodes(sample, "gb2312"):
+        return False
+    rows = [pair[0] for pair in re.findall(rb"[\xb0-\xff][\x80-\xff]", sample)]
+    common = sum(row <= 0xD7 for row in rows) > 0.9 * len(rows)
+    return common and any(row > 0xC8 for row in rows)
+
+
+def _is_damaged_utf8(sample: bytes) -> bool:
+    """Text in a code page hardly ever forms valid UTF-8 characters by chance."""
+    text = sample.decode("utf-8", "replace")
+    stray = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - stray >= stray
+
+
+def _is_western(words: list[bytes]) -> bool:
+    """Lone accented letters and usual signs, on which statistical detection is unreliable."""
+    text = b" ".join(words).decode("cp1252", "replace")
+    usual = all(c.isascii() or c.isalpha() or c in _WESTERN_SIGNS for c in text)
+    accents_only = sum(len(word) > 1 and min(word) > 0x7F for word in words)
+    return usual and accents_only <= len(words) / 4
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

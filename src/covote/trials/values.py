@@ -172,4 +172,6 @@ def _bad_cell(column: pd.Series, cell: str, place: str, cause: str) -> InputErro
         f"{place}, line {line}: '{cell[:60]}' in column '{column.name}' is {cause}.",
         "If it marks a missing value, add it to trials.missing (or --missing); "
         "trials.recode can translate it.",
+        'To read the number and drop its unit, set the role to "[-0-9.,]+" in trials.extract.'
+        * bool(re.fullmatch(r"[-\d.,]+ ?(%|m?s|sec)", cell)),
     )

@@ -9,6 +9,12 @@ import covote
 
 ROOT = Path(__file__).parents[1]
 EXTRAS = ["torch", "pylsl", "fastapi", "uvicorn", "nilearn", "dask", "distributed", "pyriemann"]
+WITHOUT_EXTRAS = f"""
+from importlib.machinery import PathFinder
+
+find = PathFinder.find_spec
+PathFinder.find_spec = lambda name, *rest: None if name in {EXTRAS} else find(name, *rest)
+"""
 
 
 def test_every_public_name_can_be_imported():
@@ -41,13 +47,14 @@ def test_the_wheel_holds_every_file_and_runs_the_demo_without_extras(tmp_path):
         wheel.extractall(site)
 
     work.mkdir()
+    (site / "sitecustomize.py").write_text(WITHOUT_EXTRAS, encoding="utf-8")
     program = (
-        f"import sys; sys.modules.update(dict.fromkeys({EXTRAS})); sys.argv[1:] = ['demo'];"
         f"import covote.cli; assert covote.__file__.startswith({str(site)!r}); covote.cli.main()"
     )
     strict = ["-X", "warn_default_encoding", "-W", "error::EncodingWarning:covote"]
     environment = os.environ | {"PYTHONPATH": str(site)}
-    subprocess.run([sys.executable, *strict, "-c", program], cwd=work, env=environment, check=True)
+    demo = [sys.executable, *strict, "-c", program, "demo"]
+    subprocess.run(demo, cwd=work, env=environment, check=True)
     report = work / "covote-demo/report.html"
     assert "Simulated data" in report.read_text(encoding="utf-8")
     assert report.stat().st_size < 10_000_000

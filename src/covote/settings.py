@@ -1,6 +1,7 @@
 """The base of every settings section: unknown keys and bad values become readable errors."""
 
 from collections.abc import Mapping
+from numbers import Integral, Real
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
@@ -28,8 +29,13 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 Many = Annotated[list[T], BeforeValidator(_as_list)]
-Text = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int | float) else v)]
+Text = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, Real) else v)]
 Interval = Annotated[tuple[float, float], AfterValidator(_ascending)]
+
+
+def check_seed(seed: object) -> None:
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
 
 
 class Settings(BaseModel):

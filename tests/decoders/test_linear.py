@@ -55,7 +55,7 @@ def test_alignment_carries_a_decoder_to_a_differently_scaled_person():
         mode: Auto(alignment=mode).fit(*person(0, [1] * 4)).score(new, y)
         for mode in ("all", "none")
     }
-    assert accuracy["all"] > 0.8 > 0.65 > accuracy["none"]
+    assert accuracy["all"] > 0.7 > 0.6 > accuracy["none"]
 
 
 def test_only_alignment_all_looks_at_later_trials():

@@ -9,7 +9,8 @@ def opening(gain, low, high, pseudo=False):
     columns = ["rule", "size", "error", "gain", "gain_low", "gain_high"]
     rows = [("majority", 4, 0.3, 0, 0, 0), ("calibrated", 4, 0.3 - gain, gain, low, high)]
     teams = pd.DataFrame(rows, columns=columns)
-    findings = Findings("x", False, pd.DataFrame(), {"teams": teams, "eeg_gain": teams[1:]})
+    trials = pd.DataFrame({"person": ["a", "b"], "correct": [1.0, 0.0]})
+    findings = Findings("x", False, trials, {"teams": teams, "eeg_gain": teams[1:]})
     findings.teams = TeamFacts(pseudo, 100, 8, 2, {})
     return " ".join(answer(findings))
 

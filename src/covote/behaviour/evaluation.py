@@ -14,8 +14,9 @@ from covote.behaviour.metacognition import DETECTION_MEASURES, detection_table, 
 from covote.behaviour.people import describe_people, scored
 from covote.behaviour.screening import screen
 from covote.behaviour.settings import BehaviourSettings
-from covote.errors import InputError, Unavailable
-from covote.trials.reading import from_frame
+from covote.errors import Unavailable
+from covote.settings import check_seed
+from covote.trials.reading import from_argument
 
 _CORRECTNESS = pd.CategoricalDtype(["wrong", "right"])
 
@@ -43,6 +44,7 @@ def evaluate_trust(
     trials: pd.DataFrame, misses_as_errors: bool = False, blocks: int = 6, seed: int = 0
 ) -> pd.DataFrame:
     """What people did with an agent's advice, with intervals over people, as in `trust.csv`."""
+    check_seed(seed)
     given = _read("evaluate_trust", trials, misses_as_errors=misses_as_errors, blocks=blocks)
     found = measure_behaviour(*given, seed=seed)
     if "trust" in found.skipped:
@@ -63,12 +65,7 @@ def find_exclusions(
 
 def _read(function: str, trials: object, **given: Any) -> tuple[pd.DataFrame, BehaviourSettings]:
     settings = BehaviourSettings.parse(given, f"An argument of {function}")
-    if not isinstance(trials, pd.DataFrame):
-        raise InputError(
-            f"{function} takes a DataFrame, not a {type(trials).__name__}.",
-            "covote.read_trials makes one from files.",
-        )
-    return from_frame(trials), settings
+    return from_argument(trials, function), settings
 
 
 def measure_behaviour(

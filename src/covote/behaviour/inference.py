@@ -7,6 +7,7 @@ import re
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtr, stdtr, stdtrit
 
 from covote.arrays import FloatArray, IntArray
@@ -26,10 +27,15 @@ def summarise(values: pd.DataFrame, measure: str | None = None) -> pd.DataFrame:
     Intervals stay within what the measure can be. By default each column names its own.
     """
     mean, people = values.mean(), values.count()
-    reach = values.sem() * stdtrit(np.maximum(people - 1, 1), 0.975)
+    reach = t_reach(values.sem(), people)
     floor, ceiling = np.reshape([_range(measure or name) for name in values], (-1, 2)).T
     low, high = np.maximum(mean - reach, floor), np.minimum(mean + reach, ceiling)
     return pd.DataFrame({"mean": mean, "low": low, "high": high, "people": people})
+
+
+def t_reach(standard_error: ArrayLike, people: ArrayLike) -> FloatArray:
+    """Half the width of the 95% t interval of a mean over people."""
+    return np.asarray(standard_error) * stdtrit(np.maximum(np.asarray(people) - 1, 1), 0.975)
 
 
 def _range(measure: str) -> tuple[float, float]:

@@ -22,6 +22,12 @@ HOMES = {
     "mean": ("baselines", "TrainingMean"),
     "rt": ("baselines", "RtAlone"),
 }
+BASELINES = ("mean", "rt")  # they read no EEG
+
+
+def baselines_last(names: list[str]) -> list[str]:
+    """The first decoder speaks for the EEG, so a baseline leads only where there is no other."""
+    return sorted(dict.fromkeys(names), key=lambda name: name in BASELINES)
 
 
 def decoder_class(name: str) -> "type[Decoder]":

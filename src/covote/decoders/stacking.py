@@ -20,7 +20,7 @@ def fit_stack(cues: FloatArray, wanted: FloatArray, logistic: bool) -> FloatArra
     if len(wanted) < 2:
         return np.append(np.full(size, 1 / size), 0.0)
     spread = np.where(cues.std(axis=0) > 1e-12, cues.std(axis=0), np.inf)
-    unit = 1.0 if logistic else wanted.std() or 1.0
+    unit = 1.0 if logistic or wanted.std() < 1e-12 else wanted.std()
     design = np.column_stack([cues / spread, np.ones(len(cues))])
     penalty = np.diag(np.append(np.full(size, _TOWARD_ZERO), 0.01))
     penalty[:size, :size] += _TOWARD_EQUAL[logistic] * (np.eye(size) - 1 / size)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from covote.behaviour.levels import has
 from covote.errors import count
 from covote.report import fmri
 from covote.report.blocks import interval, number, percent, points
@@ -124,17 +125,21 @@ def _decoding(findings: Findings) -> list[str]:
     lead, protocol, metric = facts.decoders[0], facts.protocols[0], facts.metrics[0]
     if not (value := _mean(findings, lead, protocol, metric, spread=True)):
         return [
-            f"The decoder {lead} could not be scored: nobody's test trials differ in "
-            f"{facts.target}."
+            f"The decoder {lead} could not be scored: that needs someone whose test trials have "
+            f"estimates and differ in '{facts.target}'."
         ]
-    sentence = f"Tested {_FOR_WHOM[protocol]}, the decoder {lead}{_claim(facts)} {value}"
-    if facts.target == "confidence" and (rt := _mean(findings, "rt", protocol, metric)):
+    sentence = (
+        f"Tested {_FOR_WHOM[protocol]}, the decoder "
+        f"{lead}{_claim(facts, has(findings.trials, 'rt'))} {value}"
+    )
+    if (
+        facts.target == "confidence"
+        and lead != "rt"
+        and (rt := _mean(findings, "rt", protocol, metric))
+    ):
         sentence += f"; RT alone reaches {rt}"
-    elif facts.target == "correct" and (both := _mean(findings, "calibrated", protocol, "auc")):
-        without = _mean(findings, "calibrated-no-eeg", protocol, "auc")
-        sentence += f". All cues together reach {both}" + f", and without EEG {without}" * bool(
-            without
-        )
+    elif facts.target == "correct" and findings.has_behaviour:
+        sentence += _all_cues(findings, lead, protocol)
     others = [
         f"{_FOR_WHOM[other]} it reaches {value}"
         for other in facts.protocols[1:]
@@ -143,10 +148,28 @@ def _decoding(findings: Findings) -> list[str]:
     return [sentence + ".", *([f"With {lead}, {'; '.join(others)}."] if others else [])]
 
 
-def _claim(facts: DecodingFacts) -> str:
-    using = ", which uses RT too," * bool(facts.settings[facts.decoders[0]].get("use_rt"))
+def _all_cues(findings: Findings, lead: str, protocol: str) -> str:
+    """Those without EEG have a combined estimate too, so its mean may be over more people."""
+    decoded, both, without = (
+        findings.row("decoding_summary", decoder=name, protocol=protocol, metric="auc")
+        for name in (lead, "calibrated", "calibrated-no-eeg")
+    )
+    if decoded is None or both is None:
+        return ""
+    text = f". All cues together reach {number(both['mean'])}"
+    if without is not None:
+        text += f", and without EEG {number(without['mean'])}"
+    if both["people"] != decoded["people"]:
+        text += f", over {count(both['people'], 'person')}"
+    return text
+
+
+def _claim(facts: DecodingFacts, has_rt: bool) -> str:
+    using = ", which uses RT too," * bool(
+        has_rt and facts.settings[facts.decoders[0]].get("use_rt")
+    )
     what = {"correct": "right against wrong", "confidence": "the rating"}.get(
         facts.target, facts.target
     )
-    measure = {"binary": "AUC", "scale": "correlation"}.get(facts.kind, "balanced accuracy")
+    measure = facts.metrics[0].replace("auc", "AUC").replace("_", " ")
     return f"{using} decodes {what} with a mean {measure} of"

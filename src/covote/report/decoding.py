@@ -1,12 +1,14 @@
 """The section on how well single decisions can be judged."""
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
-from covote.report import style
 from covote.report.blocks import Block, Figure, Heading, Section, Table, interval, number, p_value
+from covote.report.decoding_figures import (
+    draw_comparison,
+    draw_confusion,
+    draw_curves,
+    draw_reliability,
+)
 from covote.report.findings import DecodingFacts, Findings
 
 METRICS = {
@@ -28,6 +30,11 @@ _FEWEST_IN_BIN = 20
 def section(findings: Findings) -> Section:
     facts, title = findings.decoding, "Judging single decisions"
     blocks: list[Block] = [_introduction(facts)]
+    if not findings.has_behaviour:
+        blocks.append(
+            "With no RT or rating, an estimate without EEG is the person's accuracy in the other "
+            "folds. That moves against the trials tested, so its AUC can fall below 0.5."
+        )
     metrics = facts.metrics if facts else ["auc"]
     if facts and facts.target == "confidence":
         metrics = list(dict.fromkeys([*metrics, "auc"]))
@@ -55,23 +62,29 @@ def section(findings: Findings) -> Section:
 def _introduction(facts: DecodingFacts | None) -> str:
     if not facts:
         return (
-            "There is no EEG here, so each decision's chance of being right comes from behaviour: "
+            "No EEG was decoded, so each decision's chance of being right comes from behaviour: "
             "the rating and RT where there are any, and the person's skill. An AUC of "
             "0.5 is chance."
         )
     text = "Every estimate is for a trial that its model did not see, and is scored per person."
-    if facts.target in ("correct", "confidence"):
+    if facts.is_confidence and facts.reads_eeg:
         text += (
-            " The calibrated estimate joins the first decoder with RT, rating and the "
-            "person's skill."
+            f" The calibrated estimate joins {facts.decoders[0]} with the person's skill, and with "
+            "RT and rating where there are any."
         )
-    if facts.kind == "scale":
+    if facts.kind == "scale" and "mean" in facts.decoders:
         text += (
-            " The baselines mean and rt use no EEG: a decoder's worth is what it adds to them. A "
+            " A baseline, mean or rt, uses no EEG: a decoder's worth is what it adds to that. A "
             "fold's training mean moves against its test trials, which lowers every "
             "correlation a little and makes that of mean negative."
         )
     return text
+
+
+def _label(facts: DecodingFacts | None, metric: str) -> str:
+    if not facts or (metric == "auc" and facts.is_confidence):
+        return "AUC for right against wrong"
+    return f"{METRICS[metric]} for {facts.target}"
 
 
 def _comparison(findings: Findings, metric: str) -> list[Block]:
@@ -83,11 +96,7 @@ def _comparison(findings: Findings, metric: str) -> list[Block]:
         rows, means = (t[t["decoder"].isin(facts.decoders)] for t in (rows, means))
     if not len(rows):
         return []
-    label = METRICS[metric]
-    if metric == "auc" and (not facts or facts.target in ("correct", "confidence")):
-        label = "AUC for right against wrong"
-    elif facts:
-        label += f" for {facts.target}"
+    label = _label(facts, metric)
     caption = (
         f"{label}. Each dot is a person in a task; the bar is the 95% interval of the mean "
         "over people."
@@ -123,8 +132,11 @@ def _tests(tests: pd.DataFrame) -> pd.DataFrame:
 
 def _trustworthiness(findings: Findings) -> list[Block]:
     facts = findings.decoding
-    protocol = findings.tables["decoding"]["protocol"].iloc[0]
+    protocol = facts.protocols[0] if facts else findings.tables["decoding"]["protocol"].iloc[0]
     bins, blocks = findings.rows("reliability", protocol=protocol), list[Block]()
+    if len(bins) and facts and facts.kind == "binary" and facts.target != "correct":
+        # The calibrated estimate is a probability of something else.
+        bins = bins[bins["decoder"].isin(facts.decoders)]
     if len(bins):
         bins = bins[bins["trials"] >= _FEWEST_IN_BIN]
     counts = (
@@ -155,9 +167,8 @@ def _trustworthiness(findings: Findings) -> list[Block]:
 
 
 def _chance(findings: Findings) -> list[Block]:
-    if not len(tests := findings.rows("permutations")):
+    if not len(tests := findings.rows("permutations", person="")):
         return []
-    tests = tests[tests["person"] == ""]
     cells = {
         "Protocol": tests["protocol"],
         "Decoder": tests["decoder"],
@@ -175,7 +186,7 @@ def _chance(findings: Findings) -> list[Block]:
 def _curves(findings: Findings) -> list[Block]:
     if not len(curves := findings.rows("learning_curves")) or not findings.decoding:
         return []
-    metric = findings.decoding.metrics[0]
+    metric = "auc" if findings.decoding.kind == "binary" else findings.decoding.metrics[0]
     caption = (
         "Results for a new person, with 95% intervals over people. The curve of their own trials "
         "blends the others' model with one of their first trials, and tests the same later ones."
@@ -184,92 +195,6 @@ def _curves(findings: Findings) -> list[Block]:
         "learning_curves",
         caption,
         draw_curves,
-        (curves[curves["metric"] == metric], METRICS[metric]),
+        (curves[curves["metric"] == metric], _label(findings.decoding, metric)),
     )
     return [Heading("How much training it takes"), figure]
-
-
-def draw_comparison(
-    figure: Any, rows: pd.DataFrame, means: pd.DataFrame, label: str, chance: float | None
-) -> None:
-    decoders, protocols = list(rows["decoder"].unique()), list(rows["protocol"].unique())
-    figure.set_figheight(1.15 + 0.34 * len(decoders))
-    panels = figure.subplots(1, len(protocols), sharex=True, sharey=True, squeeze=False)[0]
-    for axes, protocol in zip(panels, protocols, strict=True):
-        for mean in means[means["protocol"] == protocol].itertuples():
-            place, colour = decoders.index(mean.decoder), style.rule_colour(mean.decoder)
-            own = rows["value"][(rows["protocol"] == protocol) & (rows["decoder"] == mean.decoder)]
-            spread = place + (np.arange(len(own)) * 0.618 % 1 - 0.5) * 0.5
-            axes.plot(own, spread, ".", color=colour, alpha=0.45, markeredgewidth=0, markersize=6)
-            axes.plot(
-                [mean.low, mean.high], [place, place], color=style.INK, linewidth=1.2, scalex=False
-            )
-            axes.plot(
-                mean.mean, place, "o", color=colour, markeredgecolor=style.INK, markersize=6.5
-            )
-        if chance is not None:
-            axes.axvline(chance, color=style.GREY, linewidth=0.8, linestyle=":")
-        axes.set_title(protocol)
-        axes.grid(axis="x")
-    panels[0].set(
-        yticks=range(len(decoders)), yticklabels=decoders, ylim=(len(decoders) - 0.4, -0.6)
-    )
-    panels[(len(panels) - 1) // 2].set_xlabel(label)
-
-
-def _series(name: str, index: int) -> dict[str, Any]:
-    if name.startswith("calibrated"):
-        return style.rule_style(name)
-    colours = (style.RED, style.ORANGE, style.GREEN, style.PINK, style.GREY)
-    return {"color": colours[index % len(colours)], "marker": "os^v<>PX"[index % 8], "label": name}
-
-
-def draw_reliability(figure: Any, bins: pd.DataFrame) -> None:
-    figure.set_size_inches(5.9, 3.4)
-    axes = figure.subplots()
-    axes.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8, linestyle=":")
-    for index, (name, rows) in enumerate(bins.groupby("decoder", sort=False)):
-        label = f"{name} ({number(rows['calibration_error'].iloc[0], 3)})"
-        axes.plot(rows["predicted"], rows["observed"], **_series(name, index) | {"label": label})
-    axes.set(
-        xlabel="Predicted probability", ylabel="Observed share", xlim=(0, 1.02), ylim=(0, 1.02)
-    )
-    figure.legend(
-        loc="outside right upper", title="Calibration error, all trials", alignment="left"
-    )
-
-
-def draw_confusion(figure: Any, counts: pd.DataFrame, target: str) -> None:
-    figure.set_size_inches(4.6, 3.6)
-    matrix = counts.pivot_table("trials", "true", "chosen", "sum", sort=False)
-    names = [f"{level:.3g}" if isinstance(level, float) else str(level) for level in matrix.index]
-    axes = figure.subplots()
-    shares = 100 * matrix.div(matrix.sum(axis=1), axis=0)
-    mesh = axes.pcolormesh(shares.to_numpy(dtype=float), cmap="Blues", vmin=0)
-    ticks = np.arange(len(names)) + 0.5
-    axes.set(xticks=ticks, yticks=ticks, xticklabels=names, yticklabels=names)
-    axes.set(xlabel=f"Decoded {target}", ylabel=f"True {target}")
-    figure.colorbar(mesh, label="Share of the true level (%)")
-
-
-def draw_curves(figure: Any, curves: pd.DataFrame, label: str) -> None:
-    kinds = list(curves["curve"].unique())
-    panels = figure.subplots(1, len(kinds), sharey=True, squeeze=False)[0]
-    for axes, kind in zip(panels, kinds, strict=True):
-        own = curves[curves["curve"] == kind]
-        for index, (name, rows) in enumerate(own.groupby("decoder", sort=False)):
-            look = _series(name, index)
-            axes.plot(rows["amount"], rows["mean"], **look)
-            axes.fill_between(
-                rows["amount"],
-                rows["low"],
-                rows["high"],
-                color=look["color"],
-                alpha=0.12,
-                linewidth=0,
-            )
-        axes.set_xlabel("Training people" if kind == "people" else "The new person's own trials")
-        axes.set_xticks(own["amount"].unique())
-        axes.grid(axis="y")
-    panels[0].set_ylabel(label)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from covote.behaviour.levels import has
+
 
 @dataclass(frozen=True)
 class TeamFacts:
@@ -31,8 +33,19 @@ class DecodingFacts:
     chain: dict[str, Any]
 
     @property
+    def reads_eeg(self) -> bool:
+        """False if there are only baselines."""
+        return bool(self.features or self.windows)
+
+    @property
+    def is_confidence(self) -> bool:
+        return self.target in ("correct", "confidence")
+
+    @property
     def metrics(self) -> list[str]:
         """What decoders are compared by, the main measure first."""
+        if self.kind == "binary" and self.target == "confidence":
+            return ["balanced_accuracy"]  # a decoded rating's AUC is for right against wrong
         by_kind = {"binary": ["auc"], "scale": ["correlation", "mae"]}
         return by_kind.get(self.kind, ["balanced_accuracy"])
 
@@ -49,6 +62,11 @@ class Findings:
     objects: dict[str, Any] = field(default_factory=dict)  # for Python users, such as Evokeds
     teams: TeamFacts | None = None
     decoding: DecodingFacts | None = None
+
+    @property
+    def has_behaviour(self) -> bool:
+        """Whether anything but EEG can tell one of a person's decisions from another."""
+        return has(self.trials, "rt") or has(self.trials, "confidence")
 
     def row(self, table: str, **where: object) -> pd.Series | None:
         rows = self.rows(table, **where)

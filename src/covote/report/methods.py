@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from covote.behaviour.levels import has
 from covote.errors import count, listing
 from covote.report.blocks import Block, Heading, Section, Table
 from covote.report.findings import DecodingFacts, Findings
@@ -47,7 +48,7 @@ def section(findings: Findings, versions: dict[str, str]) -> Section:
         f"{trials['correct'].isna().sum():,} of them had no answer."
     ]
     if findings.decoding:
-        sentences += [_signals(findings.decoding), *_decoders(findings.decoding)]
+        sentences += [_signals(findings.decoding), *_decoders(findings.decoding, trials)]
     blocks: list[Block] = [" ".join([*sentences, _calibration(findings), *_teams(findings)])]
     if findings.methods:
         blocks += [Heading("The further analyses"), " ".join(findings.methods)]
@@ -70,6 +71,8 @@ def _cell(value: Any) -> str:
 
 
 def _signals(facts: DecodingFacts) -> str:
+    if not facts.reads_eeg:
+        return "No decoder read the EEG."
     if facts.features:
         return f"The EEG came as the single-trial measures {listing(facts.features)}."
     chain, steps = facts.chain, []
@@ -103,7 +106,7 @@ def _signals(facts: DecodingFacts) -> str:
     )
 
 
-def _decoders(facts: DecodingFacts) -> list[str]:
+def _decoders(facts: DecodingFacts, trials: pd.DataFrame) -> list[str]:
     names = ", ".join(_DECODERS.get(name, name) for name in facts.decoders)
     tested = "; ".join(
         _PROTOCOLS[protocol].format(folds=facts.folds) for protocol in facts.protocols
@@ -113,16 +116,14 @@ def _decoders(facts: DecodingFacts) -> list[str]:
     )
     sentences = [f"{target} was decoded by {names}, and tested {tested}."]
     if auto := facts.settings.get("auto"):
-        if auto.get("pool") and {"within-person", "temporal", "cross-session"} & {*facts.protocols}:
+        personal = {"within-person", "temporal", "cross-session"} & {*facts.protocols}
+        if auto["pool"] and personal and trials["person"].nunique() > 1:
             sentences.append(
                 "For auto, each person's model was joined with one of everyone's training trials."
             )
-        if (
-            any(protocol.startswith(("cross", "saved")) for protocol in facts.protocols)
-            and "alignment" in auto
-        ):
+        if any(protocol.startswith(("cross", "saved")) for protocol in facts.protocols):
             sentences.append(_ALIGNMENTS[auto["alignment"]])
-    if facts.folds and not facts.features:
+    if facts.folds and facts.windows:
         sentences.append("Training epochs that overlapped test epochs were dropped.")
     return sentences
 
@@ -130,9 +131,9 @@ def _decoders(facts: DecodingFacts) -> list[str]:
 def _calibration(findings: Findings) -> str:
     trials, facts = findings.trials, findings.decoding
     cues = [
-        name for role, name in (("confidence", "the rating"), ("rt", "log RT")) if role in trials
+        name for role, name in (("confidence", "the rating"), ("rt", "log RT")) if has(trials, role)
     ]
-    if facts and facts.target in ("correct", "confidence"):
+    if facts and facts.is_confidence and facts.reads_eeg:
         cues.append(f"the output of {facts.decoders[0]} on held-out trials")
     return (
         "Each decision's probability of being right was estimated without its answer by a "
@@ -152,9 +153,13 @@ def _teams(findings: Findings) -> list[str]:
             ", or where that was too slow by sampling to within "
             f"{100 * sampled['sampling_error'].max():.2f} points"
         )
-    return [
+    calibrated = findings.tables["teams"]["rule"].str.startswith("calibrated").any()
+    weighting = (
         "The calibrated rule weighted a vote by the log odds of that probability (Nitzan and "
-        "Paroush, 1982).",
+        "Paroush, 1982)."
+    )
+    return [
+        *[weighting] * bool(calibrated),
         f"Team error was averaged over all teams of each size {how}; misses abstained, and "
         "ties scored as a fair draw.",
         *(["Teams were pseudo-teams, with trials paired by their order."] * findings.teams.pseudo),

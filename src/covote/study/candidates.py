@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from covote import notes
+from covote.behaviour.levels import has
 from covote.decoders.base import Decoder
-from covote.decoders.catalogue import make_decoder
-from covote.decoders.labels import Labels
+from covote.decoders.catalogue import BASELINES, HOMES, baselines_last, decoder_class, make_decoder
+from covote.decoders.labels import Kind, Labels
 from covote.decoders.samples import Layout, Window
 from covote.errors import CovoteError, InputError
+from covote.report.findings import DecodingFacts
 from covote.study.epoching import Recipe, choose_recipe
 from covote.study.inputs import Inputs
 from covote.study.settings import StudySettings
-
-_BASELINES = ("mean", "rt")
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,14 @@ def choose_decoders(
 ) -> list[Candidate]:
     """The user's own estimators come first. A scale is compared with the baselines unasked."""
     decode, trials = settings.decode, inputs.trials
-    has_rt = "rt" in trials and bool(trials["rt"].notna().any()) and labels.column != "rt"
+    has_rt = has(trials, "rt") and labels.column != "rt"
     names = [*own, *(decode.decoders if "decoders" in decode.model_fields_set or not own else [])]
     if labels.kind == "scale":
-        names += _BASELINES[: 1 + has_rt]
+        names += BASELINES[: 1 + has_rt]
     if unused := decode.settings.keys() - set(names):
         notes.warn(f"decode.settings.{min(unused)} has no effect: it is not among decode.decoders.")
     chosen, problems = [], []
-    for name in dict.fromkeys(names):
+    for name in baselines_last(names):
         try:
             decoder = (
                 _own_decoder(name, own[name])
@@ -62,6 +62,31 @@ def choose_decoders(
     return chosen
 
 
+def describe_decoders(
+    candidates: list[Candidate],
+    target: str,
+    kind: Kind,
+    channels: list[str],
+    protocols: list[str],
+    folds: int,
+) -> DecodingFacts:
+    """`channels` are the first decoder's electrodes or feature columns."""
+    reads_eeg = candidates[0].decoder.reads_eeg
+    recipe = candidates[0].recipe if reads_eeg else None
+    return DecodingFacts(
+        target=target,
+        kind=kind,
+        decoders=[candidate.name for candidate in candidates],
+        protocols=protocols,
+        folds=folds,
+        settings={c.name: c.decoder.get_params(deep=False) for c in candidates},
+        features=channels if reads_eeg and not recipe else [],
+        channels=channels,
+        windows=recipe.windows if recipe else {},
+        chain=recipe.chain.model_dump() if recipe else {},
+    )
+
+
 def _named(name: str, settings: StudySettings, labels: Labels, seed: int) -> Decoder:
     defaults: dict[str, Any] = {"random_state": seed}
     if name == "auto" and labels.column == "confidence":
@@ -76,9 +101,12 @@ def _named(name: str, settings: StudySettings, labels: Labels, seed: int) -> Dec
 def _own_decoder(name: str, estimator: Any) -> Decoder:
     from covote.decoders.own import as_decoder
 
-    if name.startswith("calibrated"):
-        raise InputError(f"'{name}' names the combined estimate. Call your decoder something else.")
-    return as_decoder(estimator)
+    decoder = as_decoder(estimator)
+    if name.startswith("calibrated") or (
+        name in HOMES and type(decoder) is not decoder_class(name)
+    ):
+        raise InputError(f"The report uses the name '{name}'. Call your decoder something else.")
+    return decoder
 
 
 def _layout(recipe: Recipe | None, inputs: Inputs, features: list[str]) -> Layout:

@@ -3,7 +3,7 @@
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from covote.correlates.clusters import Clusters, Grid, cluster_table
 from covote.correlates.contrasts import ALL, Contrast, controls, make_contrast, usual_contrasts
 from covote.correlates.erps import Erps, as_erps, erp_grid
 from covote.correlates.scalp import as_evokeds, neighbours, placed
+from covote.correlates.settings import Analysis
 from covote.correlates.tables import average_table, paper_tests, places
 from covote.eeg.channels import make_info, short_name, standard_name
 from covote.errors import InputError, Unavailable, did_you_mean, listing
@@ -27,6 +28,7 @@ from covote.study.context import Context
 from covote.study.contrasting import Measure, compare, erp_recipe, erp_store
 
 _MIDLINE = ("Fz", "Cz", "Pz")
+_ANALYSES: tuple[Analysis, ...] = ("erps", "paper-tests", "controls", "bands", "time-frequency")
 
 
 @contextmanager
@@ -37,14 +39,24 @@ def optional(findings: Findings, name: str, section: str = "eeg") -> Iterator[No
         findings.skipped[f"{section}/{name}"] = reason.sentence
 
 
+def check_correlates(context: Context) -> None:
+    """Refuse wrong settings before any long work. What the data lack is told later."""
+    if context.inputs.recordings and context.settings.correlates.wants(*_ANALYSES):
+        _chosen_channels(context)
+        with suppress(Unavailable):
+            erp_recipe(context)
+
+
 def analyse_correlates(context: Context, findings: Findings) -> None:
-    settings = context.settings.correlates
-    if not settings.wants("erps", "paper-tests", "controls", "bands", "time-frequency"):
+    settings, name = context.settings.correlates, "ERPs and spectra"
+    if not settings.wants(*_ANALYSES):
         return
-    with optional(findings, "ERPs and spectra"):
+    with optional(findings, name):
         if not context.inputs.recordings:
             raise Unavailable("They need recordings, and this study has only feature columns.")
         _Correlates(context, findings).analyse()
+    if settings.model_fields_set and (why := findings.skipped.get(f"eeg/{name}")):
+        notes.warn(f"The {name} were not run. {why}")
 
 
 def _chosen_channels(context: Context) -> list[str]:

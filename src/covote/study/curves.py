@@ -97,8 +97,11 @@ def _against_chance(decoding: Decoding, candidate: Candidate, protocol: str) -> 
     total, random = context.settings.decode.permutations, np.random.default_rng(context.seed)
 
     def per_person(labels: Labels) -> pd.Series:
-        with notes.collect(), notes.watch(lambda *_: None):
-            found = decoding.decode(candidate, split, "", labels)
+        try:
+            with notes.collect(), notes.watch(lambda *_: None):
+                found = decoding.decode(candidate, split, "", labels)
+        except Unavailable:  # a shuffle may leave too few errors to train on
+            return pd.Series({"": np.nan})
         trials = (
             context.trials.assign(correct=labels.values)
             if labels.column == "correct"
@@ -120,7 +123,7 @@ def _against_chance(decoding: Decoding, candidate: Candidate, protocol: str) -> 
         "value": observed,
         "low": null.quantile(0.025),
         "high": null.quantile(0.975),
-        "p": (1 + null.ge(observed).sum()) / (1 + null.count()),
+        "p": ((1 + null.ge(observed).sum()) / (1 + null.count())).where(observed.notna()),
     }
     tests = pd.DataFrame(columns).rename_axis("person").reset_index()
     named = tests.assign(decoder=candidate.name, protocol=protocol, metric=metric)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,17 @@ from covote.arrays import BoolArray, FloatArray
 from covote.decoders import validation
 from covote.decoders.labels import Labels, read_labels
 from covote.decoders.protocols import Split, make_split, rounds
+from covote.decoders.settings import DecodeSettings
 from covote.decoders.validation import Decoded
 from covote.errors import InputError, Unavailable, count, listing
 from covote.report.findings import DecodingFacts
-from covote.study.candidates import Candidate, choose_decoders
+from covote.study.candidates import Candidate, choose_decoders, describe_decoders
 from covote.study.context import Context
 from covote.study.epoching import epoch_spans, epoch_store, warn_of_feedback
 from covote.study.fitting import run_fits
 from covote.study.inputs import settle
 from covote.study.stores import Store, feature_store, without_eeg
+from covote.trials.roles import ROLES
 
 
 class Decoding:
@@ -35,17 +38,18 @@ class Decoding:
         if not decode.features and not self.inputs.recordings:
             raise Unavailable("No recording with EEG was matched to a trial.", "Run covote check.")
         self.labels: Labels = read_labels(trials, decode.target)
-        if leaked := {decode.target, "correct"} & {name.casefold() for name in decode.features}:
-            raise InputError(f"decode.features holds '{min(leaked)}', which gives the answer away.")
+        _check_features(decode)
         self.candidates = choose_decoders(
             self.settings, self.inputs, self.labels, context.seed, own
         )
         for protocol in [*decode.protocols, *["cross-person"] * bool(decode.curves)]:
-            self.split(protocol)
+            training = self.split(protocol).training & self.recorded & self.labels.known
+            if not any(self.labels.can_train(np.flatnonzero(rows)) for rows in training):
+                raise _too_few(f"under {protocol}", self.labels)
         if "own-trials" in decode.curves and self.labels.kind == "classes":
             raise InputError("The curve own-trials needs two classes or a scale as the target.")
 
-    @property
+    @cached_property
     def recorded(self) -> BoolArray:
         """The trials that may have EEG."""
         if self.settings.decode.features:
@@ -54,19 +58,18 @@ class Decoding:
         recorded[np.concatenate([matched.rows for matched in self.inputs.recordings])] = True
         return recorded
 
+    @property
+    def gives_nf(self) -> bool:
+        """Whether there is the neural feature of Poli 2014, for the rules neural and rt-neural."""
+        return self.labels.column == "correct" and any(
+            c.name == "pca-lars" for c in self.candidates
+        )
+
     def facts(self) -> DecodingFacts:
-        decode, lead = self.settings.decode, self.candidates[0]
-        return DecodingFacts(
-            target=self.labels.column,
-            kind=self.labels.kind,
-            decoders=[candidate.name for candidate in self.candidates],
-            protocols=decode.protocols,
-            folds=decode.folds,
-            settings={c.name: c.decoder.get_params(deep=False) for c in self.candidates},
-            features=decode.features,
-            channels=self.inputs.channels,
-            windows=lead.recipe.windows if lead.recipe else {},
-            chain=lead.recipe.chain.model_dump() if lead.recipe else {},
+        decode, labels = self.settings.decode, self.labels
+        channels = decode.features or self.inputs.channels
+        return describe_decoders(
+            self.candidates, labels.column, labels.kind, channels, decode.protocols, decode.folds
         )
 
     def split(self, protocol: str) -> Split:
@@ -76,9 +79,11 @@ class Decoding:
     def store(self, candidate: Candidate) -> Store:
         """A baseline gets no EEG, but the same trials as the first decoder."""
         if not candidate.decoder.reads_eeg:
-            first = next((c for c in self.candidates if c.decoder.reads_eeg), None)
+            lead = self.candidates[0]
             return without_eeg(
-                self.store(first) if first else feature_store(self.inputs.trials, [])
+                self.store(lead)
+                if lead.decoder.reads_eeg
+                else feature_store(self.inputs.trials, [])
             )
         for recipe, store in self._stores:
             if recipe == candidate.recipe:
@@ -96,6 +101,7 @@ class Decoding:
                 warn_of_feedback(self.inputs, candidate.recipe.windows, candidate.name)
         else:
             store = feature_store(trials, self.settings.decode.features)
+            _check_values(store)
             if lacking := int((trials["correct"].notna() & ~store.usable).sum()):
                 notes.say(f"{count(lacking, 'trial')} without all features will vote without EEG.")
         return replace(store, rt=store.rt * np.nan) if self.labels.column == "rt" else store
@@ -119,10 +125,7 @@ class Decoding:
             split, planned, labels, store.usable, self.spans(candidate), pools, most
         )
         if not plan.fits:
-            raise Unavailable(
-                f"No fold has enough trials to train {candidate.name} on '{labels.column}'.",
-                "It needs 10 trials with EEG, of which 3 differ from the others.",
-            )
+            raise _too_few(candidate.name, labels)
         table = validation.assemble(
             split,
             planned,
@@ -130,7 +133,7 @@ class Decoding:
             run_fits(step, decoder, store, labels, plan.fits, self.context.workers),
         )
         if plan.borrowed.any() and labels is self.labels and candidate.decoder.reads_eeg:
-            _warn_of_pool(self.inputs.trials[plan.borrowed], labels)
+            _warn_of_pool(self.inputs.trials[plan.borrowed], labels, split.personal)
         return table
 
     def decode(
@@ -144,10 +147,41 @@ class Decoding:
         return validation.decode(split, table, labels or self.labels, nested, restack=stacks)
 
 
-def _warn_of_pool(trials: pd.DataFrame, labels: Labels) -> None:
+def _check_features(decode: DecodeSettings) -> None:
+    names = {name.casefold() for name in decode.features}
+    if leaked := names & {decode.target.casefold(), "correct", "truth"}:
+        raise InputError(f"decode.features holds '{min(leaked)}', which gives the answer away.")
+    if roles := names & set(ROLES):
+        raise InputError(
+            f"decode.features holds '{min(roles)}', which the report would count as EEG.",
+            "List only EEG measures. The calibrated estimate uses RT and ratings by itself.",
+        )
+
+
+def _check_values(store: Store) -> None:
+    assert store.data is not None
+    for name, values in zip(store.layout.channels, store.data.T, strict=True):
+        if not len(values := values[np.isfinite(values)]):
+            raise InputError(
+                f"The feature '{name}' is empty, so no trial has all of its features.",
+                "Take it out of decode.features.",
+            )
+        if np.ptp(values) == 0:
+            notes.warn(f"The feature '{name}' is {values[0]:g} in every trial, so it says nothing.")
+
+
+def _too_few(what: str, labels: Labels) -> Unavailable:
+    return Unavailable(
+        f"No fold has enough trials to train {what} on '{labels.column}'.",
+        "It needs 10 trials with EEG, of which 3 differ from the others.",
+    )
+
+
+def _warn_of_pool(trials: pd.DataFrame, labels: Labels, personal: bool) -> None:
     scarce = "errors" if labels.column == "correct" else f"different values of {labels.column}"
+    whose = "for person" if personal else "from others in the task of person"
     notes.warn(
-        f"In some folds there were too few trials or {scarce} to train on for person "
+        f"In some folds there were too few trials or {scarce} to train on {whose} "
         f"{listing(trials['person'].unique())}. Those trials have a pooled estimate from all "
         "training trials, where that was possible, and they still vote."
     )

@@ -102,7 +102,7 @@ def from_decoders(estimates: Estimates, decoding: "Decoding") -> None:
     """The first protocol fills `trials.csv`, and its first decoder gives the teams their cues."""
     from covote.decoders.validation import probability_right, standardised
 
-    labels, lead = decoding.labels, decoding.candidates[0].name
+    labels, lead = decoding.labels, decoding.candidates[0]
     splits = {protocol: decoding.split(protocol) for protocol in decoding.settings.decode.protocols}
     for index, (protocol, split) in enumerate(splits.items()):
         decoded = {}
@@ -112,14 +112,16 @@ def from_decoders(estimates: Estimates, decoding: "Decoding") -> None:
             estimates.record(name, protocol, labels, decoded[name].score, decoded[name].level)
         if index == 0:
             estimates.columns = {f"decoded_{n}": labels.shown(d.score) for n, d in decoded.items()}
-        if labels.is_confidence and (evidence := decoded[lead].evidence) is not None:
+        if labels.is_confidence and (evidence := decoded[lead.name].evidence) is not None:
             scores = standardised(evidence, split.training)[..., None]
+            if not lead.decoder.reads_eeg:  # a baseline must not pass for what the EEG added
+                scores = scores[..., :0]
             cues = estimates.calibrate(
                 protocol, Evidence(split.folds, split.training, scores), decoding.context.workers
             )
             if index == 0 and labels.column == "correct":
-                nf = decoded["pca-lars"].value if "pca-lars" in decoded else None
-                estimates.cues = replace(cues, decoded=decoded[lead].score, nf=nf)
+                nf = decoded["pca-lars"].value if decoding.gives_nf else None
+                estimates.cues = replace(cues, decoded=decoded[lead.name].score, nf=nf)
             elif index == 0:
                 correct = estimates.trials["correct"].to_numpy(dtype=float)
                 estimates.cues = replace(cues, decoded=probability_right(split, evidence, correct))

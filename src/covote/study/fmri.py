@@ -59,6 +59,8 @@ def analyse_fmri(
             summary, found = _second_level(findings, contrast, chosen, settings, workers, seed)
         except Unavailable as reason:
             findings.skipped[f"fmri: {contrast}"] = reason.sentence
+            if settings.contrasts:
+                notes.warn(f"The fMRI contrast {contrast} was not run. {reason.sentence}")
             continue
         summaries.append(summary)
         clusters.append(found)

@@ -54,6 +54,11 @@ class Model:
         """Electrodes, or the names of the feature columns."""
         return list(self.decoder.layout_.channels)
 
+    @property
+    def gives_nf(self) -> bool:
+        """Whether its own output is the neural feature of Poli 2014."""
+        return self.decoder.name == "pca-lars" and self.target == "correct"
+
     def decoded(self, outputs: FloatArray) -> FloatArray:
         """The decoder's estimate of its target. `outputs` as in `validation`, NaN without EEG."""
         evidence = self.scaling.evidence(outputs)[:, 0]
@@ -71,12 +76,11 @@ class Model:
         if not same_people:
             trials = trials.assign(person="\0new")
         evidence, scores = self.scaling.evidence(outputs), self.scaling.scores(outputs)
-        has_nf = self.decoder.name == "pca-lars" and self.target == "correct"
         return Cues(
             p_correct=self.calibration.predict(trials, scores),
             p_correct_no_eeg=self.calibration.predict(trials),
             decoded=expit(stacked(self.scaling.right, evidence)),
-            nf=outputs[:, VALUE] if has_nf else None,
+            nf=outputs[:, VALUE] if self.gives_nf else None,
         )
 
     def no_outputs(self, n_trials: int) -> FloatArray:

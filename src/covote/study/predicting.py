@@ -5,13 +5,16 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from covote import notes
 from covote.arrays import FloatArray
+from covote.behaviour.levels import has
 from covote.decoders.labels import Labels, read_labels
 from covote.decoders.validation import LEVEL
 from covote.errors import InputError, Unavailable, listing
-from covote.report.findings import DecodingFacts, Findings
+from covote.report.findings import Findings
+from covote.study.candidates import Candidate, describe_decoders
 from covote.study.context import Context
 from covote.study.epoching import epoch_store, warn_of_feedback
 from covote.study.estimates import Estimates
@@ -23,6 +26,7 @@ from covote.study.running import PathLike, run_study
 from covote.study.settings import read_study
 from covote.study.stores import Store, feature_store, without_eeg
 from covote.study.workers import open_workers
+from covote.teams.cue_model import RATING
 from covote.teams.decisions import team_decisions
 from covote.teams.evaluation import check_rules
 from covote.teams.rules import weigh
@@ -53,10 +57,9 @@ def predict(
 
 def _apply(model: Model, same_people: bool, context: Context, findings: Findings) -> Estimates:
     trials, name = context.trials, model.decoder.name
-    check_rules(
-        trials, context.settings.teams, True, name == "pca-lars" and model.target == "correct"
-    )
+    check_rules(trials, context.settings.teams, True, model.gives_nf)
     _tell_of_training(model, same_people, context)
+    _warn_of_rating_scale(model, trials)
     store, outputs = _store(model, context), model.no_outputs(len(trials))
     notes.progress(f"Applying {name}")
     if store.usable.any():
@@ -67,22 +70,16 @@ def _apply(model: Model, same_people: bool, context: Context, findings: Findings
     cues = replace(
         cues, **{k: np.where(missed, np.nan, v) for k, v in vars(cues).items() if v is not None}
     )
+    if not model.decoder.reads_eeg:
+        cues = replace(cues, p_correct_no_eeg=None)
     estimates = Estimates(trials, cues, {f"decoded_{name}": model.decoded(outputs)})
     _record(estimates, model, outputs)
     if (pseudo := context.settings.teams.pseudo) or "item" in trials:
         weights = weigh("calibrated", trials, cues)
-        estimates.tables["decisions"] = team_decisions(trials, weights, pseudo)
-    findings.decoding = DecodingFacts(
-        target=model.target,
-        kind=model.kind,
-        decoders=[name],
-        protocols=[PROTOCOL],
-        folds=0,
-        settings={name: model.decoder.get_params(deep=False)},
-        features=[] if model.recipe else model.channels,
-        channels=model.channels,
-        windows=model.recipe.windows if model.recipe else {},
-        chain=model.recipe.chain.model_dump() if model.recipe else {},
+        findings.tables["decisions"] = team_decisions(trials, weights, pseudo)
+    candidates = [Candidate(name, model.decoder, model.recipe)]
+    findings.decoding = describe_decoders(
+        candidates, model.target, model.kind, model.channels, [PROTOCOL], folds=0
     )
     return estimates
 
@@ -101,6 +98,21 @@ def _tell_of_training(model: Model, same_people: bool, context: Context) -> None
         notes.say(
             f"The ids {listing(known, 4)} were in the training study too, but count as new people. "
             "If they are the same people, give --same-people."
+        )
+
+
+def _warn_of_rating_scale(model: Model, trials: pd.DataFrame) -> None:
+    """A model reads ratings in the units of its training study."""
+    learned = model.calibration.models["strangers"]
+    if RATING not in learned.used or not has(trials, "confidence"):
+        return
+    place, mean = learned.used.index(RATING), trials["confidence"].mean()
+    usual, spread = learned.centre[0, -1, place], learned.scale[-1, place]
+    if abs(mean - usual) > spread:
+        notes.warn(
+            f"Ratings average {mean:.3g} here, but {usual:.3g} (SD {spread:.2g}) in the model's "
+            "training study. If the scales differ, its probabilities are wrong: convert the "
+            "ratings to that study's scale."
         )
 
 
@@ -155,5 +167,5 @@ def _record(estimates: Estimates, model: Model, outputs: FloatArray) -> None:
         ("calibrated", cues.p_correct),
         ("calibrated-no-eeg", cues.p_correct_no_eeg),
     ):
-        assert p_correct is not None
-        estimates.record_calibrated(name, PROTOCOL, p_correct, usual)
+        if p_correct is not None:
+            estimates.record_calibrated(name, PROTOCOL, p_correct, usual)

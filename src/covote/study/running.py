@@ -57,34 +57,50 @@ def run(
 def cross_validate(
     context: Context, findings: Findings, own: Mapping[str, Any] | None = None
 ) -> Estimates:
-    settings, trials, inputs = context.settings, context.trials, context.inputs
-    estimates, decoded = Estimates(trials), None
-    asked = bool(own) or "decode" in settings.model_fields_set
-    if not asked and "correlates" in settings.model_fields_set and trials["correct"].nunique() < 2:
-        settle(inputs.problems, context.keep_going)
+    """Out-of-fold estimates from whatever the study holds, and the correlates of its EEG."""
+    if not context.settings.decodes:
+        return _without_decoders(context)
+    from covote.study.correlates import analyse_correlates, check_correlates
+
+    check_correlates(context)
+    if not own and _only_correlates(context):
+        settle(context.inputs.problems, context.keep_going)
         notes.say("Nothing was decoded, since no trial differs from the others in being correct.")
-    elif asked or inputs.recordings or inputs.problems:
-        from covote.study.curves import further_tables
-        from covote.study.decoding import Decoding
-        from covote.study.saliency import analyse_saliency
+        estimates = _without_decoders(context)
+    else:
+        estimates = _with_decoders(context, findings, own or {})
+    analyse_correlates(context, findings)
+    return estimates
 
-        decoding = Decoding(context, own or {})
-        has_nf = "pca-lars" in settings.decode.decoders and decoding.labels.column == "correct"
-        check_rules(trials, settings.teams, decoding.labels.is_confidence, has_nf)
-        from_decoders(estimates, decoding)
-        findings.decoding = decoding.facts()
-        findings.tables |= further_tables(decoding)
-        analyse_saliency(decoding, estimates.columns, findings)
-    if findings.decoding or inputs.recordings:
-        from covote.study.correlates import analyse_correlates
 
-        analyse_correlates(context, findings)
-    if not findings.decoding:
-        decoded = decoded_column(trials, settings.teams.rules)
-        check_rules(trials, settings.teams, decoded is not None, has_nf=False)
-    if estimates.cues.p_correct is None:
-        from_behaviour(estimates, settings.teams.pseudo, context.workers)
-        estimates.cues = replace(estimates.cues, decoded=decoded)
+def _only_correlates(context: Context) -> bool:
+    sections = context.settings.model_fields_set & {"decode", "correlates"}
+    return sections == {"correlates"} and context.trials["correct"].nunique() < 2
+
+
+def _without_decoders(context: Context) -> Estimates:
+    trials, teams = context.trials, context.settings.teams
+    estimates, decoded = Estimates(trials), decoded_column(trials, teams.rules)
+    check_rules(trials, teams, decoded is not None, has_nf=False)
+    from_behaviour(estimates, teams.pseudo, context.workers)
+    estimates.cues = replace(estimates.cues, decoded=decoded)
+    return estimates
+
+
+def _with_decoders(context: Context, findings: Findings, own: Mapping[str, Any]) -> Estimates:
+    from covote.study.curves import further_tables
+    from covote.study.decoding import Decoding
+    from covote.study.saliency import analyse_saliency
+
+    decoding, estimates = Decoding(context, own), Estimates(context.trials)
+    teams, feeds_teams = context.settings.teams, decoding.labels.is_confidence
+    check_rules(context.trials, teams, feeds_teams, decoding.gives_nf)
+    from_decoders(estimates, decoding)
+    if not feeds_teams:
+        from_behaviour(estimates, teams.pseudo, context.workers)
+    findings.decoding = decoding.facts()
+    findings.tables |= further_tables(decoding)
+    analyse_saliency(decoding, estimates.columns, findings)
     return estimates
 
 

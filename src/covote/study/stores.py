@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Windows = dict[str, tuple[float, float]]
 _CHUNK_VALUES = 10_000_000
+_LARGEST_FEATURE = 1e18  # its square still fits in 32 bits
 
 
 @dataclass(frozen=True)
@@ -115,9 +116,11 @@ def feature_store(trials: pd.DataFrame, names: list[str], asker: str = "decode.f
             )
         cells = trials[column].replace("", np.nan)
         data[:, index] = numbers = pd.to_numeric(cells, errors="coerce")
-        if (bad := cells.notna() & numbers.isna()).any():
+        huge = np.isfinite(data[:, index]) & (np.abs(data[:, index]) > _LARGEST_FEATURE)
+        if (bad := (cells.notna() & numbers.isna()) | huge).any():
             raise InputError(
-                f"The feature '{name}' holds text: {listing(cells[bad].unique(), 3)}.",
+                f"The feature '{name}' holds text or absurd numbers: "
+                f"{listing(cells[bad].unique(), 3)}.",
                 "If that marks a missing value, add it to trials.missing.",
             )
     store = bare_store(trials, Layout(tuple(names)), np.isfinite(data.sum(axis=1)))

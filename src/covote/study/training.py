@@ -10,6 +10,7 @@ from sklearn.base import clone
 from covote import notes
 from covote.arrays import FloatArray
 from covote.decoders import validation
+from covote.decoders.catalogue import baselines_last
 from covote.decoders.labels import Labels
 from covote.decoders.measures import measure
 from covote.decoders.model_file import check_target
@@ -62,9 +63,9 @@ def _for_training(study: Study, decoder: str | None, causal: bool) -> Study:
         raise InputError(
             f"{study.file} has no EEG to train on.", "Add an [eeg] section, or decode.features."
         )
-    name = decoder or settings.decode.decoders[0]
+    name = decoder or baselines_last(settings.decode.decoders)[0]
     if not decoder and len(settings.decode.decoders) > 1:
-        notes.say(f"The model is of {name}, the study's first decoder; --decoder picks another.")
+        notes.say(f"The model is of {name}, the study's leading decoder; --decoder picks another.")
     own = {key: value for key, value in settings.decode.settings.items() if key == name}
     changes: dict[str, object] = {
         "decode": settings.decode.changed(

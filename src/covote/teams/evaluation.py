@@ -10,6 +10,7 @@ import pandas as pd
 from covote import limits, notes
 from covote.arrays import Array, FloatArray, IntArray
 from covote.errors import InputError, count, listing
+from covote.settings import check_seed
 from covote.teams.ballots import Ballots, collect_ballots
 from covote.teams.calibration import out_of_fold
 from covote.teams.engine import TeamErrors, team_errors
@@ -18,7 +19,7 @@ from covote.teams.paper_tests import across_teams
 from covote.teams.rules import Cues, available, obstacles, weigh
 from covote.teams.settings import NO_EEG, RULES, TeamSettings
 from covote.trials.items import group_codes
-from covote.trials.reading import from_frame
+from covote.trials.reading import from_argument
 
 _LARGEST_DEFAULT_SIZE = 1_000
 
@@ -61,12 +62,8 @@ def from_behaviour(
     trials: pd.DataFrame, settings: TeamSettings, seed: int, caller: str
 ) -> tuple[pd.DataFrame, TeamResults]:
     """A user's DataFrame as a trials table, and its teams."""
-    if not isinstance(trials, pd.DataFrame):
-        raise InputError(
-            f"{caller} needs a DataFrame, not a {type(trials).__name__}.",
-            "Read files with covote.read_trials first.",
-        )
-    trials, wanted = from_frame(trials), settings.rules or RULES
+    check_seed(seed)
+    trials, wanted = from_argument(trials, caller), settings.rules or RULES
     decoded = decoded_column(trials, settings.rules)
     check_rules(trials, settings, has_decoder=decoded is not None, has_nf=False)
     calibrated = "calibrated" in wanted or NO_EEG in wanted

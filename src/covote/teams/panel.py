@@ -10,6 +10,7 @@ import pandas as pd
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.teams.ballots import Ballots, collect_ballots
 from covote.teams.calibration import N_FOLDS
+from covote.teams.settings import lead_rule
 from covote.trials.items import assign_folds
 
 _EVERY_SIZE_TO = 16
@@ -37,8 +38,7 @@ class Panel:
 
     @property
     def lead(self) -> str:
-        """The rule that stands for weighting. It does not depend on the results."""
-        return "calibrated" if "calibrated" in self.weights else list(self.weights)[:2][-1]
+        return lead_rule(self.weights)
 
     @property
     def compared(self) -> list[str]:

@@ -14,11 +14,10 @@ from covote.teams.fastest import fastest_voters
 from covote.teams.members import agent_gains, best_member, contributions
 from covote.teams.panel import Panel, Wait, gather, landmark_sizes
 from covote.teams.selection import best_teams, smallest_teams
-from covote.teams.settings import TeamSettings
+from covote.teams.settings import TeamSettings, usual_size
 from covote.teams.sureness import sureness_tables
 
 EEG_RULES = ("neural", "rt-neural", "decoded")
-_USUAL_SIZE = 4
 
 Tables = dict[str, pd.DataFrame]
 
@@ -74,10 +73,9 @@ def _members(material: Material) -> Tables:
     panel, sizes = material.panel, material.team_sizes
     tables = {"smallest_team": smallest_teams(material.teams, material.settings.target_error)}
     if sizes:
-        usual = min(sizes, key=lambda size: abs(size - _USUAL_SIZE))
         tables["best_member"] = best_member(panel, sizes, material.errors)
         tables["best_team"] = best_teams(panel, sizes, material.errors)
-        tables["contributions"] = contributions(panel, usual)
+        tables["contributions"] = contributions(panel, usual_size(sizes))
     agents = agent_gains(panel, landmark_sizes(material.sizes))
     return tables if agents is None else tables | {"agent_gain": agents}
 

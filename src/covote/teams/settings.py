@@ -24,6 +24,7 @@ RULES = (
 )
 _THRESHOLDS = [percent / 100 for percent in (*range(50, 100, 2), 99, 100)]
 _LONGEST_S = 3_600
+_USUAL_SIZE = 4
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
@@ -64,6 +65,17 @@ class TeamSettings(Settings):
         if sizes is None:
             return []
         return sorted({size for part in _parts(sizes) for size in _size_range(part)})
+
+
+def lead_rule(rules: Iterable[str]) -> str:
+    """The rule that stands for weighting, of rules that start with majority. No result decides."""
+    rules = list(rules)
+    return "calibrated" if "calibrated" in rules else rules[:2][-1]
+
+
+def usual_size(sizes: Iterable[int]) -> int:
+    """The size that stands for teams: the nearest to four, and one only if there is no other."""
+    return int(min(sizes, key=lambda size: (size == 1, abs(size - _USUAL_SIZE))))
 
 
 def _parts(value: Any) -> Iterable[Any]:

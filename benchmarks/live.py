@@ -23,6 +23,7 @@ from measure import show
 from websockets.sync.client import connect
 
 from covote import notes
+from covote.eeg.stream import EpochStream
 from covote.live import lsl
 from covote.simulate.settings import Simulation
 from covote.simulate.writing import write_study
@@ -92,9 +93,9 @@ def hub(folder, name):
         process.kill()
 
 
-def script(n_trials, windows):
-    """Markers as (seconds, member, message), and when each trial's last needed sample is taken."""
-    random, markers, needed = np.random.default_rng(0), [], []
+def script(n_trials):
+    """Markers as (seconds, member, message), and each trial's stimulus and last response."""
+    random, markers, events = np.random.default_rng(0), [], []
     for trial in range(n_trials):
         onset = TRIAL * (trial + 1)
         rts = random.lognormal(-0.4, 0.3, MEMBERS).clip(0.3, 1.8)
@@ -106,9 +107,25 @@ def script(n_trials, windows):
             markers.append((onset, member, {"event": "stimulus", "trial": trial}))
             markers.append((onset + rt, member, vote | {"trial": trial}))
         markers.append((onset + TRIAL - 0.1, 0, {"event": "truth", "trial": trial, "truth": "a"}))
-        events = {"stimulus": onset, "response": onset + rts.max()}
-        needed.append(max(events[event] + end for event, (_, end) in windows.items()))
-    return sorted(markers, key=lambda marker: marker[0]), np.array(needed)
+        events.append({"stimulus": onset, "response": onset + rts.max()})
+    return sorted(markers, key=lambda marker: marker[0]), events
+
+
+def last_chunks(model, events):
+    """Per trial, the chunk in which its windows end, and the one that completes its epochs.
+
+    The second is a little later, since resampling to the exact onset needs a few more samples.
+    """
+    windows, ends, needed = model.recipe.windows, [], {}
+    probe = EpochStream(model.channels, RATE, model.recipe.chain, windows)
+    for trial, moments in enumerate(events):
+        ends.append(max(moments[event] + end for event, (_, end) in windows.items()))
+        for event in windows:
+            probe.request(trial, event, moments[event])
+    for chunk in range(int((ends[-1] + 1) * RATE / CHUNK)):
+        probe.push(np.zeros((CHANNELS, CHUNK)))
+        needed |= {epoch.key: chunk for epoch in probe.take()}
+    return (np.array(ends) * RATE // CHUNK).astype(int), np.array(list(needed.values()))
 
 
 def stream(amplifiers, voters, markers, seconds, process):
@@ -160,7 +177,7 @@ def main(folder, seconds):
         study = write_study(folder / "study", simulation)
         train(study, folder / "model.covote", causal=True, cache=folder / "cache")
     model, name = load_model(folder / "model.covote"), f"bench-{os.getpid()}"
-    markers, needed = script(int(seconds / TRIAL) - 2, model.recipe.windows)
+    markers, events = script(int(seconds / TRIAL) - 2)
     names = [f"{name}-{n}-eeg" for n in range(MEMBERS)]
     amplifiers = [lsl.eeg_outlet(each, model.channels, RATE) for each in names]
     voters = [lsl.marker_outlet(f"{name}-{n}-votes") for n in range(MEMBERS)]
@@ -177,9 +194,9 @@ def main(folder, seconds):
         query = "SELECT count(*) FROM votes WHERE counted AND no_eeg IS NULL"
         with_eeg = journal.execute(query).fetchone()[0]
 
-    sent, trials = len(pushed) * CHUNK * MEMBERS, np.arange(len(needed))
+    sent, trials = len(pushed) * CHUNK * MEMBERS, np.arange(len(events))
     decided = np.array([heard[trial] for trial in trials])
-    delays = 1000 * (decided - pushed[(needed * RATE // CHUNK).astype(int)])
+    after_window, delays = (1000 * (decided - pushed[at]) for at in last_chunks(model, events))
     in_step, settled = trials % IN_STEP_EVERY == 0, memory[int(SETTLING * len(memory))]
     show(f"{MEMBERS} members x {CHANNELS} channels x {RATE} Hz", f"{seconds / 60:g} minutes")
     show("  samples lost", f"{sent - received} of {sent:,}")
@@ -187,12 +204,14 @@ def main(folder, seconds):
     show("  memory after a fifth, and at the end", f"{settled:.0f} MB, {memory[-1]:.0f} MB")
     shares = f"{ours / seconds:.0%} and {theirs / seconds:.0%} of a core"
     show("  CPU of the hub and of bare pulls", f"{shares}, {ours / theirs:.1f} times")
-    for label, which in (("RTs vary", ~in_step), ("all respond at once", in_step)):
-        median, high = np.percentile(delays[which], [50, 99])
-        show(
-            f"  last needed sample to decision, {label} ({which.sum()} trials)",
-            f"median {median:.0f} ms, 99th percentile {high:.0f} ms",
-        )
+    for label, values in (
+        ("last needed sample to decision, RTs vary", delays[~in_step]),
+        ("the same, when all respond at once", delays[in_step]),
+        ("end of the window to decision, RTs vary", after_window[~in_step]),
+    ):
+        median, high = np.percentile(values, [50, 99])
+        shown = f"median {median:.0f} ms, 99th percentile {high:.0f} ms"
+        show(f"  {label} ({len(values)} trials)", shown)
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ class Feed:
         )
         self._connection: lsl.Connection | None = None
         self.run: Run | None = None
-        self._refusal, self._silent = "", False
+        self._refusal, self._silent, self.nearly_done = "", False, False
         self._orders: dict[str, Order] = {}
 
     @property
@@ -95,6 +95,7 @@ class Feed:
             if not order.reason and not self._is_whole(order):
                 order.reason = self._obstacle(order)
         done = [o for o in self._orders.values() if o.reason or self._is_whole(o)]
+        self.nearly_done &= len(done) < len(self._orders)
         return [self._orders.pop(order.vote.trial) for order in done]
 
     def _cut(self, run: Run) -> None:
@@ -105,6 +106,7 @@ class Feed:
             ends = (moments.get(event, -np.inf) + end for event, end in self._ends.items())
             if order.placed and run.clock.latest >= max(ends, default=np.inf):
                 run.flush()
+                self.nearly_done = True
         for epoch in run.stream.take() if run.stream else []:
             if waiting := self._orders.get(epoch.key):
                 if epoch.data is None:

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from covote.arrays import FloatArray
 from covote.errors import InputError
@@ -51,6 +52,8 @@ class Hub:
             self.weigher = Weigher(setup, model)
             stack.callback(self.weigher.close)
             warm_up(setup, model)
+            # On matrices this small, more threads only wait for one another.
+            stack.enter_context(threadpool_limits(1))
             self._assemble()
             self._resources = stack.pop_all()
 
@@ -126,6 +129,9 @@ class Hub:
             self._publish(self.team.decide_ready(lsl.now()))
         if self.conductor:
             self.conductor.tick()
+        # One stream at a time, so that no vote waits while the whole team's EEG is filtered.
+        if run := next((f.run for f in self.feeds.values() if f.run and f.run.has_batch), None):
+            run.flush()
         try:
             self.team.learn()
         except (InputError, ValueError) as error:  # the weights so far still serve
@@ -133,6 +139,11 @@ class Hub:
         if self._new_faults:
             self.journal.add_faults(self._new_faults)
             self._new_faults = []
+
+    @property
+    def awaits_samples(self) -> bool:
+        """Whether some vote needs only a few more samples."""
+        return any(feed.nearly_done for feed in self.feeds.values())
 
     def _decode(self, order: Order) -> None:
         vote = order.vote

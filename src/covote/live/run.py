@@ -120,8 +120,12 @@ class Run:
         self.clock.advance(len(samples), float(stamps[-1]))
         self._held.append(samples.astype(np.float32))
         self._n_held += len(samples)
-        if self._n_held >= _BATCH * self.clock.rate:
+        if self._n_held >= 2 * _BATCH * self.clock.rate:  # the hub has not got round to it
             self.flush()
+
+    @property
+    def has_batch(self) -> bool:
+        return self._n_held >= _BATCH * self.clock.rate
 
     def flush(self) -> None:
         if not self._held:

@@ -4,6 +4,7 @@ import asyncio
 import os
 import socket
 import sqlite3
+import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,8 +21,8 @@ from covote.live.messages import Message
 from covote.live.overview import overview
 
 REFUSED, REPLACED, TOO_FAST = 4001, 4002, 4003  # why a socket was closed
-_TICK = 0.01  # seconds
-_TICKS_PER_OVERVIEW = 20
+_TICK, _QUICK_TICK = 0.01, 0.002  # seconds
+_OVERVIEW_EVERY = 0.2
 _GREETING = 10.0  # seconds to show a token
 _BACKLOG = 1_000  # messages for a page that has stopped reading
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -102,14 +103,14 @@ class Server:
         self._web.should_exit = True
 
     async def _run(self) -> None:
-        serving, n_ticks = asyncio.create_task(self._web.serve([self._listener])), 0
+        serving, shown = asyncio.create_task(self._web.serve([self._listener])), 0.0
         try:
             while not (self._web.should_exit or serving.done()):
                 self._hub.tick()
-                n_ticks += 1
-                if n_ticks % _TICKS_PER_OVERVIEW == 0 and self._hub.dashboards:
+                if self._hub.dashboards and time.monotonic() - shown > _OVERVIEW_EVERY:
                     self._show_overview()
-                await asyncio.sleep(_TICK)
+                    shown = time.monotonic()
+                await asyncio.sleep(_QUICK_TICK if self._hub.awaits_samples else _TICK)
         finally:
             self.stop()
             await serving

@@ -146,11 +146,17 @@ def _predict(
 
 def _observe(trials: pd.DataFrame, scores: FloatArray | None) -> Observations:
     def ids(role: str) -> pd.Categorical:
-        return pd.Categorical(
-            trials[role].astype(str).fillna("") if role in trials else [""] * len(trials)
-        )
+        names = trials[role].astype(str).to_numpy(na_value="") if role in trials else nameless
+        codes, categories = pd.factorize(names, sort=True)
+        return pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object), validate=False)
 
-    rating, rt = trials.reindex(columns=["confidence", "rt"]).astype(float).to_numpy().T
+    nameless = np.full(len(trials), "", dtype=object)
+    rating, rt = (
+        trials[cue].to_numpy(float, na_value=np.nan)
+        if cue in trials
+        else np.full(len(trials), np.nan)
+        for cue in ("confidence", "rt")
+    )
     cues = np.column_stack([rating, np.log(np.where(rt > 0, rt, np.nan))])
     seen = Observations(ids("person"), ids("task"), np.asarray(ids("kind") == "agent"), cues)
     return _with_scores(seen, np.empty((len(trials), 0)) if scores is None else scores)

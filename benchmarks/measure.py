@@ -1,6 +1,7 @@
 """What the benchmarks share: timing, peak memory, the real data and the peer's environment."""
 
 import contextlib
+import itertools
 import os
 import shutil
 import subprocess
@@ -27,12 +28,13 @@ def best_time(function, repeats=3):
 
 def run_process(*arguments, python=sys.executable):
     """Run Python afresh: seconds, the peak MB of its largest process, and what it printed."""
-    start, peak = time.perf_counter(), 0
+    start, peak, family = time.perf_counter(), 0, []
     process = psutil.Popen([python, *map(str, arguments)], stdout=subprocess.PIPE, text=True)
-    while True:
+    for step in itertools.count():
         with contextlib.suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, *(member.memory_info().rss for member in family))
+            if step % 25 == 0:  # finding children is costly, and would slow them down
+                family = [process, *process.children(recursive=True)]
+            peak = max([peak, *(member.memory_info().rss for member in family)])
         with contextlib.suppress(subprocess.TimeoutExpired):
             printed = process.communicate(timeout=0.02)[0]
             break

@@ -50,6 +50,15 @@ class Part(NamedTuple):
     codes: IntArray
 
 
+class Comparison(NamedTuple):
+    """Everyone's averages, and the job that tests them or else why there is none."""
+
+    measure: Measure
+    group: Group
+    test: Job | None = None
+    untested: str = ""
+
+
 def erp_recipe(context: Context) -> Recipe:
     """The study's steps hold here too, but for those that distort a waveform's size or timing."""
     eeg, own = context.settings.eeg, context.settings.correlates
@@ -98,10 +107,7 @@ def rows_by_person(trials: pd.DataFrame, rows: IntArray) -> dict[str, dict[str, 
     return found
 
 
-def compare(
-    context: Context, store: Store, measure: Measure, contrast: Contrast
-) -> tuple[Group, Clusters | None, str]:
-    """Everyone's averages, and their clusters or else why there was no test."""
+def compare(context: Context, store: Store, measure: Measure, contrast: Contrast) -> Comparison:
     average, jobs = context.settings.correlates.average, []
     rows = np.flatnonzero(store.usable & (contrast.codes >= 0))
     everyone = {
@@ -127,13 +133,19 @@ def compare(
             f"The EEG contrast {contrast.name} has too few trials for person {listing(left)}."
         )
     if not contrast.effects:
-        return group, None, ""
+        return Comparison(measure, group)
     try:
-        job = _test_job(context, measure, group, everyone[group.people[0]])
+        test = _test_job(context, measure, group, everyone[group.people[0]])
     except Unavailable as reason:
-        return group, None, reason.sentence
-    (entry,) = context.workers.map(f"Testing {measure.name}: {contrast.name}", [job])
-    return group, Clusters(**entry.arrays), ""
+        return Comparison(measure, group, untested=reason.sentence)
+    return Comparison(measure, group, test)
+
+
+def run_tests(context: Context, comparisons: list[Comparison]) -> list[Clusters | None]:
+    """All at once, so that they spread over the workers."""
+    jobs = [one.test for one in comparisons if one.test]
+    entries = iter(context.workers.map("Testing EEG contrasts", jobs))
+    return [Clusters(**next(entries).arrays) if one.test else None for one in comparisons]
 
 
 def _key(step: str, measure: Measure, parts: list[Part], how: tuple[Any, ...]) -> str:

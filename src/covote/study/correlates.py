@@ -25,7 +25,7 @@ from covote.errors import InputError, Unavailable, did_you_mean, listing
 from covote.report.blocks import file_stem
 from covote.report.findings import Findings
 from covote.study.context import Context
-from covote.study.contrasting import Measure, compare, erp_recipe, erp_store
+from covote.study.contrasting import Comparison, Measure, compare, erp_recipe, erp_store, run_tests
 
 _MIDLINE = ("Fz", "Cz", "Pz")
 _ANALYSES: tuple[Analysis, ...] = ("erps", "paper-tests", "controls", "bands", "time-frequency")
@@ -84,16 +84,22 @@ class _Correlates:
         edges = [(chain.band or (None, None))[1], (chain.smooth or (None, None))[0]]
         self.top = min(edge for edge in [*edges, self.layout.rate / 2] if edge)
         self.parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self.comparisons: list[Comparison] = []
+        self.control_of: dict[str, str] = {}
+        self.shown: dict[str, BoolArray] = {}
 
     def analyse(self) -> None:
         settings, findings, trials = self.settings, self.findings, self.context.trials
         for name in dict.fromkeys(settings.contrasts or usual_contrasts(trials)):
             with optional(findings, f"The contrast {name}"):
-                self._contrast(make_contrast(trials, name))
+                self._plan(make_contrast(trials, name))
             if settings.contrasts and (why := findings.skipped.get(f"eeg/The contrast {name}")):
                 notes.warn(f"The EEG contrast {name} was not run. {why}")
-        if settings.wants("erps") and not self.parts["erps"]:
-            self._erps(make_contrast(trials, ALL))
+        if settings.wants("erps") and not self.comparisons:
+            self._compare(self._voltage(), make_contrast(trials, ALL))
+        tested = run_tests(self.context, self.comparisons)
+        for comparison, clusters in zip(self.comparisons, tested, strict=True):
+            self._record(comparison, clusters)
         if not len(placed(self.info)):
             findings.skipped["eeg/Scalp maps"] = (
                 "They need four channels of known position, not all on one line or ring. Without "
@@ -105,51 +111,75 @@ class _Correlates:
                 findings.tables[name] = pd.concat(filled, ignore_index=True)
         findings.methods += self._methods()
 
-    def _contrast(self, contrast: Contrast) -> None:
+    def _plan(self, contrast: Contrast) -> None:
         wants, findings = self.settings.wants, self.findings
         if wants("erps", "paper-tests", "controls"):
-            shown = self._erps(contrast)
+            self._compare(self._voltage(), contrast)
         if wants("controls") and contrast.effects:
             if not (subsets := controls(self.context.trials, contrast)):
                 findings.skipped[f"eeg/Controls for {contrast.name}"] = "They need RTs."
             for control in subsets:
+                self.control_of[control.name] = contrast.name
                 with optional(findings, f"The contrast {control.name}"):
-                    self._erps(control, shown)
+                    self._compare(self._voltage(), control)
         if wants("bands"):
             with optional(findings, "Band power"):
-                self._bands(contrast)
+                self._compare(self._band_power(), contrast)
         if wants("time-frequency"):
             with optional(findings, "Time-frequency power"):
-                self._time_frequency(contrast)
+                self._compare(self._multitaper_power(), contrast)
 
-    def _compare(
-        self, measure: Measure, contrast: Contrast, is_control: bool = False
-    ) -> tuple[Group, Clusters | None, pd.DataFrame]:
-        group, clusters, untested = compare(self.context, self.store, measure, contrast)
-        table = cluster_table(group, measure.grid, clusters)
+    def _compare(self, measure: Measure, contrast: Contrast) -> None:
+        self.comparisons.append(compare(self.context, self.store, measure, contrast))
+
+    def _voltage(self) -> Measure:
+        return Measure("erps", erp_grid(self.layout, self.near))
+
+    def _band_power(self) -> Measure:
+        bands = spectra.band_names(self.layout, self.top)
+        grid = spectra.band_grid(self.layout, bands, self.near)
+        return Measure("bands", grid, spectra.relative_power, (bands,))
+
+    def _multitaper_power(self) -> Measure:
+        known, hertz = self.layout.channels, spectra.frequencies(self.layout, self.top)
+        channels = self.channels or [name for name in _MIDLINE if name in known] or list(known[:3])
+        grid = spectra.frequency_grid(self.layout, channels, hertz)
+        return Measure("time-frequency", grid, spectra.multitaper_power, (channels, hertz))
+
+    def _record(self, comparison: Comparison, clusters: Clusters | None) -> None:
+        measure, group, _, untested = comparison
+        table, name = cluster_table(group, measure.grid, clusters), group.contrast.name
         self.parts["eeg_clusters"].append(table.assign(measure=measure.name)[["measure", *table]])
-        test = {"measure": measure.name, "contrast": contrast.name, "control": is_control}
+        test = {"measure": measure.name, "contrast": name, "control": name in self.control_of}
         test |= {"people": len(group.people), "p": clusters.p.min() if clusters else np.nan}
         self.parts["eeg_tests"].append(pd.DataFrame([test | {"untested": untested}]))
-        return group, clusters, table
+        everything = np.ones(group.values.shape[2:], dtype=bool)
+        if measure.name == "erps":
+            self._erps(group, measure.grid, clusters, table)
+        elif measure.name == "bands":
+            self.parts["band_power"].append(
+                average_table(group, measure.grid, everything, clusters)
+            )
+        else:
+            self._time_frequency(group, measure.grid, everything, clusters)
 
-    def _erps(self, contrast: Contrast, shown: BoolArray | None = None) -> BoolArray:
-        """Gives what is shown. A control is handed that of its contrast."""
-        grid, is_control = erp_grid(self.layout, self.near), shown is not None
-        group, clusters, table = self._compare(Measure("erps", grid), contrast, is_control)
-        erps = as_erps(group, self.layout, self.info, table)
-        shown = self._shown(group, clusters) if shown is None else shown
-        self.parts["erps"].append(average_table(group, grid, shown, clusters, not is_control))
-        self.findings.objects.setdefault("erps", {})[contrast.name] = erps
-        if is_control:
-            return shown
+    def _erps(
+        self, group: Group, grid: Grid, clusters: Clusters | None, table: pd.DataFrame
+    ) -> None:
+        """A control shows the channels of its contrast."""
+        name, erps = group.contrast.name, as_erps(group, self.layout, self.info, table)
+        parent = self.control_of.get(name)
+        shown = self.shown[name] = self.shown[parent] if parent else self._shown(group, clusters)
+        self.parts["erps"].append(average_table(group, grid, shown, clusters, not parent))
+        self.findings.objects.setdefault("erps", {})[name] = erps
+        if parent:
+            return
         for event, found in erps.items():
-            path = f"erps/{file_stem(contrast.name)}_{event}-ave.fif"
+            path = f"erps/{file_stem(name)}_{event}-ave.fif"
             self.findings.files[path] = _as_fif([*found.averages.values(), *found.effects.values()])
-        if self.settings.wants("paper-tests") and contrast.effects:
-            with optional(self.findings, f"The papers' tests for {contrast.name}"):
+        if self.settings.wants("paper-tests") and group.contrast.effects:
+            with optional(self.findings, f"The papers' tests for {name}"):
                 self._paper_tests(group, grid, shown, erps)
-        return shown
 
     def _shown(self, group: Group, clusters: Clusters | None) -> BoolArray:
         """The chosen channels, or around each event the one with the largest effect.
@@ -179,23 +209,12 @@ class _Correlates:
             table.insert(0, "contrast", group.contrast.name)
             self.parts["erp_paper_tests"].append(table)
 
-    def _bands(self, contrast: Contrast) -> None:
-        bands = spectra.band_names(self.layout, self.top)
-        grid = spectra.band_grid(self.layout, bands, self.near)
-        measure = Measure("bands", grid, spectra.relative_power, (bands,))
-        group, clusters, _ = self._compare(measure, contrast)
-        everything = np.ones(group.values.shape[2:], dtype=bool)
-        self.parts["band_power"].append(average_table(group, grid, everything, clusters))
-
-    def _time_frequency(self, contrast: Contrast) -> None:
-        known, hertz = self.layout.channels, spectra.frequencies(self.layout, self.top)
-        channels = self.channels or [name for name in _MIDLINE if name in known] or list(known[:3])
-        grid = spectra.frequency_grid(self.layout, channels, hertz)
-        measure = Measure("time-frequency", grid, spectra.multitaper_power, (channels, hertz))
-        group, clusters, _ = self._compare(measure, contrast)
+    def _time_frequency(
+        self, group: Group, grid: Grid, shown: BoolArray, clusters: Clusters | None
+    ) -> None:
+        contrast, where = group.contrast, places(grid, shown)
         tfrs = self.findings.objects.setdefault("time_frequency", {})
         tfrs[contrast.name] = spectra.as_tfrs(group, grid, self.layout)
-        where = places(grid, np.ones(group.values.shape[2:], dtype=bool))
         marked = clusters.significant.ravel() if clusters else False
         effects = centre(group.effects, group.average)
         for effect, values in zip(contrast.effects, effects, strict=False):

@@ -3,7 +3,6 @@
 Prints Markdown tables. Name sets to run only those: `python benchmarks/decoders.py p300 simulated`.
 """
 
-import re
 import shutil
 import sys
 import tempfile
@@ -20,21 +19,27 @@ from covote.simulate.settings import Simulation
 from covote.simulate.writing import write_study
 
 REAL = {"flanker": "auc", "ratings": "correlation", "p300": "auc", "n170": "auc"}
+WITHOUT_MIDLINE = ("p300", "n170")
+WARM_UP = Simulation(people=3, trials=60, channels=8)  # starts the workers and loads the libraries
 
 
-def score(study, decoder, protocol, metric):
-    """The mean over people and the seconds of a whole run from an empty cache, on two workers.
+def score(study, protocol, metric, decoder, setting):
+    """The mean over people, and the seconds of a run on two workers.
 
-    The baseline `mean` is listed first, so that every decoder is timed without the nested folds
-    that it needs only to weight a team.
+    `auto` starts from an empty cache, and has the nested folds that weighting a team needs. The
+    others are listed after it, so their time is that of a second run which adds them.
     """
-    text = study.read_text(encoding="utf-8").replace("[decode]", "[decode]\n#")
-    text += "" if "[decode]" in text else "\n[decode]\n#"
-    choice = f'[decode]\ndecoders = ["mean", "{decoder}"]\nprotocols = ["{protocol}"]\n'
-    variant = study.with_name("variant.toml")
-    text = re.sub(r"\[decode\]\n#", choice, text) + "\n[correlates]\nanalyses = []\n"
+    text = study.read_text(encoding="utf-8")
+    text += "" if "[decode]" in text else "\n[decode]\n"
+    names = list(dict.fromkeys(["auto", decoder]))
+    text = text.replace("[decode]", f'[decode]\ndecoders = {names}\nprotocols = ["{protocol}"]')
+    text += "\n[correlates]\nanalyses = []\n"
+    if decoder == "rlda" and study.parent.name in WITHOUT_MIDLINE:
+        setting = 'channels = "all"'
+    text += f"[decode.settings.{decoder}]\n{setting}\n"
+    variant, cache = study.with_name("variant.toml"), study.with_name(f"cache-{protocol}")
     variant.write_text(text, encoding="utf-8")
-    with tempfile.TemporaryDirectory() as cache, notes.collect():
+    with notes.collect():
         start = time.perf_counter()
         try:
             rows = covote.run(variant, cache=cache, jobs=2).decoding
@@ -46,13 +51,12 @@ def score(study, decoder, protocol, metric):
     return f"{values.mean():.3f} ({seconds:.0f} s)"
 
 
-def table(columns):
+def table(columns, variants=()):
     print("\n| Decoder | " + " | ".join(columns) + " |\n|" + " --- |" * (len(columns) + 1))
-    for decoder in HOMES:
-        cells = [
-            score(study, decoder, protocol, metric) for study, protocol, metric in columns.values()
-        ]
-        print(f"| `{decoder}` | " + " | ".join(cells) + " |", flush=True)
+    for decoder, setting in [*((name, "") for name in HOMES), *variants]:
+        cells = [score(*column, decoder, setting) for column in columns.values()]
+        label = f"`{decoder}`" + f", `{setting}`" * bool(setting)
+        print(f"| {label} | " + " | ".join(cells) + " |", flush=True)
 
 
 if __name__ == "__main__":
@@ -61,12 +65,14 @@ if __name__ == "__main__":
         studies = {
             name: shutil.copytree(DATA / name, Path(place, name)) for name in REAL if name in asked
         }
+        covote.run(write_study(Path(place, "warm"), WARM_UP), cache=Path(place, "cache"), jobs=2)
         if studies:
             table(
                 {
                     f"{name}: {REAL[name]}": (folder / "study.toml", "within-person", REAL[name])
                     for name, folder in studies.items()
-                }
+                },
+                [("auto", "use_rt = true"), ("erp-ann", "use_rt = false")],
             )
         if "simulated" in asked:
             study = write_study(

@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from types import TracebackType
@@ -79,6 +80,8 @@ class Workers:
             seconds.append(time.perf_counter() - start)
         if queue:
             self._started = True
+            # Between jobs joblib renews a worker that has grown, as by importing PyTorch.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
             with parallel_config(backend="loky", inner_max_num_threads=1):
                 run = Parallel(
                     cores, return_as="generator_unordered", max_nbytes=None, batch_size=1

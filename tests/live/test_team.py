@@ -156,6 +156,7 @@ def test_a_journal_and_a_setup_of_format_1_still_serve(tmp_path, name):
         trials = covote.read_trials(journal)
     assert trials.groupby("person")["correct"].sum().to_dict() == {"01": 12, "02": 6, "bot": 8}
     assert any("1 vote left out" in note.text for note in said)
+    assert any("simulated sitting" in note.text for note in said)
     with Hub(read_setup(tmp_path / "setup-1.toml").changed(name=name)) as hub:
         assert (len(hub.team.decided), list(hub.team.undecided)) == (12, ["13"])
     with closing(sqlite3.connect(journal)) as database:

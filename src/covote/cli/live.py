@@ -63,7 +63,7 @@ def live(
 def _demo_setup(out: Path | None) -> "Setup":
     from covote.live.demo import prepare
 
-    return prepare(out or Path("covote-demo", f"live-{datetime.now():%Y%m%d-%H%M%S}"))
+    return prepare(out or Path("covote-live-demo", f"{datetime.now():%Y%m%d-%H%M%S}"))
 
 
 def _own_setup(path: Path | None, out: Path | None) -> "Setup":

@@ -23,6 +23,10 @@ WHERE NOT practice
 ORDER BY members.rowid, votes.rowid
 LIMIT ?
 """
+_SIMULATED = """
+SELECT 1 FROM facts, json_each(facts.value) AS setup
+WHERE facts.key = 'setups' AND json_extract(setup.value, '$.simulated')
+"""
 
 
 def check_format(database: sqlite3.Connection, name: str) -> None:
@@ -42,11 +46,14 @@ def read_journal(path: Path, name: str) -> list[list[str]]:
             check_format(database, name)
             cursor = database.execute(_VOTES, [limits.ROWS + 1])
             header, votes = [column[0] for column in cursor.description], cursor.fetchall()
+            simulated = database.execute(_SIMULATED).fetchone()
     except sqlite3.Error as error:
         raise InputError(f"{name} cannot be read as a journal: {error}.") from None
     known = [vote for vote in votes if vote[header.index("truth")] is not None]
     if not known:
         raise InputError(f"{name} has no vote, outside practice, on a trial whose truth is known.")
+    if simulated:
+        notes.warn(f"{name} is of a simulated sitting, so it is no evidence about people.")
     if unknown := len(votes) - len(known):
         notes.say(f"{name}: {count(unknown, 'vote')} left out, since no truth was sent.")
     rows = [["" if cell is None else str(cell) for cell in vote] for vote in known]

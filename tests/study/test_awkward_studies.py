@@ -93,6 +93,16 @@ def test_a_two_point_rating_is_scored_against_the_rating(run, feature_study):
     assert "auto decodes the rating with a mean balanced accuracy of 0.9" in results.answer[-1]
 
 
+@pytest.mark.parametrize("target", ["confidence", "choice"])
+def test_decoders_of_another_target_are_not_tested_against_the_calibrated_estimate(
+    run, feature_study, target
+):
+    study = feature_study(decode=f'target = "{target}"\ndecoders = ["rlda", "pca-lars"]')
+    tests = run(study).tables["decoding_tests"]
+    compared = {*tests["decoder"], *tests["against"]}
+    assert compared - {"mean", "rt"} == {"rlda", "pca-lars"}
+
+
 def test_means_over_different_people_are_told_apart(run, feature_study):
     sentence = run(feature_study(change=with_gaps)).answer[-1]
     assert "3 people)" in sentence

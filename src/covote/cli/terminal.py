@@ -110,6 +110,9 @@ def show_results(results: "Results") -> None:
     tell("\n" + fill(" ".join(results.answer), 96).replace("−", "-") + "\n")
     summary = results.tables.get("decoding_summary")
     if summary is not None and len(auc := summary[summary["metric"] == "auc"]):
+        if results.target not in (None, "correct", "confidence"):
+            what = auc["decoder"].map(lambda d: "correct" if d == "calibrated" else results.target)
+            auc = auc.assign(decoder=auc["decoder"] + ", for " + what)
         wide = auc.pivot_table("mean", "decoder", "protocol", sort=False).map("{:.3f}".format)
         show_frame(wide.rename_axis("Mean AUC").reset_index())
     if (teams := results.teams) is not None:

@@ -44,11 +44,13 @@ def section(findings: Findings) -> Section:
         return Section("decoding", title, blocks)
     if facts:
         main = [*metrics, "balanced_accuracy", "brier", "calibration_error"]
-        blocks.append(
-            Table("Means over people.", _measures(summary, list(dict.fromkeys(main))[:5]))
-        )
-    every = _measures(summary, list(METRICS))
-    blocks.append(Table("Every measure; decoding.csv has them per person.", every, folded=True))
+        if len(alike := facts.comparable(summary)):
+            cells = _measures(alike, list(dict.fromkeys(main))[:5])
+            blocks.append(Table("Means over people.", cells))
+    caption = "Every measure; decoding.csv has them per person."
+    if facts and facts.target != "correct":
+        caption += " Those of the calibrated estimate are for right against wrong."
+    blocks.append(Table(caption, _measures(summary, list(METRICS)), folded=True))
     if len(tests := findings.rows("decoding_tests")):
         caption = (
             "Wilcoxon tests between decoders across people, Holm-corrected within each protocol "
@@ -91,9 +93,8 @@ def _comparison(findings: Findings, metric: str) -> list[Block]:
     rows, means = (
         findings.rows(table, metric=metric) for table in ("decoding", "decoding_summary")
     )
-    facts = findings.decoding
-    if facts and facts.target != "correct" and (metric != "auc" or facts.target != "confidence"):
-        rows, means = (t[t["decoder"].isin(facts.decoders)] for t in (rows, means))
+    if facts := findings.decoding:
+        rows, means = facts.comparable(rows), facts.comparable(means)
     if not len(rows):
         return []
     label = _label(facts, metric)

@@ -49,6 +49,11 @@ class DecodingFacts:
         by_kind = {"binary": ["auc"], "scale": ["correlation", "mae"]}
         return by_kind.get(self.kind, ["balanced_accuracy"])
 
+    def comparable(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows that measure one thing. The calibrated estimate is always of being right."""
+        alike = (self.target == "correct") | (self.is_confidence & (rows["metric"] == "auc"))
+        return rows[alike | rows["decoder"].isin(self.decoders)]
+
 
 @dataclass
 class Findings:

@@ -32,9 +32,9 @@ def analyse(
         tables["decoding_summary"] = mean_over_people(
             tables["decoding"], ["decoder", "protocol", "metric"]
         )
-        if findings.decoding:
+        if facts := findings.decoding:
             tables["decoding_tests"] = compare_decoders(
-                tables["decoding"], findings.decoding.metrics
+                facts.comparable(tables["decoding"]), facts.metrics
             )
     if inputs.recordings:
         tables["recordings"] = inputs.recording_table()

@@ -59,7 +59,10 @@ def publish(
             out, findings.tables, files, record | {"warnings": warnings, "notes": remarks}
         )
     report = None if out is None else out / REPORT
-    return Results(answer(findings), findings.tables, warnings, remarks, report, findings.objects)
+    target = findings.decoding.target if findings.decoding else None
+    return Results(
+        answer(findings), findings.tables, warnings, remarks, report, findings.objects, target
+    )
 
 
 def _figure_job(figure: Figure, simulated: bool) -> Job:

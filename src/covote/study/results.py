@@ -32,6 +32,7 @@ class Results:
     notes: list[str]
     report: Path | None  # None if nothing was written
     objects: dict[str, Any]  # the MNE and nilearn objects of the analyses that ran
+    target: str | None  # the column that was decoded
 
     @property
     def teams(self) -> pd.DataFrame | None:

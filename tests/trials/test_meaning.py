@@ -216,3 +216,21 @@ def test_the_trials_csv_of_a_run_reads_back(read):
     escaped = trials.replace(r"^([-=+@])", r"'\1", regex=True).to_csv(index=False)
     assert "'=1+1" in escaped
     assert_frame_equal(read(escaped), trials, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("header", "pattern", "people"),
+    [("Ann,Bo,session", "{person}", ["Ann", "Bo"]), ("P1,P2,Phase", "P{person}", ["1", "2"])],
+)
+def test_only_people_become_people_in_a_wide_table(read, header, pattern, people):
+    trials = read(f"item,truth,{header}\n1,a,a,b,x", columns={"choice": pattern})
+    assert trials["person"].tolist() == people
+    assert trials["correct"].tolist() == [1, 0]
+
+
+def test_a_column_called_correct_that_holds_the_right_answer(read):
+    rows = ["a,1,yes,yes", "a,2,no,no", "a,3,no,yes", "b,1,yes,no", "b,2,no,yes", "b,3,no,no"]
+    content = "\n".join(["person,item,correct,response", *rows])
+    with pytest.raises(InputError, match="seems to hold the right answer"):
+        read(content)
+    assert read(content, columns={"truth": "correct"})["correct"].tolist() == [1, 1, 0, 0, 0, 1]

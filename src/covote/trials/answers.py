@@ -10,7 +10,7 @@ from covote import limits, notes
 from covote.errors import InputError, count, listing
 from covote.trials.items import group_codes
 from covote.trials.roles import ANSWER_ROLES
-from covote.trials.values import BLANKS, convert, label_key
+from covote.trials.values import BLANKS, convert, holds_only_truth_values, label_key
 
 _MAY_BE_OPTIONS = frozenset(["none", "na", "null", ".", "-", "?"])
 _MANY_NUMBERS = 20  # numeric options past which a task looks like estimation
@@ -39,6 +39,7 @@ def score_answers(trials: pd.DataFrame) -> pd.DataFrame:
         return trials
     trials = _without_stand_ins(trials)
     if "truth" not in trials:
+        _check_correct_is_a_score(trials)
         if (unscored := trials["correct"].isna() & trials["choice"].notna()).any():
             notes.warn(
                 f"With a choice but no correctness, {count(unscored.sum(), 'trial')} count as "
@@ -93,6 +94,23 @@ def _without_stand_ins(trials: pd.DataFrame) -> pd.DataFrame:
         f"as no response in {count(stand_in.sum(), 'trial')}."
     )
     return trials.assign(choice=choice.mask(stand_in, None))
+
+
+def _check_correct_is_a_score(trials: pd.DataFrame) -> None:
+    """In a yes/no task, a column called `correct` may hold the right answer and not the score."""
+    scored = trials[trials["choice"].notna() & trials["correct"].notna()]
+    if "item" not in scored or scored["correct"].nunique() < 2:
+        return
+    if not holds_only_truth_values(scored["choice"]):
+        return
+    distinct = scored[["choice", "correct"]].groupby(group_codes(scored, "task", "item")).nunique()
+    if (disputed := (distinct["choice"] > 1).sum()) >= 3 and distinct["correct"].max() == 1:
+        raise InputError(
+            f"{scored.index[0][0]}: the column for correct seems to hold the right answer: it is "
+            f"the same for everyone on each item, although their choices differ on {disputed:,}.",
+            "If so, name it as the truth (--column truth=NAME, or trials.columns). "
+            "If it does say who was right, leave out the choice (--column choice=).",
+        )
 
 
 def _check_same_codes(trials: pd.DataFrame) -> None:

@@ -45,7 +45,7 @@ def interpret(
     explicit = dict(settings.columns)
     if any("{person}" in column for columns in explicit.values() for column in columns):
         table = wide.to_long(table, explicit, name)
-        explicit["person"] = ["{person}"]
+        explicit["person"] = [wide.PERSON_COLUMN]
     table = rows.filter_rows(table, settings, name)
     # The path is a statement, a column's name only a guess.
     mapped = _assign(table, {role: [] for role in path_roles} | explicit, settings, name)

@@ -34,8 +34,8 @@ Interval = Annotated[tuple[float, float], AfterValidator(_ascending)]
 
 
 def check_seed(seed: object) -> None:
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**32:
+        raise InputError(f"The seed must be a whole number from 0 to {2**32 - 1}, not {seed!r}.")
 
 
 class Settings(BaseModel):

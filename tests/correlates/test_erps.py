@@ -70,6 +70,8 @@ def test_few_people_get_averages_and_a_reason():
         (person(0), {"by": "kynd"}, "Did you mean 'kind'"),
         (person(0, n=4), {"by": "kind"}, "Nobody has 3 trials"),
         (person(0), {"average": "mode"}, "median"),
+        (person(0), {"by": np.arange(40)}, "names a column"),
+        (person(0), {"by": "kind", "seed": -1}, "seed"),
     ],
 )
 def test_bad_arguments(epochs, options, message):

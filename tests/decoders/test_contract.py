@@ -6,6 +6,7 @@ from functools import cache
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from safetensors.numpy import load, save
@@ -209,8 +210,6 @@ def test_few_trials_with_one_error_give_probabilities_even_without_signal(name, 
 
 @skilled
 def test_cross_validates_mne_epochs(name):
-    import pandas as pd
-
     samples, labels = simulate("correct")
     info = mne.create_info(list(CHANNELS), RATE, "eeg")
     metadata = pd.DataFrame({"rt": samples.rt[:160]})
@@ -242,6 +241,25 @@ def test_refuses_other_channels_and_missing_values(name):
         fitted(name, "correct").predict(samples.data[:, :3])
     with pytest.raises(InputError, match="NaN"):
         fitted(name, "correct").predict(samples.data * np.nan)
+
+
+@pytest.mark.parametrize("gap", [None, np.nan, pd.NA])
+def test_a_missing_label_is_no_class(gap):
+    labels = pd.Series(["left", "right", gap] * 10, dtype=object)
+    with pytest.raises(InputError, match="none missing"):
+        make_decoder("auto").fit(np.eye(30), labels)
+
+
+def test_refuses_volts_and_another_window_after_fitting_on_epochs():
+    samples, labels = simulate("correct")[:2]
+    info = mne.create_info(list(CHANNELS), RATE, "eeg")
+    epochs = mne.EpochsArray(samples.data * 1e-6, info, verbose="error")
+    decoder = make_decoder("rlda", channels="all").fit(epochs, labels)
+    assert np.allclose(decoder.predict_proba(epochs), decoder.predict_proba(samples.data))
+    with pytest.raises(InputError, match="in volts"):
+        decoder.predict(epochs.get_data())
+    with pytest.raises(InputError, match=r"from 0 s, not from -0\.5 s"):
+        decoder.predict(epochs.shift_time(-0.5))
 
 
 @every

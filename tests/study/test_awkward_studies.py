@@ -154,6 +154,12 @@ def test_a_role_is_no_feature(run, feature_study, role, message):
         run(study)
 
 
+@pytest.mark.parametrize("given", [{"decoders": ["rlda"]}, {"jobs": "2"}, {"seed": 1.5}])
+def test_an_argument_of_the_wrong_type_is_named(run, feature_study, given):
+    with pytest.raises(InputError, match=min(given)):
+        run(feature_study(), **given)
+
+
 def test_a_constant_feature_is_warned_of(run, feature_study):
     results = run(feature_study(change=lambda table: table.assign(p3=0)))
     assert "The feature 'p3' is 0 in every trial, so it says nothing." in results.warnings

@@ -24,6 +24,7 @@ from covote.correlates.scalp import as_evokeds, neighbours
 from covote.correlates.settings import CorrelateSettings
 from covote.decoders.samples import Layout, Window
 from covote.errors import InputError, Unavailable, listing
+from covote.settings import check_seed
 
 _VOLTS = 1e-6
 
@@ -97,6 +98,9 @@ def compare_erps(
     import mne
 
     CorrelateSettings.parse({"average": average, "permutations": permutations}, "An argument")
+    check_seed(seed)
+    if not isinstance(by, str | None):
+        raise InputError('by names a column of the metadata, or is "event".')
     everyone = _by_person(epochs)
     info, layout = _shared_layout(everyone)
     tables = [_describe(one).assign(person=person) for person, one in everyone.items()]

@@ -13,6 +13,7 @@ from covote.decoders.samples import Layout, Samples
 from covote.decoders.targets import is_scale
 from covote.eeg.channels import is_near_eyes, make_info
 from covote.errors import InputError, Unavailable
+from covote.settings import check_seed
 
 ITERATIONS = 30
 _STRENGTH = 0.1  # of the data's SD, or of a band's amplitude: small, to stay among likely inputs
@@ -116,7 +117,8 @@ def activation_pattern(decoder: Decoder, epochs: Any) -> Any:
 
     That is the pattern of Haufe et al. (2014) for a linear decoder, and its linear part for others.
     """
-    samples = _held_out(decoder, epochs)
+    if len(samples := _held_out(decoder, epochs)) < 2:
+        raise Unavailable("A pattern is a covariance over trials, so it needs more than one.")
     pattern = covariation(samples.data, decoder._outputs(samples).value)[0]
     info = make_info(samples.layout.channels, samples.layout.rate)
     return next(iter(as_evokeds(pattern * 1e-6, samples.layout, info, "pattern").values()))
@@ -129,6 +131,7 @@ def perturbation_maps(
 
     Returns correlations: an Evoked over time, and a table of channels by frequencies in Hz.
     """
+    check_seed(seed)
     if iterations < 1:
         raise InputError(f"iterations must be 1 or more, not {iterations}.")
     samples = _held_out(decoder, epochs)

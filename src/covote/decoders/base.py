@@ -16,6 +16,7 @@ from covote.errors import InputError, Unavailable, listing
 
 Weights = dict[str, Array]
 _SMALLEST_P = 1e-9
+_LARGEST_IN_VOLTS = 0.01
 
 
 class Outputs(NamedTuple):
@@ -119,6 +120,8 @@ class Decoder(ClassifierMixin, BaseEstimator):
                 f"The decoder was fitted on {listing(old.channels)} at {old.rate:g} Hz, "
                 f"not on {listing(new.channels)} at {new.rate:g} Hz."
             )
+        if not isinstance(X, Samples) and old.windows and not old.channels[0].startswith("#"):
+            _check_like_epochs(samples, old, is_array=unnamed)
         return Samples(samples.data, old, samples.rt, samples.source)
 
     def _state(self) -> tuple[dict[str, Any], Weights]:
@@ -142,6 +145,18 @@ class Decoder(ClassifierMixin, BaseEstimator):
         )
         decoder.weights_ = weights
         return decoder
+
+
+def _check_like_epochs(samples: Samples, trained: Layout, is_array: bool) -> None:
+    """Data of the right shape may still be in other units, or from another time."""
+    if is_array and 0 < np.abs(samples.data).max() < _LARGEST_IN_VOLTS:
+        raise InputError(
+            "The decoder was fitted in µV, but this array seems to be in volts.",
+            "Give the Epochs themselves, or multiply by 1e6.",
+        )
+    new, old = samples.layout.windows[0].start, trained.windows[0].start
+    if not is_array and abs(new - old) > 1 / trained.rate:
+        raise InputError(f"The decoder was fitted on epochs from {old:g} s, not from {new:g} s.")
 
 
 def _log_odds(probabilities: FloatArray) -> FloatArray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from covote.arrays import Array, FloatArray, IntArray
 from covote.errors import InputError, count, listing
@@ -34,9 +35,10 @@ def is_scale(levels: Array) -> bool:
 def as_target(labels: Any) -> Target:
     """A finer scale than 0 to 10 becomes ten equal bins, each standing at its mean."""
     labels = np.asarray(labels)
-    if labels.dtype == object:
+    missing = labels.ndim != 1 or pd.isna(labels).any()  # before NaN can turn into the text "nan"
+    if labels.dtype == object and not missing:
         labels = np.array(labels.tolist())
-    if labels.ndim != 1 or (labels.dtype.kind == "f" and not np.isfinite(labels).all()):
+    if missing or (labels.dtype.kind == "f" and np.isinf(labels).any()):
         raise InputError("A decoder needs one label per trial, with none missing.")
     levels, codes = np.unique(labels, return_inverse=True)
     if len(levels) < 2:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from covote.errors import InputError
+from covote.settings import check_seed
 from covote.study.behaviour import prepare
 from covote.study.inputs import Hashes, Inputs, hash_inputs, read_inputs
 from covote.study.settings import Study, StudySettings
@@ -24,11 +24,6 @@ class Context:
     @property
     def trials(self) -> pd.DataFrame:
         return self.inputs.trials
-
-
-def check_seed(seed: int) -> None:
-    if not 0 <= seed < 2**32:
-        raise InputError(f"The seed must be a whole number from 0 to {2**32 - 1}, not {seed}.")
 
 
 def open_study(study: Study, workers: Workers, seed: int = 0, keep_going: bool = False) -> Context:

@@ -19,8 +19,8 @@ from covote.correlates.fmri_settings import FmriSettings
 from covote.errors import InputError, Unavailable, count, listing, require
 from covote.report.findings import Findings
 from covote.report.fmri import methods
+from covote.settings import check_seed
 from covote.study.cache import Cache, Entry, content_key, file_hash
-from covote.study.context import check_seed
 from covote.study.workers import Job, Workers, open_workers
 
 Maps = dict[str, Array]  # those of a PersonFit

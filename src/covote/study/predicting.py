@@ -60,6 +60,8 @@ def _apply(model: Model, same_people: bool, context: Context, findings: Findings
     check_rules(trials, context.settings.teams, True, model.gives_nf)
     _tell_of_training(model, same_people, context)
     _warn_of_rating_scale(model, trials)
+    if context.settings.correlates.model_fields_set and context.settings.correlates.analyses:
+        notes.say("The analyses of [correlates] were left out; `covote run` gives them.")
     store, outputs = _store(model, context), model.no_outputs(len(trials))
     notes.progress(f"Applying {name}")
     if store.usable.any():

@@ -47,6 +47,11 @@ def run(
     which run before those that the study file lists.
     """
     loaded = read_study(study)
+    if not isinstance(decoders, Mapping | None):
+        raise InputError(
+            'decoders gives each of your estimators a name, as in {"mine": estimator}.',
+            "covote's own decoders are listed in the study file, as decode.decoders.",
+        )
     if decoders and not loaded.settings.decodes:
         raise InputError("Your decoders need an [eeg] section, or columns in decode.features.")
     with open_workers(cache, jobs, scheduler) as workers:

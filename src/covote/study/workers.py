@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from types import TracebackType
 from typing import Any, Self
 
@@ -44,8 +45,8 @@ class Workers:
     """`jobs=None` starts other processes only once the work looks long enough."""
 
     def __init__(self, cache: Cache, jobs: int | None = None, scheduler: str | None = None) -> None:
-        if jobs is not None and (jobs == 0 or jobs < -1):
-            raise InputError(f"jobs must be 1 or more, or -1 for all cores, not {jobs}.")
+        if jobs is not None and not (isinstance(jobs, Integral) and (jobs > 0 or jobs == -1)):
+            raise InputError(f"jobs must be 1 or more, or -1 for all cores, not {jobs!r}.")
         self.cache, self._jobs, self._started = cache, jobs, False
         self._client = _connect(scheduler) if scheduler else None
 

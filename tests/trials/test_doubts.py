@@ -25,6 +25,10 @@ def log():
 
 
 DOUBTS = {
+    "of b are right less often": lambda t: t.assign(
+        choice=t["truth"].mask(t["person"] == "b", t["truth"].map({"x": "y", "y": "x"}))
+    ),
+    "runs the other way": lambda t: t.assign(confidence=np.where(t["choice"] == t["truth"], 1, 6)),
     "occur twice": lambda t: pd.concat([t, t[t["person"] == "b"]]),
     "mixes seconds": lambda t: t.assign(rt=t["rt"] * np.where(t["person"] == "c", 1000, 1)),
     "one scale": lambda t: t.assign(confidence=t["confidence"].where(t["person"] > "a", 0.7)),

@@ -14,18 +14,49 @@ _STAND_INS = [-1, -9, -10, -99, -999, -9999, 99, 999, 9999]
 _FEWEST = 10  # trials on which a doubt may rest
 _OTHER_UNIT = 100  # no one is this many times slower than another
 _SHORTEST_SCALE = 3
+_BEYOND_CHANCE = 3.5  # standard errors
 
 
 def warn_of_doubts(trials: pd.DataFrame, has_range: bool) -> None:
+    _worse_than_guessing(trials)
     if "confidence" in trials:
         if not has_range:
             _stand_in_ratings(trials["confidence"])
+        _ratings_upside_down(trials)
         _ratings_on_two_scales(trials)
         if "choice" in trials:
             _ratings_signed_by_choice(trials)
     if "rt" in trials:
         _times_in_two_units(trials[trials["kind"] == "human"])
         _copied_rows(trials)
+
+
+def _worse_than_guessing(trials: pd.DataFrame) -> None:
+    """Swapped codes, as when keys were counterbalanced, look like answers that are mostly wrong."""
+    chance = 1 / max(2, trials.filter(["truth", "choice"]).nunique().to_numpy().max(initial=0))
+    scores = (trials["correct"] - chance) / np.sqrt(chance * (1 - chance))
+    people = scores.groupby(trials["person"].to_numpy(), sort=False)
+    below = people.sum() < -_BEYOND_CHANCE * np.sqrt(people.count())
+    if scores.sum() < -_BEYOND_CHANCE * np.sqrt(scores.count()):
+        below = people.sum() < 0
+    if below.any():
+        notes.warn(
+            f"The answers of {listing(below.index[below], 6)} are right less often than guesses "
+            f"among {round(1 / chance)} options. Check that their codes are not swapped"
+            + ("." if "choice" in trials else ", and name the choice if there are more options.")
+        )
+
+
+def _ratings_upside_down(trials: pd.DataFrame) -> None:
+    rated = trials[["confidence", "correct"]].assign(person=trials["person"].to_numpy()).dropna()
+    ranks = rated.groupby("person").rank(pct=True)
+    ranks -= ranks.groupby(rated["person"].to_numpy()).transform("mean")
+    agreement = (ranks["confidence"] * ranks["correct"]).to_numpy()
+    if agreement.sum() < -_BEYOND_CHANCE * np.linalg.norm(agreement):
+        notes.warn(
+            "Wrong answers have higher ratings than right ones, and covote takes higher to mean "
+            "surer. If the scale runs the other way, turn it round with trials.recode.confidence."
+        )
 
 
 def _stand_in_ratings(ratings: pd.Series) -> None:

@@ -164,3 +164,19 @@ def test_posterior_equals_a_sum_over_every_alignment():
         for pair in pairs:
             expected[pair] += np.exp(weight - whole)
     np.testing.assert_allclose(pairing.posterior(evidence), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("fault", ["sorted by item", "another session"])
+def test_onsets_forbid_pairing_by_count_alone(fault):
+    rng = np.random.default_rng(0)
+    columns, markers = session(rng)
+    other = rng.permutation(columns["onset"]) if "item" in fault else session(rng)[0]["onset"]
+    with pytest.raises(Ambiguous, match="onsets are spaced unlike"):
+        run(columns | {"onset": other}, markers, ["onset"])
+
+
+def test_onsets_within_each_trial_do_not_forbid_it():
+    rng = np.random.default_rng(0)
+    columns, markers = session(rng)
+    found, _ = run(columns | {"onset": rng.uniform(0.3, 0.7, 150)}, markers, ["onset"])
+    assert found.method == "order"

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from covote import InputError
+from covote import InputError, read_epochs
 from covote.eeg.filters import highpass_taps, lowpass_taps
 from covote.eeg.settings import Chain, EegSettings
 from covote.eeg.stream import EpochStream
@@ -209,3 +209,11 @@ def test_settings_survive_json_and_toml_can_switch_steps_off():
 def test_bad_settings_are_explained(values, message):
     with pytest.raises(InputError, match=message):
         EegSettings.parse(values, "study.toml")
+
+
+@pytest.mark.parametrize(
+    ("path", "window", "words"), [([], (0, 1), "needs a path"), ("a.bdf", 0.5, "start and an end")]
+)
+def test_arguments_of_the_wrong_kind_are_named(path, window, words):
+    with pytest.raises(InputError, match=words):
+        read_epochs(path, [1], window)

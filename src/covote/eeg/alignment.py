@@ -307,6 +307,24 @@ def _has_stray(starts: FloatArray) -> bool:
     )
 
 
+def _onsets_disagree(onset: FloatArray, marked: MarkedTrials) -> bool:
+    """Whether onsets that span the recording, in s or ms, are spaced unlike as many markers."""
+    known = np.isfinite(onset)
+    onset, starts = onset[known], marked.starts.times[known]
+    if len(starts) < 10:
+        return False
+    steps = np.diff(starts)
+    # Responses follow their stimuli by RTs, which vary by less than the pace of the trials.
+    tolerance = _LOOSEST if marked.anchor == "stimulus" else np.median(steps)
+    return any(
+        np.ptp(starts) / 2 < np.ptp(seconds) < 2 * np.ptp(starts)
+        # Times within each trial may span as much by chance, but some then lie close together.
+        and np.quantile(np.diff(np.sort(seconds)), 0.1) > np.quantile(steps, 0.1) / 2
+        and np.median(np.abs(np.diff(seconds) - steps)) > tolerance
+        for seconds in (onset, onset / 1000)
+    )
+
+
 def _by_count(
     log: Logged, marked: MarkedTrials, rt: Delay | None, stated: Codes | None
 ) -> Alignment:
@@ -322,6 +340,11 @@ def _by_count(
             raise Ambiguous(
                 "The log's RTs disagree with the response markers: is it the right log?"
             )
+    if _onsets_disagree(log.onset, marked):
+        raise Ambiguous(
+            "The log's onsets are spaced unlike the markers: is it the right log, in the order in "
+            'which it was run? If they time something else, set trials.columns.onset = "".'
+        )
     if stated and stated.contradicts(order, order).any():
         raise Ambiguous("The log's marker column disagrees with the markers' codes.")
     if _has_stray(marked.starts.times):

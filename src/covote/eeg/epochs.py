@@ -183,6 +183,13 @@ def read_epochs(
     marks as bad are only listed in `info["bads"]`. `drop_log` has an entry for every marker.
     """
     source = "An argument of read_epochs"
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"read_epochs needs a path, not a {type(path).__name__}.",
+            "Save what you have loaded as FIF, and name that file.",
+        )
+    if np.shape(window) != (2,) or None in window:
+        raise InputError(f"The window {window} needs a start and an end, such as (-0.2, 0.8).")
     steps = {"band": band, "rate": rate, "ocular": ocular, "reject": reject, "causal": causal}
     scanner = {"gradient": gradient, "pulse": pulse}
     baselines = {} if baseline is None else {"stimulus": baseline}

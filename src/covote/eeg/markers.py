@@ -9,7 +9,7 @@ import numpy as np
 
 from covote import limits
 from covote.arrays import Array, BoolArray, FloatArray, IntArray
-from covote.errors import InputError, listing
+from covote.errors import InputError, count, listing
 from covote.paths import natural_key
 
 Events = Mapping[str, Sequence[str]]
@@ -70,7 +70,8 @@ class Markers:
     def found(self) -> str:
         """A line for an error message."""
         commonest = Counter(self.codes).most_common()
-        return f"Markers found: {listing((f'{c} ({n:,} times)' for c, n in commonest), 20)}."
+        counted = (f"{code} ({count(n, 'time')})" for code, n in commonest)
+        return f"Markers found: {listing(counted, 20)}."
 
     def among(self, wanted: Iterable[object]) -> BoolArray:
         """Which markers carry a wanted code, whole or as tags between slashes."""

@@ -191,7 +191,7 @@ def _matched(
     if found.method == IN_ORDER:
         notes.say(
             "Where a log has as many trials as there are markers, and no timing or codes to check "
-            "them by, they were paired in order."
+            "them by, they were paired in order. That is wrong if the log was sorted afterwards."
         )
     person = str(table["person"].iloc[0])
     return Matched(source.file, person, source.rate, rows[found.trials], times, summary)

@@ -10,7 +10,7 @@ from covote.report.findings import DecodingFacts, Findings
 
 _USUAL_SIZE = 4
 _FOR_WHOM = {
-    "within-person": "on people it was trained on",
+    "within-person": "on each person's held-out trials",
     "temporal": "on later trials",
     "cross-session": "in a new session",
     "cross-person": "for a new person",
@@ -124,6 +124,11 @@ def _decoding(findings: Findings) -> list[str]:
         return []
     lead, protocol, metric = facts.decoders[0], facts.protocols[0], facts.metrics[0]
     if not (value := _mean(findings, lead, protocol, metric, spread=True)):
+        if facts.target == "confidence" and (auc := _mean(findings, lead, protocol, "auc", True)):
+            return [
+                f"Tested {_FOR_WHOM[protocol]}, the rating decoded by {lead} tells right from "
+                f"wrong with a mean AUC of {auc}. It could not be scored against reported ratings."
+            ]
         return [
             f"The decoder {lead} could not be scored: that needs someone whose test trials have "
             f"estimates and differ in '{facts.target}'."
@@ -141,11 +146,14 @@ def _decoding(findings: Findings) -> list[str]:
     elif facts.target == "correct" and findings.has_behaviour:
         sentence += _all_cues(findings, lead, protocol)
     others = [
-        f"{_FOR_WHOM[other]} it reaches {value}"
+        f"{value} {_FOR_WHOM[other]}"
         for other in facts.protocols[1:]
         if (value := _mean(findings, lead, other, metric))
     ]
-    return [sentence + ".", *([f"With {lead}, {'; '.join(others)}."] if others else [])]
+    return [
+        sentence + ".",
+        *([f"The decoder {lead} reaches {'; '.join(others)}."] if others else []),
+    ]
 
 
 def _all_cues(findings: Findings, lead: str, protocol: str) -> str:

@@ -69,6 +69,9 @@ def _maps(figure: Any, maps: pd.DataFrame, label: str) -> None:
         axes.set_axis_off()
     bar = figure.colorbar(image, ax=list(panels), shrink=0.8, aspect=12, pad=0.03)
     bar.ax.set_title(label, size=8.5)
+    bar.ax.tick_params(labelsize=8, pad=1.5)
+    # The layout misjudges labels beside axes of fixed aspect, so a blank one keeps room for them.
+    bar.set_label(" ")
 
 
 def _panels(figure: Any, rows: pd.DataFrame, by: str, **share: Any) -> list[tuple[Any, Any]]:

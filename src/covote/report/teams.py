@@ -50,16 +50,18 @@ def section(findings: Findings) -> Section:
     if not (facts := findings.teams):
         return Section("teams", "Teams", [f"Not run. {findings.skipped.get('teams', '')}"])
     table = findings.tables["teams"]
-    blocks: list[Block] = []
+    blocks: list[Block] = [
+        "A team takes the option whose votes weigh most, and a rule sets each vote's weight."
+    ]
     if facts.pseudo:
         blocks.append(
             Caution(
-                "These are pseudo-teams: trials were paired by their order. Their "
-                "members' errors are "
-                "independent, while people who see the same items err together. Real "
-                "teams gain less."
+                "These are pseudo-teams: trials were paired by their order. Their members' errors "
+                "are independent, while people who see the same items err together. Real teams "
+                "gain less."
             )
         )
+    blocks.append(Table("How each rule weighs a vote.", _rules(table, facts.skipped), folded=True))
     shown = table[table["size"].isin(few_sizes(table["size"]))]
     errors = shown.pivot_table("error", "rule", "size", sort=False).map(percent)
     blocks.append(
@@ -68,7 +70,6 @@ def section(findings: Findings) -> Section:
     gains = table[table["rule"] != "majority"]
     if len(gains) and table["size"].max() > 1:
         blocks += [Heading("What weighting gains"), *_gains(findings, gains)]
-    blocks.append(Table("How each rule weighs a vote.", _rules(table, facts.skipped), folded=True))
     blocks.append(Table("Every rule and size, as in teams.csv.", _details(shown), folded=True))
     if "paper_tests" in findings.tables:
         blocks += _paper_tests(findings.tables["paper_tests"])
@@ -94,8 +95,7 @@ def _gains(findings: Findings, gains: pd.DataFrame) -> list[Block]:
         )
         + ". Bands are 95% intervals over items that hold for all sizes at once. They say what to "
         "expect of these people on new items, not of new people. Even sizes tend to gain "
-        "more, since "
-        "majority settles their ties by chance."
+        "more, since majority settles their ties by chance."
     )
     data = (gains[["rule", *columns]], headline(findings.tables["teams"])[0], added)
     return [Figure("team_gain", caption, draw_gain, data)]

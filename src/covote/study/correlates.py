@@ -226,10 +226,11 @@ class _Correlates:
         chain, tables = self.recipe.chain, self.findings.tables
         low, high = chain.band or (None, None)
         baselines = listing(f"{e} {a:g} to {b:g} s" for e, (a, b) in chain.baseline.items())
+        ocular = "eye activity regressed out where such a signal was recorded; " * chain.ocular
         sentences = [
             f"ERPs and spectra came from epochs at {self.layout.rate:g} Hz (high-pass "
             f"{f'{low:g} Hz' if low else 'none'}; low-pass {f'{high:g} Hz' if high else 'none'}; "
-            f"{'eye activity regressed out; ' * chain.ocular}baselines: {baselines}), as "
+            f"{ocular}baselines: {baselines}), as "
             f"{self.settings.average}s per person, task and level."
         ]
         if "band_power" in tables:

@@ -85,6 +85,25 @@ def test_baselines_alone_say_nothing_of_the_eeg(run, feature_study, tmp_path):
         assert "No decoder read the EEG." in results.report.read_text(encoding="utf-8")
 
 
+def test_someone_without_rts_is_left_out_of_the_rt_baseline_alone(run, feature_study):
+    def untimed(table):
+        return table.assign(rt=table["rt"].mask(table["person"] == "p1"))
+
+    results = run(feature_study(change=untimed, decode='target = "confidence"'))
+    people = results.decoding.groupby("decoder")["person"].nunique()
+    assert (people["auto"], people["rt"]) == (4, 3)
+    assert sum("rt skips trials of p1" in note for note in results.notes) == 1
+
+
+def test_a_task_without_ratings_is_scored_for_right_against_wrong(run, feature_study):
+    def unrated(table):
+        late = table["item"] >= 30
+        return table.assign(task=late.astype(int), confidence=table["confidence"].mask(late))
+
+    study = feature_study(change=unrated, decode='target = "confidence"\nprotocols = "cross-task"')
+    assert "tells right from wrong with a mean AUC of 0." in run(study).answer[-1]
+
+
 def test_a_two_point_rating_is_scored_against_the_rating(run, feature_study):
     def two_points(table):
         return table.assign(confidence=1 + (table["p3"] > 0)).drop(columns="rt")

@@ -44,7 +44,7 @@ class RtAlone(ScoreDecoder):
 
     def _check(self, layout: Layout, has_rt: bool) -> None:
         if not has_rt:
-            raise Unavailable("The decoder rt needs response times.")
+            raise Unavailable("The decoder rt needs response times in its training trials.")
 
     def _learn_scores(self, samples: Samples, values: FloatArray) -> tuple[Weights, FloatArray]:
         typical = typical_rt(samples)

@@ -77,19 +77,24 @@ class Decoding:
         return make_split(self.inputs.trials, protocol, self.settings.decode, pseudo, self.recorded)
 
     def store(self, candidate: Candidate) -> Store:
-        """A baseline gets no EEG, but the same trials as the first decoder."""
         if not candidate.decoder.reads_eeg:
-            lead = self.candidates[0]
-            return without_eeg(
-                self.store(lead)
-                if lead.decoder.reads_eeg
-                else feature_store(self.inputs.trials, [])
-            )
+            return self._baseline_store(candidate)
         for recipe, store in self._stores:
             if recipe == candidate.recipe:
                 return store
         self._stores.append((candidate.recipe, store := self._new_store(candidate)))
         return store
+
+    def _baseline_store(self, candidate: Candidate) -> Store:
+        """No EEG, but the trials of the first decoder; for rt, only of those who have any RT."""
+        lead, trials = self.candidates[0], self.inputs.trials
+        store = self.store(lead) if lead.decoder.reads_eeg else feature_store(trials, [])
+        if candidate.name == "rt":
+            timed = np.isin(store.source, store.source[store.usable & np.isfinite(store.rt)])
+            if len(lacking := trials["person"][store.usable & ~timed].unique()):
+                notes.say(f"The decoder rt skips trials of {listing(lacking)}, for want of RTs.")
+            store = replace(store, usable=store.usable & timed)
+        return without_eeg(store)
 
     def _new_store(self, candidate: Candidate) -> Store:
         trials = self.inputs.trials

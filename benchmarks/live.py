@@ -34,7 +34,6 @@ MEMBERS, CHANNELS, RATE = 16, 64, 2048
 CHUNK = 32  # samples per push
 TRIAL = 3.0  # seconds
 IN_STEP_EVERY = 5  # on these trials all respond in the same instant, which is the worst case
-SETTLING = 0.2  # of the run, before memory is compared
 
 
 def open_inlet(name):
@@ -197,11 +196,12 @@ def main(folder, seconds):
     sent, trials = len(pushed) * CHUNK * MEMBERS, np.arange(len(events))
     decided = np.array([heard[trial] for trial in trials])
     after_window, delays = (1000 * (decided - pushed[at]) for at in last_chunks(model, events))
-    in_step, settled = trials % IN_STEP_EVERY == 0, memory[int(SETTLING * len(memory))]
+    in_step = trials % IN_STEP_EVERY == 0
     show(f"{MEMBERS} members x {CHANNELS} channels x {RATE} Hz", f"{seconds / 60:g} minutes")
     show("  samples lost", f"{sent - received} of {sent:,}")
     show("  votes weighed with their EEG", f"{with_eeg:,} of {len(trials) * MEMBERS:,}")
-    show("  memory after a fifth, and at the end", f"{settled:.0f} MB, {memory[-1]:.0f} MB")
+    peaks = ", ".join(f"{part.max():.0f}" for part in np.array_split(memory, 5))
+    show("  peak memory in each fifth of the run", f"{peaks} MB")
     shares = f"{ours / seconds:.0%} and {theirs / seconds:.0%} of a core"
     show("  CPU of the hub and of bare pulls", f"{shares}, {ours / theirs:.1f} times")
     for label, values in (

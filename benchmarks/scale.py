@@ -19,12 +19,15 @@ def simulate(folder, **settings):
 def growth(folder):
     few, many = (simulate(folder / str(n), people=n, trials=200) for n in (7, 70))
     run_study(few[0], "--jobs", 1)  # compiles the kernels
-    small, one = (run_study(study, "--jobs", 1)[0] for study, _ in (few, many))
+    study, text = many
+    small = run_study(few[0], "--jobs", 1)[0]
+    # In turns and twice, since a shared machine's speed drifts over minutes.
+    turns = [[run_study(study, "--jobs", jobs)[0] for jobs in (1, 2)] for _ in range(2)]
+    one, two = (sum(times) / len(times) for times in zip(*turns, strict=True))
     show("Within person, 7 and 70 people x 200 trials, one worker", f"{small:.0f} s, {one:.0f} s")
     show("  growth for 10 times the people", f"{one / small:.1f} times")
-    study, text = many
-    two = run_study(study, "--jobs", 2)[0]
     show("70 people, two workers", f"{two:.0f} s, {one / two:.2f} times as fast as one")
+    show("  in each turn", ", ".join(f"{one / two:.2f}" for one, two in turns))
     study.write_text(text + '[teams]\nrules = ["rt", "calibrated"]\n', encoding="utf-8")
     again = run_study(study, "--jobs", 2, keep_cache=True)[0]
     show("70 people again, with other team rules", f"{again:.1f} s, {again / two:.2f} of the first")

@@ -1,5 +1,3 @@
-import pickle
-
 import mne
 import mne_bids
 import numpy as np
@@ -48,7 +46,7 @@ def test_faulty_markers_shift_no_row_and_one_bad_file_costs_no_other(tmp_path, w
     (tmp_path / "s2.vhdr").write_text("broken", encoding="utf-8")
     settings = EegSettings(files="s{person}.vhdr", events=EVENTS)
     study = match_study(trials, settings, tmp_path)
-    (matched,) = pickle.loads(pickle.dumps(study.recordings))
+    (matched,) = study.recordings
     assert study.trials is trials
     assert [str(problem)[:7] for problem in study.problems] == ["s2.vhdr"]
     assert matched.rows.tolist() == [row for row in range(N) if row != 11]

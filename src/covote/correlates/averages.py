@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from covote.arrays import FloatArray, IntArray
+from covote.behaviour.inference import t_reach
 from covote.correlates.contrasts import Contrast
 from covote.errors import Unavailable
 
@@ -62,7 +62,7 @@ def interval(values: FloatArray, average: str) -> tuple[FloatArray, FloatArray, 
     """
     n = np.isfinite(values).sum(axis=0)
     with _gaps_expected():
-        reach = np.nanstd(values, axis=0, ddof=1) / np.sqrt(n) * stdtrit(n - 1, 0.975)
+        reach = t_reach(np.nanstd(values, axis=0, ddof=1) / np.sqrt(n), n)
     reach *= np.sqrt(np.pi / 2) if average == "median" else 1
     middle = centre(values, average)
     return middle - reach, middle + reach, n

@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from covote.arrays import FloatArray
+from covote.behaviour.inference import t_reach
 
 _SIGNED = ("correlation", "confidence_delta", "calibration_offset")
 
@@ -18,7 +18,7 @@ def mean_over_people(values: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """
     each = values.groupby([*keys, "person"], sort=False)["value"].mean()
     table = each.groupby(keys, sort=False).agg(["mean", "sem", "count"]).reset_index()
-    half = table["sem"] * stdtrit(np.maximum(table["count"] - 1, 1), 0.975)
+    half = t_reach(table["sem"], table["count"])
     low = np.maximum(table["mean"] - half, np.where(table["metric"].isin(_SIGNED), -1, 0))
     high = np.minimum(table["mean"] + half, np.where(table["metric"] == "mae", np.inf, 1))
     return table[[*keys, "mean"]].assign(low=low, high=high, people=table["count"])

@@ -7,8 +7,8 @@ from covote.errors import count
 from covote.report import fmri
 from covote.report.blocks import interval, number, percent, points
 from covote.report.findings import DecodingFacts, Findings
+from covote.teams.settings import lead_rule, usual_size
 
-_USUAL_SIZE = 4
 _FOR_WHOM = {
     "within-person": "on each person's held-out trials",
     "temporal": "on later trials",
@@ -36,9 +36,7 @@ def answer(findings: Findings) -> list[str]:
 
 def headline(teams: pd.DataFrame) -> tuple[str, int]:
     """The rule and size that the report opens with. Neither depends on the results."""
-    rules = list(teams["rule"].unique())
-    rule = "calibrated" if "calibrated" in rules else rules[min(1, len(rules) - 1)]
-    return rule, int(min(teams["size"], key=lambda size: (size == 1, abs(size - _USUAL_SIZE))))
+    return lead_rule(teams["rule"].unique()), usual_size(teams["size"])
 
 
 def _spread(row: pd.Series) -> str:

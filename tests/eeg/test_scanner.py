@@ -77,7 +77,7 @@ def test_decoding_comes_back(simulated, run, tmp_path):
             file.write("[correlates]\nanalyses = []\n")
         return run(copy)
 
-    size = {"people": 4, "trials": 160, "format": "brainvision"}
+    size = {"people": 4, "trials": 160, "format": "brainvision", "effect": 1.5}
     clean, noisy = (decode(simulated(**size, scanner=scanner)) for scanner in (False, True))
     before, after = (
         results.decoding.query("decoder == 'auto' and metric == 'auc'")["value"].mean()

@@ -77,7 +77,7 @@ def test_band_power_follows_the_rating(name):
     assert stats.ttest_1samp(correlations, 0, alternative="less").pvalue < 0.05
 
 
-@pytest.mark.parametrize(("effect", "low", "high"), [(1, 0.70, 0.85), (0, 0.45, 0.55)])
+@pytest.mark.parametrize(("effect", "low", "high"), [(2, 0.85, 1), (1, 0.55, 0.7), (0, 0.45, 0.55)])
 def test_what_a_plain_decoder_finds(effect, low, high):
     aucs = []
     for trials, recording in people(effect=effect, channels=8):

@@ -16,7 +16,8 @@ def simulate(
     sessions: Annotated[int, Option(metavar="N", help="They share out a task's trials.")] = 1,
     format: Annotated[str, Option(metavar="bdf|brainvision|bids")] = "bdf",
     effect: Annotated[
-        float, Option(metavar="X", help="Strength of the signal; 0 gives EEG without information.")
+        float,
+        Option(metavar="X", help="Signal strength: 0 is none, 1 lifelike, 2 or more for tests."),
     ] = 1.0,
     advice: Annotated[
         bool,

@@ -26,10 +26,14 @@ _BLOCK_TRIALS = 50
 _PAUSE = (0.8, 1.2)  # seconds from feedback to the next stimulus
 _LEAD_IN = 3.0
 _LAPSE_RATE = 0.01
+_SLIP_RATE = 0.02  # the hand presses the other key than was decided on
+_NOTICED = 0.8  # of slips
+_PLANTED_ERROR = 1.3
 _STEP = 0.005
 # A walk in steps overshoots, as if its bounds lay this much further out (Siegmund, 1985).
 _OVERSHOOT = 0.5826 * _STEP**0.5
 _AFTERTHOUGHT = 0.35  # seconds of evidence that arrive after the choice
+_MONITORING = 0.6  # seconds of further evidence, which the error signal has and the rating has not
 
 
 @dataclass(frozen=True)
@@ -57,19 +61,22 @@ class Habits:
 def simulate_trials(simulation: Simulation) -> pd.DataFrame:
     """The trials table of everyone, in seconds, with the ground truth beside it.
 
-    `true_p_correct` is the probability that this trial's diffusion ends at the right answer, and
+    `true_p_correct` is the probability that this trial ends in the right answer, and
     `difficulty` (0 to 1) is shared by all who see the item. `certainty` and `error_signal`, roughly
     in standard units, drive the EEG. `feedback_onset` is on the recording's clock, like `onset`.
     With agents, who come last, there is a column `kind`.
     """
     seed, parts = simulation.seed, []
     tasks = {str(task + 1): draw_items(simulation, task + 1) for task in range(simulation.tasks)}
+    # Past 1, the effect is a test signal: it marks every error, as no brain can.
+    planted = _PLANTED_ERROR * np.clip(simulation.effect - 1, 0, 1)
     for person in (f"{number + 1:02}" for number in range(simulation.people)):
         habits = Habits.draw(stream(seed, "habits", person))
         for task, items in tasks.items():
             rng = stream(seed, "decisions", person, task)
             part = pd.concat([items.drop(columns="evidence"), decide(items, habits, rng)], axis=1)
             part.insert(0, "person", person)
+            part["error_signal"] += planted * (1 - part["correct"])
             if simulation.advice:
                 advice = advise(items, OPTIONS, stream(seed, "advice", task))
                 part = reconsider(part.join(advice), stream(seed, "trust", person, task))
@@ -109,11 +116,16 @@ def decide(items: pd.DataFrame, habits: Habits, rng: np.random.Generator) -> pd.
     side, duration = _diffuse(drift, habits.bound, rng)
     rt = np.round(duration + habits.delay + rng.uniform(-0.05, 0.05, n), 3)
     answered = (rt <= DEADLINE) & (rng.random(n) > _LAPSE_RATE)
+    slipped = rng.random(n) < _SLIP_RATE
+    noticed = slipped & (rng.random(n) < _NOTICED)
     support = side * drift * _AFTERTHOUGHT + rng.normal(0, _AFTERTHOUGHT**0.5, n)
     certainty = 1.2 * (support - 0.3) - 0.45 * np.log(duration / 0.4)
+    certainty = np.where(noticed, -1 - np.abs(certainty), certainty)
     felt = certainty + rng.normal(0, habits.rating_noise, n)
-    # Error monitoring has its own view of the answer, which the rating does not share.
-    error_signal = 1.3 * (side < 0) - 0.2 * certainty + rng.normal(0, 0.9, n)
+    # The brain knows of a slip that it noticed, and of weak evidence; it never knows the truth.
+    later = side * drift * _MONITORING + rng.normal(0, _MONITORING**0.5, n)
+    error_signal = 2.0 * noticed - 0.4 * certainty - 0.45 * later + rng.normal(0.2, 0.4, n)
+    side = np.where(slipped, -side, side)
     other = np.where(items["truth"] == OPTIONS[0], OPTIONS[1], OPTIONS[0])
     answers = pd.DataFrame(
         {
@@ -127,7 +139,8 @@ def decide(items: pd.DataFrame, habits: Habits, rng: np.random.Generator) -> pd.
         index=items.index,
     )
     answers.loc[~answered] = np.nan
-    return answers.assign(true_p_correct=expit(2 * drift * (habits.bound + _OVERSHOOT)))
+    decides_right = expit(2 * drift * (habits.bound + _OVERSHOOT))
+    return answers.assign(true_p_correct=_SLIP_RATE + (1 - 2 * _SLIP_RATE) * decides_right)
 
 
 def _diffuse(

@@ -1,19 +1,29 @@
 """The best member, contributions, agents and the best team, against one team at a time."""
 
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
+from scipy.stats import friedmanchisquare
 
-from covote.teams.members import ALL_AGENTS, agent_gains, best_member, contributions
+from covote.teams.members import ALL_AGENTS, agent_gains, best_member, contributions, people_differ
 from covote.teams.selection import best_teams, smallest_teams
 from covote.trials.items import assign_folds
 
 from .small_studies import panel_of, score, small_studies
 
 thoroughly = settings(max_examples=30, deadline=None, derandomize=True)
+always_choosing = pytest.mark.usefixtures("_no_test_of_differences")
+
+
+@pytest.fixture(scope="class")
+def _no_test_of_differences():
+    """Studies small enough for brute force tell nobody apart."""
+    with patch("covote.teams.members.ALPHA", 2):
+        yield
 
 
 def items(trials):
@@ -31,6 +41,7 @@ def accuracies(trials, rows):
     return skill.fillna(own.mean()).fillna(0).round(9)
 
 
+@always_choosing
 @given(small_studies())
 @thoroughly
 def test_the_best_member_equals_brute_force(trials):
@@ -82,6 +93,7 @@ def test_what_agents_add_equals_brute_force(trials):
         assert [row.error_without, row.error_with] == found
 
 
+@always_choosing
 @given(small_studies(ragged=False))
 @thoroughly
 def test_the_best_team_equals_brute_force(trials):
@@ -107,6 +119,7 @@ def test_the_best_team_equals_brute_force(trials):
         assert row.members == "; ".join(sorted(choose(trials, row.size)))
 
 
+@always_choosing
 def test_among_equals_the_chosen_team_is_no_better_on_held_out_items(simulate):
     held_out = []
     for seed in range(8):
@@ -117,6 +130,26 @@ def test_among_equals_the_chosen_team_is_no_better_on_held_out_items(simulate):
         panel = panel_of(trials.assign(correct=1.0 * (rng.random(400) < 0.5), weight=1.0))
         held_out.append(best_teams(panel, [3], no_errors(panel, [3]))["error"].item())
     assert np.mean(held_out) > 0.42  # the best of 120 teams errs on about 0.32 in hindsight
+
+
+def test_a_choice_among_equals_scores_as_the_average_team(simulate):
+    trials, errors = simulate(8, 100).drop(columns="choice").assign(weight=1.0), []
+    for seed in range(40):
+        correct = 1.0 * (np.random.default_rng(seed).random(800) < 0.9)
+        panel = panel_of(trials.assign(correct=correct))
+        errors.append(best_teams(panel, [3], {"calibrated": np.ones((100, 1))})["error"].item())
+    assert np.mean(errors) > 0.9  # of the made-up average of 1; a real team errs on 0.03
+
+
+@pytest.mark.parametrize("spread", np.linspace(0, 0.2, 8))
+def test_cochrans_q_equals_friedmans_test_on_right_and_wrong(simulate, spread):
+    trials = simulate(6, 80).drop(columns="choice").assign(weight=1.0)
+    accuracy = 0.6 + spread * trials["person"].astype(int) / 5
+    trials["correct"] = 1.0 * (np.random.default_rng(0).random(480) < accuracy)
+    p = friedmanchisquare(*trials.pivot_table("correct", "person", "item").to_numpy()).pvalue
+    for alpha, expected in ((1.001 * p, True), (0.999 * p, False)):
+        with patch("covote.teams.members.ALPHA", alpha):
+            assert people_differ(panel_of(trials))[0] == expected
 
 
 def test_people_who_saw_different_items_are_ranked_item_by_item(simulate):

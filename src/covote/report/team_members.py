@@ -45,7 +45,9 @@ def _best(findings: Findings) -> list[Block]:
         f"under the {rule} rule, against {percent(team['average_error'])} for the average team, "
         f"{compared(team)}. "
     )
-    if team["members"]:
+    if not team["people_differ"]:
+        choice += "These items do not show that people differ in accuracy, so any team is as good."
+    elif team["members"]:
         choice += f"On all items the choice would be {listing(team['members'].split('; '))}."
     else:
         choice += "People saw different items, so each item's team is the best of those shown it."

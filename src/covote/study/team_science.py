@@ -109,6 +109,7 @@ _METHODS = {
     ),
     "best_team": (
         "Best members and best teams were chosen by their unweighted accuracy on training items "
-        "and scored on held-out ones."
+        "and scored on held-out ones; where Cochran's Q found no difference between people, a "
+        "choice scored as the average."
     ),
 }

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.teams.arrival_kernels import SCORE
 from covote.teams.ballots import MISS, RIGHT, Pool
 from covote.teams.exact import log_comb
-from covote.teams.inference import paired_gain
+from covote.teams.inference import ALPHA, paired_gain
 from covote.teams.lineups import Seats, allot, batches, method_columns, sampling_error, seat
 from covote.teams.panel import Panel
 
@@ -26,7 +27,9 @@ def own_scores(pool: Pool) -> FloatArray:
 def skills(panel: Panel) -> tuple[FloatArray, FloatArray]:
     """Accuracy on all items, (n_people,), and on those outside each fold, (n_folds, n_people).
 
-    A person who has no such item counts as average.
+    A person who has no such item counts as average, and so does everyone outside a fold if those
+    items do not show that people differ. A choice would then follow luck, and the luck of the
+    other folds runs against the fold's own.
     """
     right, shown = np.zeros((2, panel.folds.max() + 1, len(panel.names)))
     for pool in panel.ballots.pools:
@@ -36,7 +39,22 @@ def skills(panel: Panel) -> tuple[FloatArray, FloatArray]:
     right, shown = (np.vstack([x.sum(axis=0), x.sum(axis=0) - x]) for x in (right, shown))
     average = right.sum(axis=1) / np.maximum(shown.sum(axis=1), 1)
     skill = np.where(shown > 0, right / np.maximum(shown, 1), average[:, None]).round(12)
-    return skill[0], skill[1:]
+    return skill[0], np.where(people_differ(panel)[1:, None], skill[1:], average[1:, None])
+
+
+def people_differ(panel: Panel) -> BoolArray:
+    """By Cochran's (1950) Q at 5%: on all items, and then on those outside each fold."""
+    surplus, variance = np.zeros((2, panel.folds.max() + 1, len(panel.names)))
+    for pool in panel.ballots.pools:
+        cells = panel.folds[pool.meetings, None], panel.person[pool.rows]
+        scores = own_scores(pool)
+        np.add.at(surplus, cells, scores - scores.mean(axis=1, keepdims=True))
+        np.add.at(variance, cells, scores.var(axis=1, keepdims=True))
+    surplus, variance = (np.vstack([x.sum(axis=0), x.sum(axis=0) - x]) for x in (surplus, variance))
+    compared = variance > 1e-9
+    n_people = np.maximum(compared.sum(axis=1), 2)
+    q = np.sum(surplus**2 / np.where(compared, variance, np.inf), axis=1) * (1 - 1 / n_people)
+    return chdtrc(n_people - 1, q) < ALPHA
 
 
 def best_member(panel: Panel, sizes: list[int], errors: dict[str, FloatArray]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from covote.teams.ballots import MISS, Pool
 from covote.teams.enumeration import team_accuracies
 from covote.teams.inference import error_interval, mean_over_items, selected_gain
 from covote.teams.lineups import seat
-from covote.teams.members import skills
+from covote.teams.members import people_differ, skills
 from covote.teams.panel import Panel
 
 SHORTLIST = 14  # the most accurate people, among whom every team is tried
@@ -53,7 +53,10 @@ class _Search(NamedTuple):
 
 
 def best_teams(panel: Panel, sizes: list[int], errors: dict[str, FloatArray]) -> pd.DataFrame:
-    """`best_team.csv`. `errors` are those of the average team, (n_meetings, n_sizes)."""
+    """`best_team.csv`. `errors` are those of the average team, (n_meetings, n_sizes).
+
+    Where the training items cannot tell people apart, the choice scores as the average team.
+    """
     overall, training = skills(panel)
     fixed = panel.ballots.n_people.mean() >= _NEARLY_ALL * len(panel.names)
     search = _Search.of(panel) if fixed else None
@@ -64,12 +67,14 @@ def best_teams(panel: Panel, sizes: list[int], errors: dict[str, FloatArray]) ->
         picks = [search.best(own, panel.folds != fold, sizes) for fold, own in enumerate(training)]
         people = np.arange(len(panel.names))
         priority = [np.array([np.isin(people, p[size]) - 1.0 for p in picks]) for size in sizes]
-    parts = []
+    differ, parts = people_differ(panel), []
+    among_equals = ~differ[1:][panel.folds]
     for rule, average in errors.items():
         chosen = panel.per_meeting(len(sizes))
         for column, size in enumerate(sizes):
             for pool in (pool for pool in panel.ballots.pools if pool.n_people >= size):
                 chosen[pool.meetings, column] = _errors(panel, pool, rule, priority[column], size)
+        chosen[among_equals] = average[among_equals]
         item = panel.ballots.item
         usual = mean_over_items(average, item)
         columns = {
@@ -80,6 +85,7 @@ def best_teams(panel: Panel, sizes: list[int], errors: dict[str, FloatArray]) ->
             **error_interval(chosen, item),
             "average_error": usual.value,
             **selected_gain(average - chosen, item, panel.seed, usual.n_items, usual.value),
+            "people_differ": differ[0],
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.signal import detrend
 from sklearn import metrics
 
 from covote.decoders.labels import read_labels
@@ -10,7 +11,8 @@ from covote.decoders.summary import compare_decoders, holm, mean_over_people
 
 
 def measured(trials, column, score, level):
-    rows = measure(trials, read_labels(trials, column), np.array(score), np.array(level, float))
+    labels, one_fold = read_labels(trials, column), np.zeros(len(trials), dtype=int)
+    rows = measure(trials, labels, np.array(score), np.array(level, float), one_fold)
     return dict(zip(rows["metric"], rows["value"], strict=True))
 
 
@@ -32,7 +34,7 @@ def test_measures_equal_scikit_learn(seed):
         metrics.f1_score(rating, guess.round(), average="macro")
     )
     assert found["mae"] == pytest.approx(metrics.median_absolute_error(rating, guess))
-    assert found["correlation"] == pytest.approx(stats.pearsonr(rating, guess)[0])
+    assert found["correlation"] == pytest.approx(stats.pearsonr(detrend(rating), detrend(guess))[0])
 
 
 def test_confidence_measures_by_hand():

@@ -19,21 +19,39 @@ def split_of(trials, protocol):
     return make_split(trials, protocol, DecodeSettings(), False, np.ones(len(trials), bool))
 
 
+def shuffled(trials):
+    """Each person sees a task's items in an order of their own."""
+    items = trials.groupby(["person", "task"])["item"]
+    return trials.assign(item=items.transform(np.random.default_rng(0).permutation))
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-@given(st.integers(2, 25), st.integers(2, 4), st.integers(2, 3))
+@given(st.integers(2, 25), st.integers(2, 4), st.integers(2, 3), st.booleans())
 @settings(max_examples=8)
-def test_no_fit_sees_what_it_scores_or_what_its_fold_tests(protocol, people, tasks, sessions):
+def test_no_fit_sees_what_it_scores_or_what_its_fold_tests(protocol, people, tasks, sessions, own):
     trials = design(people, tasks, sessions)
+    trials = shuffled(trials) if own else trials
     split = split_of(trials, protocol)
-    role = {"within-person": "item", "temporal": None}.get(protocol, protocol[6:])
+    roles = ["item", protocol[6:]] if protocol.startswith("cross") else ["item"]
+    codes = [pd.factorize(trials[role])[0] for role in roles]
     covered = np.zeros(split.inner.shape, int)
     for train, scored in rounds(split, nested=True):
         for fold, rows in scored:
             test = split.folds == fold
             assert not (train & (rows | test)).any()
-            assert not role or not set(trials[role][train]) & set(trials[role][test])
+            assert not any(np.isin(code[train], code[test]).any() for code in codes)
             covered[fold] += rows
-    assert (covered == 1).all()
+    tested = split.folds == np.arange(len(covered))[:, None]
+    assert (covered == (tested | split.training)).all()
+
+
+def test_with_own_orders_a_fold_trains_on_nothing_from_its_stretch_of_time():
+    trials = shuffled(design(items=50))
+    split, place = split_of(trials, "within-person"), np.arange(len(trials)) % 100
+    for fold, train in enumerate(split.training):
+        tested = place[split.folds == fold]
+        assert not (train & (place >= tested.min()) & (place <= tested.max())).any()
+    assert len(rounds(split, nested=True)) == 25
 
 
 def test_five_nested_folds_need_fifteen_fits():

@@ -43,21 +43,28 @@ def with_gaps(table):
     ],
 )
 def test_no_protocol_learns_from_what_it_tests(run, feature_study, protocol, tested, target):
-    def changed(table):
+    def original(table):
+        """Without the answers, which are cues, a label can turn while all else stays."""
         table = with_gaps(table)
+        correct = (1.0 * (table["choice"] == table["truth"])).where(table["choice"].notna())
+        return table.drop(columns=["choice", "truth"]).assign(correct=correct)
+
+    def changed(table):
+        table = original(table)
         rows = table.eval(tested)
-        # Everyone shares an item's truth, so it is the choices that turn.
-        table["choice"] = table["choice"].mask(rows, 1 - table["choice"])
+        table["correct"] = table["correct"].mask(rows, 1 - table["correct"])
         if target == "confidence":
             table["confidence"] = table["confidence"].mask(rows, 5 - table["confidence"])
         return table
 
     decode = f'protocols = "{protocol}"\ntarget = "{target}"\ndecoders = ["auto", "pca-lars"]'
     before, after = (
-        run(feature_study(change=change, decode=decode)).trials for change in (with_gaps, changed)
+        run(feature_study(change=change, decode=decode)).trials for change in (original, changed)
     )
     rows = pd.read_csv(feature_study(change=with_gaps).with_name("trials.csv")).eval(tested)
     columns = ESTIMATES if target == "correct" else "^decoded_"  # a rating is a cue of the rest
+    if (protocol, target) == ("cross-person", "correct"):
+        columns = "^(decoded_|p_correct)"  # teammates' weights start from one rate, of them all
     has_eeg = rows & before["decoded_auto"].notna()  # the others get the lowest weight of all
     assert has_eeg.sum() > 10
     assert not before["correct"].equals(after["correct"])

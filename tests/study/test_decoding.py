@@ -61,8 +61,11 @@ def test_scores_are_per_person_and_follow_from_the_trials(run, feature_study):
     found = results.decoding.query("person == 'p2' and metric == 'auc'").set_index("decoder")[
         "value"
     ]
-    assert found["auto"] == pytest.approx(roc_auc_score(own["correct"], own["decoded_auto"]))
-    assert found["calibrated"] == pytest.approx(roc_auc_score(own["correct"], own["p_correct"]))
+    folds = [fold for _, fold in own.groupby("test_fold") if fold["correct"].nunique() > 1]
+    pairs = [fold["correct"].value_counts().prod() for fold in folds]
+    for decoder, column in (("auto", "decoded_auto"), ("calibrated", "p_correct")):
+        aucs = [roc_auc_score(fold["correct"], fold[column]) for fold in folds]
+        assert found[decoder] == pytest.approx(np.average(aucs, weights=pairs))
     assert mean(results, "calibrated") > mean(results, "calibrated-no-eeg") + 0.02
 
 
@@ -78,23 +81,26 @@ def test_every_protocol_finds_the_planted_signal(run, simulated, tmp_path):
     assert results.trials["p_correct"].notna().mean() == pytest.approx(0.5, abs=0.04)
 
 
-def test_overlapping_epochs_with_random_labels_stay_at_chance(run, tmp_path):
+def test_no_training_epoch_shares_samples_with_a_test_epoch(run, tmp_path):
     random = np.random.default_rng(0)
     for person in range(3):
         raw = mne.io.RawArray(
-            random.normal(0, 1e-5, (4, 64 * 104)), mne.create_info(4, 64, "eeg"), verbose="error"
+            random.normal(0, 1e-5, (4, 64 * 250)), mne.create_info(4, 64, "eeg"), verbose="error"
         )
-        raw.set_annotations(mne.Annotations(1 + np.arange(400) / 4, 0, "go"))
+        # Each event is two trials with one label and almost one epoch, which lie in two sessions.
+        onsets = (2 + 2 * np.arange(120)[:, None] + [0, 0.001]).ravel()
+        raw.set_annotations(mne.Annotations(onsets, 0, ["first", "again"] * 120))
         raw.save(tmp_path / f"{person}_raw.fif", verbose="error")
-        # Labels come in runs and items are scattered, so an overlap would give the label away.
-        log = {"item": random.permutation(400), "correct": random.integers(2, size=50).repeat(8)}
+        session = np.where(np.arange(240) % 4 == 1, 2, np.arange(240) // 120)
+        log = {"session": session, "correct": random.integers(2, size=120).repeat(2)}
         pd.DataFrame(log).to_csv(tmp_path / f"{person}.csv", index=False)
     (tmp_path / "study.toml").write_text(
         '[trials]\nfiles = "{person}.csv"\n[eeg]\nfiles = "{person}_raw.fif"\n'
-        'events = { stimulus = "go" }\n[decode]\nwindows = { stimulus = [0, 1] }\n',
+        'events = { stimulus = ["first", "again"] }\n[correlates]\nanalyses = []\n'
+        '[decode]\nprotocols = ["cross-session"]\n',
         encoding="utf-8",
     )
-    assert mean(run(tmp_path), "auto") == pytest.approx(0.5, abs=0.08)
+    assert mean(run(tmp_path), "auto", protocol="cross-session") == pytest.approx(0.5, abs=0.1)
 
 
 def test_a_person_without_errors_gets_a_pooled_estimate_and_votes(run, feature_study):

@@ -158,7 +158,7 @@ def test_format_1_still_loads():
     model = Calibration.from_state(saved["state"])
     found = model.predict(pd.DataFrame(saved["trials"]), np.array(saved["scores"], dtype=float))
     np.testing.assert_allclose(found, saved["p_correct"])
-    with pytest.raises(InputError, match="format 2"):
-        Calibration.from_state(saved["state"] | {"format": 2})
+    with pytest.raises(InputError, match="format 3"):
+        Calibration.from_state(saved["state"] | {"format": 3})
     with pytest.raises(InputError, match="damaged"):
         Calibration.from_state(saved["state"] | {"models": {}})

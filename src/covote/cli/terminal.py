@@ -115,6 +115,9 @@ def show_results(results: "Results") -> None:
             auc = auc.assign(decoder=auc["decoder"] + ", for " + what)
         wide = auc.pivot_table("mean", "decoder", "protocol", sort=False).map("{:.3f}".format)
         show_frame(wide.rename_axis("Mean AUC").reset_index())
+    if (controls := results.tables.get("controls")) is not None:
+        verdicts = controls.pivot_table("verdict", "decoder", "control", "first", sort=False)
+        show_frame(verdicts.rename_axis("Controls").reset_index())
     if (teams := results.teams) is not None:
         wide = teams.pivot_table("error", "rule", "size", sort=False).iloc[:, :8]
         show_frame(

@@ -63,7 +63,8 @@ class Auto(ScoreDecoder):
         weights = prefixed("align", learn_alignment(samples, self.alignment != "none"))
         data = self._aligned(weights, samples)
         if data.ndim == 3:
-            weights |= _learn_waveform(data, samples.layout) | _learn_prototypes(data, values)
+            weights |= _learn_waveform(data, samples.layout)
+            weights |= _learn_prototypes(data, values, samples.layout)
         held_out = []
         for index, features in enumerate(_features(weights, data)):
             weights[f"linear{index}"], scores = shrinkage_regression(features, values)
@@ -108,8 +109,23 @@ def _features(weights: Weights, data: FloatArray) -> list[FloatArray]:
     if data.ndim == 2:
         return [np.clip(data, -_CLIP, _CLIP)]
     waveform = (weights["space"] @ data @ weights["time"]).reshape(len(data), -1)
-    covariances = prototype_covariances(data, weights["filters"], weights["prototypes"])
-    return [np.clip(waveform, -_CLIP, _CLIP), tangent_vectors(covariances, weights["centre"])]
+    covariances = _covariances(weights, data)
+    centres = weights["centre"].reshape(len(covariances), *weights["centre"].shape[-2:])
+    tangents = np.hstack(list(map(tangent_vectors, covariances, centres)))
+    return [np.clip(waveform, -_CLIP, _CLIP), tangents]
+
+
+def _covariances(weights: Weights, data: FloatArray) -> list[FloatArray]:
+    """Window by window. Windows around the stimulus and the response share more samples the faster
+    the response is, so one covariance of both would tell the RT from pure noise.
+    """
+    starts = weights.get("window_starts", np.zeros(1, dtype=int))  # model format 1 has none
+    windows = zip(
+        np.split(data, starts[1:], axis=2),
+        np.split(weights["prototypes"], starts[1:], axis=1),
+        strict=True,
+    )
+    return [prototype_covariances(part, weights["filters"], mean) for part, mean in windows]
 
 
 def _learn_waveform(data: FloatArray, layout: Layout) -> Weights:
@@ -130,12 +146,14 @@ def _bins(layout: Layout) -> FloatArray:
     return (members / members.sum(axis=0)).astype(np.float32)
 
 
-def _learn_prototypes(data: FloatArray, values: FloatArray) -> Weights:
+def _learn_prototypes(data: FloatArray, values: FloatArray, layout: Layout) -> Weights:
     """The data have lost their mean, so one contrast holds what the class means differ in."""
     contrast = (values - values.mean()).astype(np.float32)
     evoked = np.tensordot(contrast, data, axes=1).astype(float)
     filters = xdawn_filters(evoked, spatial_covariance(data), 2 * _FILTERS)
     prototypes = filters @ evoked
     prototypes /= max(prototypes[0].std(), 1e-100)
-    centre = matrix_power(prototype_covariances(data, filters, prototypes).mean(axis=0), -0.5)
-    return {"filters": filters, "prototypes": prototypes, "centre": centre}
+    starts = np.array([window.start for window in layout.slices()])
+    weights = {"filters": filters, "prototypes": prototypes, "window_starts": starts}
+    centres = [matrix_power(each.mean(axis=0), -0.5) for each in _covariances(weights, data)]
+    return weights | {"centre": np.array(centres)}

@@ -5,7 +5,9 @@ import pandas as pd
 
 from covote.arrays import FloatArray, IntArray
 from covote.behaviour import confidence
+from covote.decoders import stratified
 from covote.decoders.labels import Labels
+from covote.trials.order import chronological
 
 
 def confusion(true: IntArray, chosen: IntArray, n_levels: int) -> IntArray:
@@ -13,46 +15,46 @@ def confusion(true: IntArray, chosen: IntArray, n_levels: int) -> IntArray:
     return np.bincount(true * n_levels + chosen, minlength=n_levels**2).reshape(n_levels, -1)
 
 
-def level_measures(counts: IntArray) -> dict[str, float]:
-    """Balanced accuracy is over the levels that occur; F1 also over those only chosen."""
-    hits, true, chosen = np.diag(counts), counts.sum(axis=1), counts.sum(axis=0)
-    occurs, either = true > 0, true + chosen > 0
-    return {
-        "accuracy": hits.sum() / true.sum(),
-        "balanced_accuracy": np.mean(hits[occurs] / true[occurs]) if occurs.sum() > 1 else np.nan,
-        "macro_f1": np.mean(2 * hits[either] / (true + chosen)[either]),
-    }
-
-
-def _correlation(first: FloatArray, second: FloatArray) -> float:
-    if min(np.ptp(first), np.ptp(second)) < 1e-12:
-        return np.nan
-    return float(np.corrcoef(first, second)[0, 1])
-
-
 def _against_target(
-    labels: Labels, rows: IntArray, score: FloatArray, level: FloatArray
+    labels: Labels,
+    rows: IntArray,
+    score: FloatArray,
+    level: FloatArray,
+    folds: IntArray,
+    time: FloatArray,
 ) -> dict[str, float]:
+    """F1 is averaged over the levels that occur or are chosen."""
     true = labels.values[rows]
-    measures = level_measures(
-        confusion(labels.codes(true), labels.codes(level), len(labels.levels))
-    )
+    true_codes, chosen_codes = labels.codes(true), labels.codes(level)
+    counts = confusion(true_codes, chosen_codes, len(labels.levels))
+    hits, either = np.diag(counts), counts.sum(axis=0) + counts.sum(axis=1)
+    measures = {
+        "accuracy": hits.sum() / len(rows),
+        "balanced_accuracy": stratified.balanced_accuracy(true_codes, chosen_codes, folds),
+        "macro_f1": np.mean(2 * hits[either > 0] / either[either > 0]),
+    }
     if labels.kind != "classes":
         measures["mae"] = float(np.median(np.abs(score - true)))
     if labels.kind == "scale":
-        measures["correlation"] = _correlation(score, true)
+        # The runs before and after a fold tell a model which way slow drift went in between.
+        score, true = (stratified.detrended(values, time, folds) for values in (score, true))
+        measures["correlation"] = stratified.correlation(score, true, folds)
     if labels.kind == "binary":
-        measures["auc"] = confidence.auc(score, true)
+        measures["auc"] = stratified.auc(score, true, folds)
         measures["brier"] = float(np.mean((score - true) ** 2))
         measures["calibration_error"] = confidence.calibration_error(score, true)
     return measures
 
 
 def measure(
-    trials: pd.DataFrame, labels: Labels, score: FloatArray, level: FloatArray
+    trials: pd.DataFrame, labels: Labels, score: FloatArray, level: FloatArray, folds: IntArray
 ) -> pd.DataFrame:
-    """Rows of `task, person, metric, value`. A decoded rating's AUC is for right against wrong."""
+    """Rows of `task, person, metric, value`. A decoded rating's AUC is for right against wrong.
+
+    Measures of how well trials are told apart compare them within `folds` only.
+    """
     correct, rows = trials["correct"].to_numpy(dtype=float), []
+    time = np.argsort(chronological(trials)).astype(float)
     sure = score
     if labels.column == "confidence" and labels.kind == "scale":
         sure = confidence.unit_rating(score, confidence.rating_range(trials))
@@ -61,10 +63,14 @@ def measure(
         own = own[np.isfinite(score[own])]
         measures = {}
         if len(known := own[labels.known[own]]):
-            measures = _against_target(labels, known, score[known], level[known])
+            measures = _against_target(
+                labels, known, score[known], level[known], folds[known], time[known]
+            )
         if labels.is_confidence and len(answered := own[~np.isnan(correct[own])]):
-            measures["auc"] = confidence.auc(score[answered], correct[answered])
-            measures |= confidence.confidence_measures(sure[answered], correct[answered])
+            right, fold = correct[answered], folds[answered]
+            measures["auc"] = stratified.auc(score[answered], right, fold)
+            measures |= confidence.confidence_measures(sure[answered], right)
+            measures["confidence_delta"] = stratified.mean_difference(sure[answered], right, fold)
         rows += [
             (task, person, name, value) for name, value in measures.items() if not np.isnan(value)
         ]

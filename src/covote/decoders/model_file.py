@@ -13,7 +13,7 @@ import safetensors.numpy
 from covote.arrays import Array
 from covote.errors import InputError
 
-FORMAT = 1
+FORMAT = 2  # adds the answer to the calibration, and the filters' phase to the recipe
 _MARK = b'"covote-model"'
 
 
@@ -64,7 +64,7 @@ def read_model(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
                     "Update covote.",
                 )
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        if version == FORMAT and header["sha256"] == _checksum(header["json"], arrays):
+        if version >= 1 and header["sha256"] == _checksum(header["json"], arrays):
             return json.loads(header["json"]), arrays
     except InputError:
         raise

@@ -10,6 +10,7 @@ from covote.errors import did_you_mean
 from covote.settings import Interval, Many, Settings
 
 PROTOCOLS = ("within-person", "temporal", "cross-session", "cross-person", "cross-task")
+CONTROLS = ("choice", "truth", "difficulty", "rt", "eyes", "feedback", "rating", "drift")
 _LONGEST_WINDOW = 30
 
 
@@ -33,6 +34,19 @@ class DecodeSettings(Settings):
     settings: dict[str, dict[str, Any]] = {}
     curves: Many[Literal["people", "own-trials"]] = []
     permutations: int = Field(0, ge=0, le=10_000)
+    controls: Many[str] = list(CONTROLS)
+
+    @field_validator("controls", mode="before")
+    @classmethod
+    def _all_or_none(cls, controls: Any) -> Any:
+        if isinstance(controls, bool):
+            return list(CONTROLS) if controls else []
+        return controls
+
+    @field_validator("controls")
+    @classmethod
+    def _known_controls(cls, names: list[str]) -> list[str]:
+        return _known(names, CONTROLS, "a control")
 
     @field_validator("decoders")
     @classmethod

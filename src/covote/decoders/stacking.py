@@ -6,8 +6,7 @@ from scipy.special import expit
 
 from covote.arrays import FloatArray
 
-# Per SD of a cue. Without a floor, a cue with no sign of skill would leave only the fold's base
-# rate, and that ranks the test trials backwards.
+# Per SD of a cue: one that shows no skill in a few training trials still ranks the test trials.
 _WEAKEST = {True: 0.2, False: 0.02}
 _TOWARD_EQUAL = {True: 25.0, False: 150.0}
 _TOWARD_ZERO = 1.0

@@ -40,6 +40,7 @@ class Decoded:
     score: FloatArray  # the probability of the upper level, or the rating
     level: FloatArray  # the level chosen, as in `Labels.values`
     value: FloatArray  # the decoder's own output, such as the neural feature of Poli 2014
+    base: FloatArray  # the mean target in the training trials of the fit that gave `value`
     evidence: FloatArray | None  # (folds, trials): one cue, nested out-of-fold in training rows
 
 
@@ -60,7 +61,8 @@ def plan_fits(
     for index, (train, scored) in enumerate(rounds):
         test = np.any([rows for _, rows in scored], axis=0) & usable
         if spans is not None:
-            train = train & ~overlapping(spans, ~train)
+            held_out = test | np.isin(split.folds, [fold for fold, _ in scored])
+            train = train & ~overlapping(spans, held_out)
         train = train & usable & labels.known
         left = np.zeros_like(test)
         for scope, rows in enumerate(scopes):
@@ -129,7 +131,7 @@ def decode(split: Split, table: FloatArray, labels: Labels, nested: bool, restac
     own[tested] = table[split.folds[tested], tested]
     score, level = own[:, VALUE].copy(), own[:, LEVEL].copy()
     if labels.kind == "classes":
-        return Decoded(level, level, level, None)
+        return Decoded(level, level, level, own[:, BASE], None)
     evidence = np.full(split.inner.shape, np.nan)
     for fold, train in enumerate(split.training):
         test, cues, base = split.folds == fold, table[fold, :, CUES:], table[fold, :, BASE]
@@ -145,7 +147,7 @@ def decode(split: Split, table: FloatArray, labels: Labels, nested: bool, restac
             level[test] = np.heaviside(np.round(score[test] - base_rate(seen), 12), 0)
         elif restack and len(seen):
             score[test] = level[test] = np.clip(base + evidence[fold], seen.min(), seen.max())[test]
-    return Decoded(score, level, own[:, VALUE], evidence if nested else None)
+    return Decoded(score, level, own[:, VALUE], own[:, BASE], evidence if nested else None)
 
 
 def base_rate(values: FloatArray) -> float:
@@ -159,14 +161,6 @@ def standardised(evidence: FloatArray, training: BoolArray) -> FloatArray:
     for fold, train in enumerate(training & np.isfinite(evidence)):
         if train.any():
             known = evidence[fold, train]
-            result[fold] = (evidence[fold] - known.mean()) / (known.std() or np.inf)
+            spread = known.std() if np.ptp(known) else np.inf
+            result[fold] = (evidence[fold] - known.mean()) / spread
     return result
-
-
-def probability_right(split: Split, evidence: FloatArray, correct: FloatArray) -> FloatArray:
-    """What a decoded rating says about being right, for the rule `decoded`."""
-    probability = np.full(len(correct), np.nan)
-    for fold, train in enumerate(split.training):
-        cues, test = evidence[fold, :, None], split.folds == fold
-        probability[test] = expit(stacked(fit_stack(cues[train], correct[train], True), cues[test]))
-    return probability

@@ -60,23 +60,25 @@ def _early_stages(chain: Chain, plan: Plan, rate: float) -> list[Stage]:
         return []
     # Whatever folds down lands above the band, where the sharp filter removes it.
     taps = lowpass_taps(rate, plan.top, plan.inner_rate - plan.top)
-    return [Fir(taps, chain.causal, plan.factor)]
+    return [Fir(taps, not chain.looks_ahead, plan.factor)]
 
 
 def _late_stages(chain: Chain, plan: Plan, mixing: Mixing, source_rate: float) -> list[Stage]:
     rate, n_channels = plan.inner_rate, len(mixing.matrix) - mixing.n_ocular
     stages: list[Stage] = []
     band = [lowpass_taps(rate, *plan.lowpass)] if plan.lowpass else []
-    if plan.highpass and chain.causal:
-        stages.append(CausalHighpass(rate, plan.highpass))
+    causal = not chain.looks_ahead
+    if plan.highpass and causal:
+        # With its corner at half the edge it passes what the zero-phase filter passes.
+        stages.append(CausalHighpass(rate, plan.highpass / (1 if chain.causal else 2)))
     elif plan.highpass:
         highpass = highpass_taps(rate, plan.highpass)
         band = [np.convolve(highpass, band[0]) if band else highpass]
-    stages += [Fir(taps, chain.causal) for taps in band]
+    stages += [Fir(taps, causal) for taps in band]
     if mixing.n_ocular:
         stages.append(OcularRegression(n_channels, mixing.n_ocular, rate, chain.causal))
     if plan.smooth:
-        stages.append(Fir(lowpass_taps(rate, *plan.smooth), chain.causal))
+        stages.append(Fir(lowpass_taps(rate, *plan.smooth), causal))
     if chain.standardise:
         stages.append(Standardiser(n_channels, _DECAY ** ((chain.rate or source_rate) / rate)))
     return stages

@@ -15,7 +15,7 @@ from covote.eeg import quality
 from covote.eeg.channels import make_info, short_name
 from covote.eeg.formats import open_recording
 from covote.eeg.layout import Layout, common_channels, make_layout
-from covote.eeg.markers import DROPPED, Markers
+from covote.eeg.markers import Markers
 from covote.eeg.recording import Recording
 from covote.eeg.settings import Chain, EegSettings, Window
 from covote.errors import InputError, count, listing
@@ -146,10 +146,8 @@ def _inspect(
 
 
 def _too_short(recording: Recording, event: str, span: Window) -> InputError:
-    assert recording.segments is not None
-    first = recording.markers.times[recording.markers.codes != DROPPED][0]
-    start = recording.segments.starts[0] - first
-    end = start + (recording.segments.lengths[0] - 1) / recording.rate
+    assert recording.epoch_span is not None
+    start, end = recording.epoch_span
     return InputError(
         f"{recording.name} holds epochs from {start:.3g} to {end:.3g} s, but {span[0]:.3g} to "
         f"{span[1]:.3g} s around the {event} is needed, baseline included.",

@@ -41,15 +41,19 @@ def _transition(edge: float, room: float) -> float:
     return min(max(edge / 4, 2.0), room)
 
 
+def _minimum_phase(taps: FloatArray) -> FloatArray:
+    from scipy.signal import minimum_phase
+
+    taps = minimum_phase(taps, half=False)
+    return taps / taps.sum()
+
+
 class Fir:
     """A symmetric filter that keeps every `factor`th sample: zero-phase, or minimum-phase."""
 
     def __init__(self, taps: FloatArray, causal: bool, factor: int = 1) -> None:
         if causal:
-            from scipy.signal import minimum_phase
-
-            taps = minimum_phase(taps, half=False)
-            taps = taps[::-1] / taps.sum()
+            taps = _minimum_phase(taps)[::-1]
         self._taps, self._causal, self._factor = taps, causal, factor
         self._by_fft = not causal and factor == 1 and len(taps) > _LONG
         self._held: list[FloatArray] = []
@@ -132,6 +136,27 @@ class Plan:
     smooth: Window | None
     top: float  # the highest frequency that is left
 
+    @property
+    def reach(self) -> int:
+        """The inner samples on each side that an interpolated one is made of."""
+        room = 1 - 2 * self.top / self.inner_rate
+        return int(np.ceil(2 / max(room, 0.125)))
+
+
+def filter_delay(chain: Chain, rate: float, source: str) -> float:
+    """Seconds by which minimum-phase filters make a slow wave late; 0 for zero-phase ones."""
+    if chain.looks_ahead:
+        return 0.0
+    plan = plan_filters(chain, rate, source)
+    stages = [(plan.inner_rate, edges) for edges in (plan.lowpass, plan.smooth) if edges]
+    if plan.factor > 1:
+        stages.append((rate, (plan.top, plan.inner_rate - plan.top)))
+    delay = 0.0
+    for stage_rate, edges in stages:
+        taps = _minimum_phase(lowpass_taps(stage_rate, *edges))
+        delay += float(taps @ np.arange(len(taps))) / stage_rate
+    return delay
+
 
 def plan_filters(chain: Chain, rate: float, source: str) -> Plan:
     """Decimate as far as the band allows, so that the sharp filters run on few samples."""
@@ -157,6 +182,6 @@ def plan_filters(chain: Chain, rate: float, source: str) -> Plan:
     top = lowpass[1] if lowpass else smooth[1] if smooth else nyquist
     # The causal form keeps more samples: interpolating between them then needs less of the future.
     factor = max(
-        int(rate / (max(top, smooth[1] if smooth else 0) * (5 if chain.causal else 2.5))), 1
+        int(rate / (max(top, smooth[1] if smooth else 0) * (2.5 if chain.looks_ahead else 5))), 1
     )
     return Plan(factor, rate / factor, low, lowpass, smooth, top)

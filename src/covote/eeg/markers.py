@@ -128,6 +128,9 @@ class MarkedTrials:
     starts: Markers
     responses: Markers
     feedback: Markers
+    ratings: Markers
+    outcomes: Markers  # those that tell right from wrong and are none of the above
+    unnamed: Markers
     correct: FloatArray  # per trial: 1, 0, or NaN
     doubled: int
 
@@ -152,7 +155,8 @@ def first_within(starts: FloatArray, times: FloatArray) -> IntArray:
 def mark_trials(markers: Markers, events: Events, name: str) -> MarkedTrials:
     """Trials from markers alone. They start at the stimulus, or else at the response."""
     outcomes = [*events.get("correct", []), *events.get("error", [])]
-    wanted = {event: list(events.get(event, [])) for event in ("stimulus", "response", "feedback")}
+    timed = ("stimulus", "response", "feedback", "rating")
+    wanted = {event: list(events.get(event, [])) for event in timed}
     if not wanted["stimulus"] and not wanted["response"]:
         wanted["response"] = outcomes
     anchor = "stimulus" if wanted["stimulus"] else "response"
@@ -170,5 +174,18 @@ def mark_trials(markers: Markers, events: Events, name: str) -> MarkedTrials:
     correct = verdicts[first_within(starts.times, scored.times)]
     if bool(events.get("correct")) != bool(events.get("error")):  # the other is implied
         correct = np.nan_to_num(correct, nan=float("error" in events))
-    responses, feedback = (markers[markers.among(wanted[e])].single() for e in list(wanted)[1:])
-    return MarkedTrials(anchor, starts, responses, feedback, correct, len(chosen) - len(starts))
+    responses, feedback, ratings = (markers[markers.among(wanted[e])].single() for e in timed[1:])
+    named = markers.among([code for codes in wanted.values() for code in codes])
+    others = markers[~named & (markers.codes != DROPPED)]
+    is_outcome = others.among(outcomes)
+    return MarkedTrials(
+        anchor,
+        starts,
+        responses,
+        feedback,
+        ratings,
+        outcomes=others[is_outcome],
+        unnamed=others[~is_outcome],
+        correct=correct,
+        doubled=len(chosen) - len(starts),
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from covote.eeg.alignment import IN_ORDER, Alignment, Ambiguous, Logged, align
 from covote.eeg.cues import nearest
 from covote.eeg.layout import Layout
 from covote.eeg.markers import DROPPED, MarkedTrials, Markers, canonical
+from covote.eeg.unnamed import after_responses
 from covote.errors import InputError, count, listing
 from covote.paths import Found
 
@@ -29,6 +30,7 @@ class Source:
     rate: float
     layout: Layout | None
     tabled: bool
+    epoch_span: tuple[float, float] | None = None  # see `Recording.epoch_span`
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,26 @@ class Matched:
     rows: IntArray  # positions in the trials table
     times: dict[str, FloatArray]  # per event: seconds on the markers' clock, NaN if there is none
     summary: dict[str, Any]
+    unnamed: list[str]  # the codes of the event "unnamed": see `unnamed.after_responses`
+    layout: Layout | None
+    held: dict[str, tuple[float, float]]  # of epochs that were already cut: their event and span
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        person: str,
+        rows: IntArray,
+        times: dict[str, FloatArray],
+        summary: dict[str, Any],
+    ) -> Self:
+        marked = source.marked
+        unnamed, codes = after_responses(marked, times["stimulus"], times["response"])
+        times = times | {"unnamed": unnamed}
+        held = {marked.anchor: source.epoch_span} if source.epoch_span else {}
+        return cls(
+            source.file, person, source.rate, rows, times, summary, codes, source.layout, held
+        )
 
 
 def trials_from_markers(marked: MarkedTrials) -> pd.DataFrame:
@@ -60,8 +82,9 @@ def match_markers(source: Source, rows: IntArray) -> Matched:
     times = {"stimulus": np.full(len(kept), np.nan), marked.anchor: marked.starts.times[kept]}
     times["response"] = marked.times_of(marked.responses)[kept]
     times["feedback"] = marked.times_of(marked.feedback)[kept]
+    times["rating"] = marked.times_of(marked.ratings)[kept]
     summary = _summary(len(rows), len(rows), len(rows), "markers", marked)
-    return Matched(source.file, source.file.roles["person"], source.rate, rows, times, summary)
+    return Matched.of(source, source.file.roles["person"], rows, times, summary)
 
 
 def match_log(
@@ -169,7 +192,9 @@ def _matched(
     else:
         responses, discrepancy = _responses(marked, found, rt, bool(np.isfinite(log.rt).any()))
         times = {"stimulus": starts, "response": responses}
-    times["feedback"] = _feedback(marked, found, np.fmax(starts, times["response"]))
+    decided = np.fmax(starts, times["response"])
+    for event, later in (("feedback", marked.feedback), ("rating", marked.ratings)):
+        times[event] = _unless_overdue(marked.times_of(later)[found.markers], decided, found)
     summary = _summary(
         len(starts) + len(lost), len(marked.starts), len(starts), found.method, marked
     )
@@ -194,7 +219,7 @@ def _matched(
             "them by, they were paired in order. That is wrong if the log was sorted afterwards."
         )
     person = str(table["person"].iloc[0])
-    return Matched(source.file, person, source.rate, rows[found.trials], times, summary)
+    return Matched.of(source, person, rows[found.trials], times, summary)
 
 
 def _responses(
@@ -212,10 +237,6 @@ def _responses(
     closest = marked.responses.times[nearest(marked.responses.times, expected)]
     agrees = np.abs(closest - expected) <= max(found.rt.tolerance if found.rt else 0, 0.05)
     return np.where(agrees, closest, expected), (closest - starts - rt)[agrees]
-
-
-def _feedback(marked: MarkedTrials, found: Alignment, after: FloatArray) -> FloatArray:
-    return _unless_overdue(marked.times_of(marked.feedback)[found.markers], after, found)
 
 
 def _unless_overdue(times: FloatArray, after: FloatArray, found: Alignment) -> FloatArray:

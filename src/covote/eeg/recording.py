@@ -8,7 +8,7 @@ import numpy as np
 
 from covote import limits
 from covote.arrays import FloatArray, IntArray
-from covote.eeg.markers import Markers
+from covote.eeg.markers import DROPPED, Markers
 from covote.errors import InputError
 
 _CHUNK_VALUES = 1 << 21  # 8 MB
@@ -57,6 +57,15 @@ class Recording:
             raise InputError(
                 f"{self.name} states a sampling rate of {self.rate:g} Hz.", "Export it again."
             )
+
+    @property
+    def epoch_span(self) -> tuple[float, float] | None:
+        """For epochs that were already cut: their first and last sample's time from the marker."""
+        if not self.epoched or self.segments is None:
+            return None
+        first = self.markers.times[self.markers.codes != DROPPED][0]
+        start = float(self.segments.starts[0] - first)
+        return start, start + float(self.segments.lengths[0] - 1) / self.rate
 
     def signal_times(self, times: FloatArray, span: tuple[float, float] = (0, 0)) -> FloatArray:
         """Marker times as seconds into the samples; NaN where the span meets a break."""

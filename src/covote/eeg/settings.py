@@ -54,6 +54,12 @@ class Chain(Settings):
     baseline: dict[str, Interval] = {}
     reject: PositiveFloat | None = None
     causal: bool = False
+    minimum_phase: bool = False
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether the filters are zero-phase, and so carry a wave back in time."""
+        return not (self.causal or self.minimum_phase)
 
     @model_validator(mode="after")
     def _scanner_is_offline(self) -> Self:
@@ -125,7 +131,8 @@ class EegSettings(Settings):
     @field_validator("events")
     @classmethod
     def _known_events(cls, events: dict[str, list[str]]) -> dict[str, list[str]]:
-        return {k: codes for k, codes in _check_keys(events, EVENTS + OUTCOMES).items() if codes}
+        _check_keys(events, (*EVENTS, "rating", *OUTCOMES))
+        return {event: codes for event, codes in events.items() if codes}
 
     @field_validator("bads", mode="before")
     @classmethod

@@ -34,7 +34,9 @@ def make_mixing(
     source: str,
 ) -> Mixing:
     eeg = layout.of_kind("eeg")
-    if lacking := [t for t, ok in zip(targets, layout.reaches(targets), strict=True) if not ok]:
+    electrodes = [target for target in targets if target not in layout.of_kind("eog")]
+    reached = zip(electrodes, layout.reaches(electrodes), strict=True)
+    if lacking := [target for target, ok in reached if not ok]:
         raise InputError(
             f"{source} lacks {listing(lacking)}, and has no electrodes to reconstruct them from.",
             f"Channels found: {listing(eeg)}.",
@@ -74,6 +76,9 @@ def _has(layout: Layout, sites: Sequence[str]) -> bool:
 
 
 def _reference_sites(layout: Layout, chain: Chain) -> list[str]:
+    if chain.reference == "average" and len(layout.of_kind("eeg")) == 1:
+        notes.say("A single channel keeps its recorded reference: the average would zero it.")
+        return []
     if chain.reference == "average":
         return layout.of_kind("eeg")
     # Not by label: BioSemi's sockets A1 and A2 are not the earlobes.

@@ -109,8 +109,7 @@ class EpochStream:
         )
         self._offsets = {e: np.r_[t, self._baseline(chain, e)] for e, t in self.times.items()}
         self.spans = {event: (t.min(), t.max()) for event, t in self._offsets.items()}
-        room = 1 - 2 * plan.top / plan.inner_rate
-        self._reach = int(np.ceil(2 / max(room, 0.125)))  # samples each side of an interpolated one
+        self._reach = plan.reach
         longest = max((end - start for start, end in self.spans.values()), default=0)
         self._keep = int((history + longest) * plan.inner_rate) + 2 * self._reach + 2
         self._signal, self._flags = _Tail(), _Tail()

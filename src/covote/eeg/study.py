@@ -148,8 +148,10 @@ def _read_source(file: Found, settings: EegSettings) -> Source:
             events = events | {"stimulus": list(markers.counts())}
         layout = make_layout(recording.labels, settings, recording.kinds, file.name)
         marked = mark_trials(markers, events, file.name)
-        source = Source(file, marked, recording.rate, layout, recording.tabled)
-    for event in ("response", "feedback"):
+        source = Source(
+            file, marked, recording.rate, layout, recording.tabled, recording.epoch_span
+        )
+    for event in ("response", "feedback", "rating"):
         if event in events and not markers.among(events[event]).any():
             notes.warn(
                 f"{file.name} has no {event} marker {listing(events[event])}. {markers.found()}"

@@ -121,7 +121,7 @@ class Weigher:
         if self._rule.startswith("calibrated"):
             plain = self._rule == NO_EEG and cues.p_correct_no_eeg is not None
             weights = rules.log_odds_weights(
-                np.asarray(cues.p_correct_no_eeg if plain else cues.p_correct), n
+                np.asarray(cues.p_correct_no_eeg if plain else cues.p_correct), n, cues.commonness
             )
         else:
             table.attrs["confidence_range"] = (0, np.inf)
@@ -145,7 +145,7 @@ class Weigher:
             stacked = np.array([none if row is None else row for row in outputs])
             return self.model.cues(table, stacked, self._setup.same_people)
         if calibration := self._learned[0]:
-            return rules.Cues(calibration.predict(table))
+            return rules.Cues(calibration.predict(table), commonness=calibration.commonness(table))
         return rules.Cues((1 + 1 / n_options) / 2)  # halfway from chance to certainty
 
     def _table(self, cast: Sequence[tuple[Trial, Vote]]) -> pd.DataFrame:
@@ -154,6 +154,7 @@ class Weigher:
                 "person": [vote.member for _, vote in cast],
                 "kind": [self._kinds[vote.member] for _, vote in cast],
                 "task": [trial.task for trial, _ in cast],
+                "choice": [vote.choice for _, vote in cast],
                 "rt": np.array([vote.rt for _, vote in cast], float),
                 "confidence": np.array([vote.confidence for _, vote in cast], float),
             }
@@ -171,7 +172,6 @@ class Weigher:
         table = self._table(cast).assign(
             item=[trial.id for trial, _ in cast],
             truth=[trial.truth for trial, _ in cast],
-            choice=[vote.choice for _, vote in cast],
             correct=[np.nan if v.choice is None else float(v.choice == t.truth) for t, v in cast],
         )
         if table["correct"].notna().any():

@@ -4,7 +4,7 @@ import pandas as pd
 
 from covote.behaviour.levels import has
 from covote.errors import count
-from covote.report import fmri
+from covote.report import controls, fmri
 from covote.report.blocks import interval, number, percent, points
 from covote.report.findings import DecodingFacts, Findings
 from covote.teams.settings import lead_rule, usual_size
@@ -17,12 +17,13 @@ _FOR_WHOM = {
     "cross-task": "in a new task",
     "saved-model": "from a saved model",
 }
+_EEG_RULES = ("decoded", "neural", "rt-neural")
 
 
 def answer(findings: Findings) -> list[str]:
     if findings.trials.empty:
         return fmri.answer(findings)
-    sentences = [*_teams(findings), *_decoding(findings)]
+    sentences = [*_teams(findings), *_decoding(findings), *controls.failures(findings)]
     if not findings.teams:
         people = findings.tables["people"]
         sentences += [
@@ -62,22 +63,24 @@ def _teams(findings: Findings) -> list[str]:
             else "."
         )
     ]
+    added, doubt = findings.row("eeg_gain", size=size), controls.doubt(findings)
     if rule != "majority" and size > 1:
-        sentences.append(_weighting(rule, majority, weighted))
-    if (added := findings.row("eeg_gain", size=size)) is not None and size > 1:
-        sentences.append(_eeg(added))
+        rests_on_eeg = rule in _EEG_RULES or (added is not None and added["gain"] > 0)
+        sentences.append(_weighting(rule, majority, weighted, doubt if rests_on_eeg else ""))
+    if added is not None and size > 1:
+        sentences.append(_eeg(added, doubt))
     if findings.teams.pseudo:
         sentences.append("Pseudo-teams have independent errors, so they flatter real teams.")
     return sentences
 
 
-def _weighting(rule: str, majority: pd.Series, row: pd.Series) -> str:
+def _weighting(rule: str, majority: pd.Series, row: pd.Series, doubt: str) -> str:
     error, gain = percent(row["error"]), points(row["gain"])
     if row["gain_low"] > 0:
         share = f"{row['gain'] / majority['error']:.0%}"
         return (
             f"Weighting the votes by the {rule} rule brings that down to {error}: "
-            f"{gain} points ({_spread(row)}), or {share} fewer errors."
+            f"{gain} points ({_spread(row)}), or {share} fewer errors{doubt}."
         )
     if row["gain_high"] < 0:
         return (
@@ -90,16 +93,14 @@ def _weighting(rule: str, majority: pd.Series, row: pd.Series) -> str:
     )
 
 
-def _eeg(row: pd.Series) -> str:
+def _eeg(row: pd.Series, doubt: str) -> str:
+    gain = points(row["gain"])
     if row["gain_low"] > 0:
-        return (
-            f"The EEG added {points(row['gain'])} points to what behaviour gives ({_spread(row)})."
-        )
+        return f"The EEG added {gain} points to what behaviour gives ({_spread(row)}){doubt}."
     if row["gain_high"] < 0:
         return f"The EEG did not help: it cost {points(-row['gain'])} points ({_spread(row)})."
     if row["gain"] == 0:
         return "The EEG added nothing to what behaviour gives."
-    gain = points(row["gain"])
     return f"What the EEG added, {gain} points, cannot be told from zero ({_spread(row)})."
 
 
@@ -125,7 +126,8 @@ def _decoding(findings: Findings) -> list[str]:
         if facts.target == "confidence" and (auc := _mean(findings, lead, protocol, "auc", True)):
             return [
                 f"Tested {_FOR_WHOM[protocol]}, the rating decoded by {lead} tells right from "
-                f"wrong with a mean AUC of {auc}. It could not be scored against reported ratings."
+                f"wrong with a mean AUC of {auc}{controls.doubt(findings)}. It could not be scored "
+                "against reported ratings."
             ]
         return [
             f"The decoder {lead} could not be scored: that needs someone whose test trials have "
@@ -133,7 +135,7 @@ def _decoding(findings: Findings) -> list[str]:
         ]
     sentence = (
         f"Tested {_FOR_WHOM[protocol]}, the decoder "
-        f"{lead}{_claim(facts, has(findings.trials, 'rt'))} {value}"
+        f"{lead}{_claim(facts, has(findings.trials, 'rt'))} {value}{controls.doubt(findings)}"
     )
     if (
         facts.target == "confidence"
@@ -143,6 +145,7 @@ def _decoding(findings: Findings) -> list[str]:
         sentence += f"; RT alone reaches {rt}"
     elif facts.target == "correct" and findings.has_behaviour:
         sentence += _all_cues(findings, lead, protocol)
+    doubt = ", with the same doubt" if controls.doubt(findings) else ""
     others = [
         f"{value} {_FOR_WHOM[other]}"
         for other in facts.protocols[1:]
@@ -150,7 +153,7 @@ def _decoding(findings: Findings) -> list[str]:
     ]
     return [
         sentence + ".",
-        *([f"The decoder {lead} reaches {'; '.join(others)}."] if others else []),
+        *([f"The decoder {lead} reaches {'; '.join(others)}{doubt}."] if others else []),
     ]
 
 

@@ -39,7 +39,13 @@ class Caution:
     text: str
 
 
-Block = str | Heading | Caution | Figure | Table
+@dataclass(frozen=True)
+class Verdicts:
+    title: str
+    lines: list[tuple[str, str, str]]  # what was checked; passed, failed or not run; and why
+
+
+Block = str | Heading | Caution | Figure | Table | Verdicts
 
 
 @dataclass(frozen=True)

@@ -30,11 +30,6 @@ _FEWEST_IN_BIN = 20
 def section(findings: Findings) -> Section:
     facts, title = findings.decoding, "Judging single decisions"
     blocks: list[Block] = [_introduction(facts)]
-    if not findings.has_behaviour:
-        blocks.append(
-            "With no RT or rating, an estimate without EEG is the person's accuracy in the other "
-            "folds. That moves against the trials tested, so its AUC can fall below 0.5."
-        )
     metrics = facts.metrics if facts else ["auc"]
     if facts and facts.target == "confidence":
         metrics = list(dict.fromkeys([*metrics, "auc"]))
@@ -65,21 +60,17 @@ def _introduction(facts: DecodingFacts | None) -> str:
     if not facts:
         return (
             "No EEG was decoded, so each decision's chance of being right comes from behaviour: "
-            "the rating and RT where there are any, and the person's skill. An AUC of "
+            "the answer, rating and RT where there are any, and the person's skill. An AUC of "
             "0.5 is chance."
         )
     text = "Every estimate is for a trial that its model did not see, and is scored per person."
     if facts.is_confidence and facts.reads_eeg:
         text += (
             f" The calibrated estimate joins {facts.decoders[0]} with the person's skill, and with "
-            "RT and rating where there are any."
+            "the answer, RT and rating where there are any."
         )
     if facts.kind == "scale" and "mean" in facts.decoders:
-        text += (
-            " A baseline, mean or rt, uses no EEG: a decoder's worth is what it adds to that. A "
-            "fold's training mean moves against its test trials, which lowers every "
-            "correlation a little and makes that of mean negative."
-        )
+        text += " A baseline, mean or rt, uses no EEG: a decoder's worth is what it adds to that."
     return text
 
 

@@ -23,7 +23,7 @@ _DECODERS = {
     "rlda": "rlda (Völker et al., 2018)",
 }
 _PROTOCOLS = {
-    "within-person": "within person, in {folds} folds that held each item out for everyone at once",
+    "within-person": "within person, on each of {folds} runs of consecutive trials",
     "temporal": "on each person's later trials, after training on their earlier ones",
     "cross-session": "on sessions left out of training",
     "cross-person": "on people left out of training",
@@ -89,7 +89,8 @@ def _signals(facts: DecodingFacts) -> str:
     if chain["band"]:
         sides = zip(("above", "below"), chain["band"], strict=True)
         edges = " and ".join(f"{side} {edge:g} Hz" for side, edge in sides if edge)
-        steps.append(f"filtered to pass {edges} ({'causal' if chain['causal'] else 'zero phase'})")
+        phase = "causal" if chain["causal"] or chain["minimum_phase"] else "zero phase"
+        steps.append(f"filtered to pass {edges} ({phase})")
     if chain["ocular"]:
         steps.append("corrected for eye movements by regression where such a signal was recorded")
     if chain["standardise"]:
@@ -123,6 +124,10 @@ def _decoders(facts: DecodingFacts, trials: pd.DataFrame) -> list[str]:
             )
         if any(protocol.startswith(("cross", "saved")) for protocol in facts.protocols):
             sentences.append(_ALIGNMENTS[auto["alignment"]])
+    if facts.folds and "item" in trials:
+        sentences.append("No model was trained on anyone's trials of the items that it judged.")
+    if facts.folds:
+        sentences.append("AUCs and correlations compared trials within folds.")
     if facts.folds and facts.windows:
         sentences.append("Training epochs that overlapped test epochs were dropped.")
     return sentences
@@ -130,13 +135,12 @@ def _decoders(facts: DecodingFacts, trials: pd.DataFrame) -> list[str]:
 
 def _calibration(findings: Findings) -> str:
     trials, facts = findings.trials, findings.decoding
-    cues = [
-        name for role, name in (("confidence", "the rating"), ("rt", "log RT")) if has(trials, role)
-    ]
+    named = {"choice": "the answer given", "confidence": "the rating", "rt": "log RT"}
+    cues = [name for role, name in named.items() if has(trials, role)]
     if facts and facts.is_confidence and facts.reads_eeg:
         cues.append(f"the output of {facts.decoders[0]} on held-out trials")
     return (
-        "Each decision's probability of being right was estimated without its answer by a "
+        "Each decision's probability of being right was estimated without its truth by a "
         "logistic model "
         f"{'of ' + ' and '.join(cues) + ', ' if cues else ''}with each person's terms shrunk "
         "toward the pool."
@@ -156,7 +160,7 @@ def _teams(findings: Findings) -> list[str]:
     calibrated = findings.tables["teams"]["rule"].str.startswith("calibrated").any()
     weighting = (
         "The calibrated rule weighted a vote by the log odds of that probability (Nitzan and "
-        "Paroush, 1982)."
+        "Paroush, 1982), less most of what was due to its answer being a common truth."
     )
     return [
         *[weighting] * bool(calibrated),

@@ -3,16 +3,16 @@
 import base64
 from typing import Any
 
-from covote.report import correlates, decoding, fmri, methods, people, team_science, teams
+from covote.report import controls, correlates, decoding, fmri, methods, people, team_science, teams
 from covote.report.answer import answer
 from covote.report.blocks import Section
 from covote.report.findings import Findings
 
 
 def sections(findings: Findings, versions: dict[str, str]) -> list[Section]:
-    """The first holds the figure that goes with the answer."""
+    """The first holds the controls and the figure that go with the answer."""
     found = [
-        Section("answer", "The answer", teams.error_figure(findings)),
+        Section("answer", "The answer", controls.panel(findings) + teams.error_figure(findings)),
         teams.section(findings),
         *team_science.sections(findings),
         decoding.section(findings),
@@ -44,6 +44,7 @@ def render(
     return pages.get_template("report.html").render(
         findings=findings,
         answer=answer(findings),
+        failures=controls.failures(findings),
         sections=parts,
         pictures={name: base64.b64encode(svg.encode()).decode() for name, svg in pictures.items()},
         warnings=warnings,

@@ -14,7 +14,7 @@ from covote.decoders.labels import Kind, Labels
 from covote.decoders.samples import Layout, Window
 from covote.errors import CovoteError, InputError
 from covote.report.findings import DecodingFacts
-from covote.study.epoching import Recipe, choose_recipe
+from covote.study.epoching import Recipe, choose_recipe, stopped_in_time
 from covote.study.inputs import Inputs
 from covote.study.settings import StudySettings
 
@@ -50,6 +50,9 @@ def choose_decoders(
                 recipe = choose_recipe(
                     decoder.preprocessing, decoder.windows, decode.windows, settings.eeg, inputs
                 )
+                if decoder.reads_eeg:
+                    of_ratings = labels.column == "confidence"
+                    recipe = stopped_in_time(recipe, inputs, of_ratings, not decode.windows)
             decoder._check(_layout(recipe, inputs, decode.features), has_rt)
             chosen.append(Candidate(name, decoder, recipe))
         except CovoteError as error:

@@ -65,9 +65,9 @@ def _by_people(decoding: Decoding, candidate: Candidate) -> Iterator[tuple[int, 
         drawn = np.array([np.isin(person, order[:amount]) for order in orders])
         step = f"Learning curve: {candidate.name}, {amount} of {most} people"
         if found := _plainly(
-            decoding, candidate, replace(split, inner=np.where(drawn, 0, -1)), step
+            decoding, candidate, replace(split, inner=np.where(drawn & split.training, 0, -1)), step
         ):
-            yield amount, measure(trials, decoding.labels, found.score, found.level)
+            yield amount, measure(trials, decoding.labels, found.score, found.level, split.folds)
 
 
 def _by_own_trials(decoding: Decoding, candidate: Candidate) -> Iterator[tuple[int, pd.DataFrame]]:
@@ -79,14 +79,16 @@ def _by_own_trials(decoding: Decoding, candidate: Candidate) -> Iterator[tuple[i
         notes.say(f"The curve of own trials stops at {amounts[-1]}, to leave trials to test on.")
     later: BoolArray = positions(own) >= amounts[-1]
     step = f"Learning curve: {candidate.name}, own trials"
-    if not (pool := _plainly(decoding, candidate, decoding.split("cross-person"), step)):
+    across_people = decoding.split("cross-person")
+    if not (pool := _plainly(decoding, candidate, across_people, step)):
         return
     for amount in amounts:
         score, first = np.where(later, pool.score, np.nan), positions(own) < amount
         split = Split(np.where(later, 0, -1), np.where(first, 0, -1)[None], own, personal=False)
         if amount and (personal := _plainly(decoding, candidate, split, step)):
             score += np.nan_to_num(personal.score - score) * amount / (amount + _EQUAL_AT)
-        measures = measure(trials, labels, score, score if labels.kind == "scale" else pool.level)
+        level = score if labels.kind == "scale" else pool.level
+        measures = measure(trials, labels, score, level, across_people.folds)
         yield amount, measures[measures["metric"].isin(["auc", "brier", "correlation", "mae"])]
 
 
@@ -107,7 +109,7 @@ def _against_chance(decoding: Decoding, candidate: Candidate, protocol: str) -> 
             if labels.column == "correct"
             else context.trials
         )
-        measures = measure(trials, labels, found.score, found.level)
+        measures = measure(trials, labels, found.score, found.level, split.folds)
         values = (
             measures[measures["metric"] == metric].groupby("person", sort=False)["value"].mean()
         )

@@ -19,10 +19,12 @@ from covote.errors import InputError, Unavailable, count, listing
 from covote.report.findings import DecodingFacts
 from covote.study.candidates import Candidate, choose_decoders, describe_decoders
 from covote.study.context import Context
-from covote.study.epoching import epoch_spans, epoch_store, warn_of_feedback
+from covote.study.epoching import epoch_spans, epoch_store
 from covote.study.fitting import run_fits
 from covote.study.inputs import settle
 from covote.study.stores import Store, feature_store, without_eeg
+from covote.study.windows import warn_of_feedback
+from covote.trials.order import order_column
 from covote.trials.roles import ROLES
 
 
@@ -39,6 +41,8 @@ class Decoding:
             raise Unavailable("No recording with EEG was matched to a trial.", "Run covote check.")
         self.labels: Labels = read_labels(trials, decode.target)
         _check_features(decode)
+        if column := order_column(trials):
+            notes.say(f"The rows are not in the order of '{column}', so folds follow that column.")
         self.candidates = choose_decoders(
             self.settings, self.inputs, self.labels, context.seed, own
         )
@@ -103,7 +107,9 @@ class Decoding:
                 self.context, candidate.recipe, candidate.name, self.inputs.channels
             )
             if self.labels.is_confidence:
-                warn_of_feedback(self.inputs, candidate.recipe.windows, candidate.name)
+                warn_of_feedback(
+                    self.inputs, candidate.recipe.windows, store.usable, candidate.name
+                )
         else:
             store = feature_store(trials, self.settings.decode.features)
             _check_values(store)
@@ -121,9 +127,11 @@ class Decoding:
         step: str,
         nested: bool,
         labels: Labels | None = None,
+        store: Store | None = None,
     ) -> FloatArray:
         """The decoder's outputs as (folds, trials, columns); see `validation.assemble`."""
-        decoder, store, labels = candidate.decoder, self.store(candidate), labels or self.labels
+        decoder, labels = candidate.decoder, labels or self.labels
+        store = store or self.store(candidate)
         planned = rounds(split, nested)
         pools, most = getattr(decoder, "pool", False) is True, decoder._most_trials(store.layout)
         plan = validation.plan_fits(

@@ -1,7 +1,7 @@
 """Cut every recording as a decoder wants it, and tell what was lost."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,22 +9,28 @@ import numpy as np
 from covote import notes
 from covote.arrays import FloatArray
 from covote.decoders.samples import Layout
+from covote.eeg.filters import plan_filters
 from covote.eeg.settings import Chain, EegSettings
 from covote.errors import InputError, Unavailable, count, listing
 from covote.study.cache import Cache, Entry, content_key
 from covote.study.context import Context
 from covote.study.inputs import Inputs, settle
 from covote.study.stores import Cut, Store, Windows, bare_store
+from covote.study.windows import has_unnamed_marker, reaches, shortened, within_epochs
 from covote.study.workers import Job
 
 if TYPE_CHECKING:
     from covote.eeg.study import Matched
+
+_PREPARATION = 0.25  # seconds before a key press in which the EEG shows which hand it will be
 
 
 @dataclass(frozen=True)
 class Recipe:
     chain: Chain
     windows: Windows
+    # Seconds that must pass between a trial's windows and each of these events, or it is not used.
+    leads: dict[str, float] = field(default_factory=dict)
 
 
 def choose_recipe(
@@ -39,7 +45,39 @@ def choose_recipe(
     _require_events(windows, inputs)
     steps = preprocessing | settings.preprocessing.model_dump(exclude_unset=True)
     steps["baseline"] = {e: span for e, span in steps.get("baseline", {}).items() if e in windows}
-    return Recipe(Chain.parse(steps, "eeg.preprocessing"), windows)
+    chain = Chain.parse(steps, "eeg.preprocessing")
+    return Recipe(chain, within_epochs(windows, inputs, chain.rate))
+
+
+def stopped_in_time(recipe: Recipe, inputs: Inputs, of_ratings: bool, shorten: bool) -> Recipe:
+    """Keep the feedback from a decoder, and from a decoder of ratings the rating's key press.
+
+    Zero-phase filters would carry either back by seconds, so they give way to minimum-phase ones.
+    """
+    timed = _timed(inputs)
+    harmful = ["feedback", "rating"] if of_ratings else ["feedback"]
+    events = [event for event in harmful if event in timed]
+    chain = recipe.chain
+    if (events or has_unnamed_marker(inputs)) and "minimum_phase" not in chain.model_fields_set:
+        chain = chain.changed(minimum_phase=True)
+    if not shorten or not events:
+        return Recipe(chain, recipe.windows)
+    blur = max(_blur(chain, matched) for matched in inputs.recordings)
+    # A rating is given before the feedback, so its key press may be as late as that.
+    leads = dict.fromkeys(events, blur + (_PREPARATION if of_ratings else 0.0))
+    windows = shortened(recipe.windows, inputs, leads)
+    baseline = {
+        event: span
+        for event, span in chain.baseline.items()
+        if event in windows and span[1] <= windows[event][1]
+    }
+    return Recipe(chain.changed(baseline=baseline), windows, leads)
+
+
+def _blur(chain: Chain, matched: "Matched") -> float:
+    """Seconds past a window's end that its last sample draws on, by rounding and interpolation."""
+    plan = plan_filters(chain, matched.rate, matched.file.name)
+    return 0.5 / (chain.rate or matched.rate) + plan.reach / plan.inner_rate
 
 
 def _timed(inputs: Inputs) -> set[str]:
@@ -83,9 +121,12 @@ def epoch_store(context: Context, recipe: Recipe, label: str, channels: list[str
     settle(inputs.problems + problems, context.keep_going)
     place, lost, layouts = np.full((len(trials), 2), -1), Counter[str](), []
     answered = trials["correct"].notna().to_numpy()
+    too_soon = {e: reaches(inputs, recipe.windows, e, lead) for e, lead in recipe.leads.items()}
     for index, (cut, values) in enumerate(zip(cuts, found, strict=True)):
         if "problem" not in values:
-            rows, reasons = cut.matched.rows, np.array(values["reasons"], dtype=str)
+            rows, reasons = cut.matched.rows, np.array(values["reasons"], dtype=object)
+            for event, soon in too_soon.items():
+                reasons[soon[rows] & (reasons == "")] = f"the {event} came unusually soon"
             kept = np.flatnonzero(reasons == "")
             place[rows[kept]] = np.column_stack([np.full(len(kept), index), kept])
             lost.update(reasons[(reasons != "") & answered[rows]].tolist())
@@ -119,18 +160,3 @@ def epoch_spans(inputs: Inputs, windows: Windows) -> FloatArray:
         edges = np.array([matched.times[e] + t for e, window in windows.items() for t in window])
         spans[matched.rows] = np.column_stack([edges.min(axis=0), edges.max(axis=0)]) + index * 1e7
     return spans
-
-
-def warn_of_feedback(inputs: Inputs, windows: Windows, label: str) -> None:
-    reaching = 0
-    for matched in inputs.recordings:
-        ends = np.max(
-            [matched.times[event] + window[1] for event, window in windows.items()], axis=0
-        )
-        reaching += int(np.sum(ends > matched.times.get("feedback", np.nan)))
-    if reaching:
-        notes.warn(
-            f"In {count(reaching, 'trial')} the epoch of {label} reaches into the feedback. It may "
-            "read the reaction to being told, which a real team would not have. End "
-            "decode.windows sooner."
-        )

@@ -13,14 +13,17 @@ from covote.decoders.labels import Labels
 from covote.decoders.measures import confusion_table, measure
 from covote.study.cache import Cache, Entry, content_key
 from covote.study.workers import Job, Workers
-from covote.teams.calibration import N_FOLDS, Evidence, out_of_fold
+from covote.teams import strangers
+from covote.teams.calibration import Evidence, commonness_out_of_fold, out_of_fold
+from covote.teams.platt import probability_right
 from covote.teams.rules import Cues
-from covote.trials.items import assign_folds, group_codes
+from covote.trials.items import group_codes
 
 if TYPE_CHECKING:
+    from covote.decoders.validation import Decoded
     from covote.study.decoding import Decoding
 
-_CUE_ROLES = ["person", "kind", "task", "rt", "confidence", "correct"]
+_CUE_ROLES = ["person", "kind", "task", "item", "choice", "rt", "confidence", "correct"]
 
 
 @dataclass
@@ -35,10 +38,16 @@ class Estimates:
         return {name: pd.concat(parts, ignore_index=True) for name, parts in self.rows.items()}
 
     def record(
-        self, name: str, protocol: str, labels: Labels, score: FloatArray, level: FloatArray
+        self,
+        name: str,
+        protocol: str,
+        labels: Labels,
+        score: FloatArray,
+        level: FloatArray,
+        folds: IntArray,
     ) -> None:
         found = {
-            "decoding": measure(self.trials, labels, score, level),
+            "decoding": measure(self.trials, labels, score, level, folds),
             "confusion": confusion_table(labels, level),
         }
         if labels.kind == "binary":
@@ -50,19 +59,21 @@ class Estimates:
             named = frame.assign(decoder=name, protocol=protocol)
             self.rows[table].append(named[["decoder", "protocol", *frame.columns]])
 
-    def record_calibrated(self, name: str, protocol: str, p: FloatArray, usual: FloatArray) -> None:
+    def record_calibrated(
+        self, name: str, protocol: str, p: FloatArray, usual: FloatArray, folds: IntArray
+    ) -> None:
         """A trial is called right if it is likelier to be than the person `usual`ly is."""
         labels = Labels(
             "correct", "binary", np.arange(2), self.trials["correct"].to_numpy(dtype=float)
         )
-        self.record(name, protocol, labels, p, np.heaviside(p - usual, 0))
+        self.record(name, protocol, labels, p, np.heaviside(p - usual, 0), folds)
 
     def calibrate(self, protocol: str, evidence: Evidence, workers: Workers) -> Cues:
         """The combined estimate, and the same without EEG if the evidence holds any."""
         trials = self.trials[[role for role in _CUE_ROLES if role in self.trials]]
         versions = {"calibrated": evidence}
         if evidence.scores.size:
-            versions["calibrated-no-eeg"] = replace(evidence, scores=evidence.scores[..., :0])
+            versions["calibrated-no-eeg"] = evidence.without_scores()
         jobs = [
             Job(content_key("calibrate", trials, vars(version)), _calibrate, (trials, version))
             for version in versions.values()
@@ -70,8 +81,10 @@ class Estimates:
         found = [entry.arrays["p"] for entry in workers.map("Calibrating", jobs)]
         usual = usual_accuracy(trials, evidence.folds, evidence.training)
         for name, p_correct in zip(versions, found, strict=True):
-            self.record_calibrated(name, protocol, p_correct, usual)
-        return Cues(found[0], found[1] if len(found) > 1 else None, folds=evidence.folds)
+            self.record_calibrated(name, protocol, p_correct, usual, evidence.folds)
+        no_eeg = found[1] if len(found) > 1 else None
+        commonness = commonness_out_of_fold(trials, evidence)
+        return Cues(found[0], no_eeg, folds=evidence.folds, commonness=commonness)
 
 
 def _calibrate(cache: Cache, trials: pd.DataFrame, evidence: Evidence) -> Entry:
@@ -92,36 +105,72 @@ def usual_accuracy(trials: pd.DataFrame, folds: IntArray, training: BoolArray) -
 
 
 def from_behaviour(estimates: Estimates, pseudo: bool, workers: Workers) -> None:
-    folds = assign_folds(estimates.trials, N_FOLDS, pseudo)
-    training = folds != np.arange(folds.max() + 1)[:, None]
-    evidence = Evidence(folds, training, np.empty((*training.shape, 0)))
+    evidence = Evidence.of_items(estimates.trials, pseudo)
     estimates.cues = estimates.calibrate("within-person", evidence, workers)
 
 
-def from_decoders(estimates: Estimates, decoding: "Decoding") -> None:
-    """The first protocol fills `trials.csv`, and its first decoder gives the teams their cues."""
-    from covote.decoders.validation import probability_right, standardised
+def from_decoders(estimates: Estimates, decoding: "Decoding") -> dict[str, "Decoded"]:
+    """Returns each decoder's results under the first protocol.
+
+    That protocol fills `trials.csv`, and its first decoder gives the teams their cues.
+    """
+    from covote.decoders.validation import standardised
 
     labels, lead = decoding.labels, decoding.candidates[0]
-    splits = {protocol: decoding.split(protocol) for protocol in decoding.settings.decode.protocols}
-    for index, (protocol, split) in enumerate(splits.items()):
-        decoded = {}
+    first, *others = decoding.settings.decode.protocols
+    found: dict[str, dict[str, Decoded]] = {}
+    for protocol in [first, *others]:
+        split = decoding.split(protocol)
+        decoded = found[protocol] = {}
         for candidate in decoding.candidates:
             name = candidate.name
-            decoded[name] = decoding.decode(candidate, split, f"Decoding: {name}, {protocol}")
-            estimates.record(name, protocol, labels, decoded[name].score, decoded[name].level)
-        if index == 0:
-            estimates.columns = {f"decoded_{n}": labels.shown(d.score) for n, d in decoded.items()}
-        if labels.is_confidence and (evidence := decoded[lead.name].evidence) is not None:
-            scores = standardised(evidence, split.training)[..., None]
-            if not lead.decoder.reads_eeg:  # a baseline must not pass for what the EEG added
-                scores = scores[..., :0]
-            cues = estimates.calibrate(
-                protocol, Evidence(split.folds, split.training, scores), decoding.context.workers
+            decoded[name] = result = decoding.decode(
+                candidate, split, f"Decoding: {name}, {protocol}"
             )
-            if index == 0 and labels.column == "correct":
-                nf = decoded["pca-lars"].value if decoding.gives_nf else None
-                estimates.cues = replace(cues, decoded=decoded[lead.name].score, nf=nf)
-            elif index == 0:
-                correct = estimates.trials["correct"].to_numpy(dtype=float)
-                estimates.cues = replace(cues, decoded=probability_right(split, evidence, correct))
+            estimates.record(name, protocol, labels, result.score, result.level, split.folds)
+        if protocol == first:
+            estimates.columns = {f"decoded_{n}": labels.shown(d.score) for n, d in decoded.items()}
+            estimates.columns["test_fold"] = np.where(split.folds < 0, np.nan, split.folds + 1)
+        if not labels.is_confidence or (nested := decoded[lead.name].evidence) is None:
+            continue
+        evidence = Evidence(
+            split.folds, split.training, standardised(nested, split.training)[..., None]
+        )
+        # A baseline must not pass for what the EEG added.
+        of_eeg = evidence if lead.decoder.reads_eeg else evidence.without_scores()
+        cues = estimates.calibrate(protocol, of_eeg, decoding.context.workers)
+        if protocol == first:
+            assert cues.p_correct is not None
+            estimates.columns = {"p_correct": cues.p_correct} | estimates.columns
+            poli = decoded["pca-lars"] if decoding.gives_nf else None
+            pseudo = decoding.settings.teams.pseudo
+            estimates.cues = _for_teams(estimates.trials, cues, evidence, poli, protocol, pseudo)
+    return found[first]
+
+
+def _for_teams(
+    trials: pd.DataFrame,
+    cues: Cues,
+    evidence: Evidence,
+    poli: "Decoded | None",
+    protocol: str,
+    pseudo: bool,
+) -> Cues:
+    """Add the cues of the papers' rules. `poli` is the result of pca-lars, if that ran."""
+    nf = poli.value if poli else None
+    if protocol == "cross-person":
+        rate = strangers.shared_rate(trials, pseudo)
+        in_fold = strangers.fold_rate(trials, evidence)
+        with_eeg, without_eeg = (
+            None if p is None else strangers.moved(p, in_fold, rate)
+            for p in (cues.p_correct, cues.p_correct_no_eeg)
+        )
+        cues = replace(cues, p_correct=with_eeg, p_correct_no_eeg=without_eeg)
+        if poli:
+            nf = poli.value + 2 * (poli.base - rate)  # nf averages 1 - 2 x accuracy
+    else:
+        rate = usual_accuracy(trials, evidence.folds, evidence.training)
+    roles = ["person"] if protocol == "cross-task" else ["person", "task"]
+    correct = trials["correct"].to_numpy(dtype=float)
+    decoded = probability_right(evidence, correct, group_codes(trials, *roles), rate)
+    return replace(cues, decoded=decoded, nf=nf)

@@ -81,6 +81,7 @@ class Model:
             p_correct_no_eeg=self.calibration.predict(trials),
             decoded=expit(stacked(self.scaling.right, evidence)),
             nf=outputs[:, VALUE] if self.gives_nf else None,
+            commonness=self.calibration.commonness(trials),
         )
 
     def no_outputs(self, n_trials: int) -> FloatArray:

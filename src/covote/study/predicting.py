@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,15 @@ import pandas as pd
 from covote import notes
 from covote.arrays import FloatArray
 from covote.behaviour.levels import has
+from covote.decoders.controls import HeldOut
 from covote.decoders.labels import Labels, read_labels
 from covote.decoders.validation import LEVEL
 from covote.errors import InputError, Unavailable, listing
 from covote.report.findings import Findings
 from covote.study.candidates import Candidate, describe_decoders
 from covote.study.context import Context
-from covote.study.epoching import epoch_store, warn_of_feedback
+from covote.study.controls import Subject, run_controls
+from covote.study.epoching import Recipe, epoch_store
 from covote.study.estimates import Estimates
 from covote.study.fitting import score_store
 from covote.study.inputs import settle
@@ -25,6 +28,7 @@ from covote.study.results import Results
 from covote.study.running import PathLike, run_study
 from covote.study.settings import read_study
 from covote.study.stores import Store, feature_store, without_eeg
+from covote.study.windows import warn_of_feedback
 from covote.study.workers import open_workers
 from covote.teams.cue_model import RATING
 from covote.teams.decisions import team_decisions
@@ -75,7 +79,12 @@ def _apply(model: Model, same_people: bool, context: Context, findings: Findings
     if not model.decoder.reads_eeg:
         cues = replace(cues, p_correct_no_eeg=None)
     estimates = Estimates(trials, cues, {f"decoded_{name}": model.decoded(outputs)})
-    _record(estimates, model, outputs)
+    labels = _record(estimates, model, outputs)
+    if model.decoder.reads_eeg and (names := context.settings.decode.controls):
+        one_fold = np.zeros(len(trials), dtype=np.int64)
+        held = HeldOut.of(trials, labels, model.decoded(outputs), one_fold)
+        subject = Subject(name, held, model.recipe, _no_eye_decoder)
+        findings.tables["controls"] = run_controls(names, [subject], context.inputs)
     if (pseudo := context.settings.teams.pseudo) or "item" in trials:
         weights = weigh("calibrated", trials, cues)
         findings.tables["decisions"] = team_decisions(trials, weights, pseudo)
@@ -84,6 +93,10 @@ def _apply(model: Model, same_people: bool, context: Context, findings: Findings
         candidates, model.target, model.kind, model.channels, [PROTOCOL], folds=0
     )
     return estimates
+
+
+def _no_eye_decoder(recipe: Recipe) -> NoReturn:
+    raise Unavailable("It would be fitted on these answers. `covote run` gives it.")
 
 
 def _tell_of_training(model: Model, same_people: bool, context: Context) -> None:
@@ -140,14 +153,14 @@ def _store(model: Model, context: Context) -> Store:
         notes.say(
             "The model brings its own preprocessing and windows, so the study's are not used."
         )
-    warn_of_feedback(inputs, model.recipe.windows, "the model")
     store = epoch_store(context, model.recipe, "the model", model.channels)
+    warn_of_feedback(inputs, model.recipe.windows, store.usable, "the model")
     if store.layout.shape != model.decoder.layout_.shape:
         raise InputError("These epochs have another sampling rate than the model's.")
     return store
 
 
-def _record(estimates: Estimates, model: Model, outputs: FloatArray) -> None:
+def _record(estimates: Estimates, model: Model, outputs: FloatArray) -> Labels:
     """A trial is called right if it is likelier to be than was usual in training."""
     cues, score = estimates.cues, model.decoded(outputs)
     if model.target not in estimates.trials:
@@ -163,11 +176,13 @@ def _record(estimates: Estimates, model: Model, outputs: FloatArray) -> None:
     level = outputs[:, LEVEL]
     if model.kind == "binary":
         level = np.heaviside(score - model.decoder.shares_[-1], 0)
-    estimates.record(model.decoder.name, PROTOCOL, labels, score, level)
+    one_fold = np.zeros(len(score), dtype=np.int64)
+    estimates.record(model.decoder.name, PROTOCOL, labels, score, level, one_fold)
     usual = np.array(model.trained_on["accuracy"])
     for name, p_correct in (
         ("calibrated", cues.p_correct),
         ("calibrated-no-eeg", cues.p_correct_no_eeg),
     ):
         if p_correct is not None:
-            estimates.record_calibrated(name, PROTOCOL, p_correct, usual)
+            estimates.record_calibrated(name, PROTOCOL, p_correct, usual, one_fold)
+    return labels

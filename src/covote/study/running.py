@@ -93,6 +93,7 @@ def _without_decoders(context: Context) -> Estimates:
 
 
 def _with_decoders(context: Context, findings: Findings, own: Mapping[str, Any]) -> Estimates:
+    from covote.study.controls import control_decoders
     from covote.study.curves import further_tables
     from covote.study.decoding import Decoding
     from covote.study.saliency import analyse_saliency
@@ -100,10 +101,12 @@ def _with_decoders(context: Context, findings: Findings, own: Mapping[str, Any])
     decoding, estimates = Decoding(context, own), Estimates(context.trials)
     teams, feeds_teams = context.settings.teams, decoding.labels.is_confidence
     check_rules(context.trials, teams, feeds_teams, decoding.gives_nf)
-    from_decoders(estimates, decoding)
+    decoded = from_decoders(estimates, decoding)
     if not feeds_teams:
         from_behaviour(estimates, teams.pseudo, context.workers)
     findings.decoding = decoding.facts()
+    if len(controls := control_decoders(decoding, decoded)):
+        findings.tables["controls"] = controls
     findings.tables |= further_tables(decoding)
     analyse_saliency(decoding, estimates.columns, findings)
     return estimates

@@ -1,5 +1,6 @@
 """What a study's decoders use, always on trials that they were not trained on."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from covote.correlates import saliency
 from covote.correlates.scalp import as_evokeds
 from covote.decoders.base import Decoder
 from covote.decoders.protocols import rounds
+from covote.decoders.samples import Layout
 from covote.decoders.validation import plan_fits, thinned
 from covote.eeg.channels import make_info
+from covote.eeg.filters import filter_delay
 from covote.errors import Unavailable, listing
 from covote.report.findings import Findings
 from covote.study.cache import Cache, Entry, content_key
@@ -57,6 +60,15 @@ def _check(decoding: Decoding, candidate: Candidate) -> None:
         raise Unavailable("It needs two classes or a scale as the target.")
 
 
+def _true_times(decoding: Decoding, candidate: Candidate) -> Layout:
+    """The epochs' layout without the filters' delay, so that a map shows when a wave came."""
+    assert candidate.recipe is not None
+    layout, first = decoding.store(candidate).layout, decoding.inputs.recordings[0]
+    delay = filter_delay(candidate.recipe.chain, first.rate, first.file.name)
+    delay = round(delay * layout.rate) / layout.rate
+    return replace(layout, windows=tuple(w._replace(start=w.start - delay) for w in layout.windows))
+
+
 def _rank(
     findings: Findings, decoder: str, measure: str, channels: tuple[str, ...], values: FloatArray
 ) -> None:
@@ -85,7 +97,9 @@ def _pattern(decoding: Decoding, lead: Candidate, score: FloatArray, findings: F
     if not layout.windows:
         return
     info = make_info(layout.channels, layout.rate)
-    findings.objects["pattern"] = as_evokeds(pattern * 1e-6, layout, info, lead.name, len(jobs))
+    findings.objects["pattern"] = as_evokeds(
+        pattern * 1e-6, _true_times(decoding, lead), info, lead.name, len(jobs)
+    )
     findings.methods.append(
         f"The activation pattern of {lead.name} was the covariance of each person's epochs with "
         "its standardised out-of-fold output (Haufe et al., 2014)."
@@ -137,7 +151,7 @@ def _probe(
     }
     if perturbs:
         maps_of = findings.objects.setdefault("perturbation", {})
-        maps_of[candidate.name] = saliency.as_perturbation(maps, layout)
+        maps_of[candidate.name] = saliency.as_perturbation(maps, _true_times(decoding, candidate))
         strength = np.sqrt((maps["time"] ** 2).mean(axis=1))
         _rank(findings, candidate.name, "perturbation", layout.channels, strength)
     if attends:

@@ -107,7 +107,8 @@ def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
     model = Model(
         fitted, candidate.recipe, labels.column, labels.kind, scaling, calibration, trained_on
     )
-    measures = measure(trials, labels, model.decoded(outputs), outputs[:, validation.LEVEL])
+    level = outputs[:, validation.LEVEL]
+    measures = measure(trials, labels, model.decoded(outputs), level, split.folds)
     ranking = measures[measures["metric"].isin(["auc", "correlation"])].assign(
         decoder=candidate.name
     )
@@ -117,6 +118,8 @@ def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
 def _scaling(outputs: FloatArray, labels: Labels, correct: FloatArray) -> Scaling:
     binary = labels.kind == "binary"
     wanted = labels.values - (0 if binary else outputs[:, validation.BASE])
+    if not binary and np.ptp(labels.values[np.isfinite(wanted)]) == 0:
+        wanted = wanted * 0  # what is left is the folds' means, which no cue should be scaled to
     target = fit_stack(outputs[:, validation.CUES :], wanted, binary)
     evidence = stacked(target, outputs[:, validation.CUES :])[:, None]
     spread = np.nanstd(evidence) or np.inf

@@ -1,7 +1,7 @@
-"""The probability that a single decision is right, from rating, RT and decoder scores."""
+"""The probability that a single decision is right, from answer, rating, RT and decoder scores."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -12,12 +12,13 @@ from scipy.special import expit
 from covote import notes
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.errors import InputError
+from covote.teams.answers import Answers
 from covote.teams.cue_model import FIRST_SCORE, CueModel, Observations
-from covote.trials.items import assign_folds
+from covote.teams.cue_tests import useful_cues
+from covote.trials.items import assign_folds, group_codes
 
-FORMAT = 1
+FORMAT = 2
 N_FOLDS = 10
-_ENTRY_Z = 2.5  # a decoder's score enters once it tells right from wrong by this many SE
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,16 @@ class Evidence:
     folds: IntArray  # (n_trials,): the fold that tests each trial, or -1
     training: BoolArray  # (n_folds, n_trials): the rows that a fold may be fitted on
     scores: FloatArray  # (n_folds, n_trials, n_cues): nested out-of-fold ones in training rows
+
+    @classmethod
+    def of_items(cls, trials: pd.DataFrame, pseudo: bool = False) -> Self:
+        """Ten folds of items, and no scores."""
+        folds = assign_folds(trials, N_FOLDS, pseudo)
+        training = folds != np.arange(folds.max() + 1)[:, None]
+        return cls(folds, training, np.empty((*training.shape, 0)))
+
+    def without_scores(self) -> Self:
+        return replace(self, scores=self.scores[..., :0])
 
 
 class _Case(NamedTuple):
@@ -45,6 +56,7 @@ class Calibration:
     """The fitted models behind the `calibrated` rule."""
 
     used: list[int]  # columns of `Observations.cues`
+    answers: Answers
     models: dict[str, CueModel]
 
     @classmethod
@@ -53,8 +65,10 @@ class Calibration:
         correct = trials["correct"].to_numpy(dtype=float)
         cast = ~np.isnan(correct)
         seen, correct = _observe(trials, scores).take(cast), correct[cast]
-        used = _useful_cues(seen, correct)
-        return cls(used, {case.name: _fit(seen, correct, used, case) for case in _cases(used)})
+        used = useful_cues(seen, correct)
+        answers = Answers.fit(seen, correct)
+        models = {case.name: _fit(seen, correct, used, answers, case) for case in _cases(used)}
+        return cls(used, answers, models)
 
     @property
     def people(self) -> list[str]:
@@ -67,46 +81,47 @@ class Calibration:
         seen = _observe(trials, scores)
         return _predict(seen, seen.made_by(self.people), self.used, lambda c: self.models[c.name])
 
+    def commonness(self, trials: pd.DataFrame) -> FloatArray:
+        """See `Cues.commonness`."""
+        return self.answers.of(_observe(trials, None))
+
     def state(self) -> dict[str, Any]:
         """The models as JSON values."""
         models = {name: model.state() for name, model in self.models.items()}
-        return {"format": FORMAT, "used": list(self.used), "models": models}
+        answers = self.answers.state()
+        return {"format": FORMAT, "used": list(self.used), "answers": answers, "models": models}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
-        if state.get("format") != FORMAT:
+        if state.get("format") not in range(1, FORMAT + 1):
             raise InputError(
                 f"The saved calibration has format {state.get('format')}, not {FORMAT}.",
                 "Update covote, or train the model again.",
             )
         try:
             names = [case.name for case in _cases(state["used"])]
-            return cls(state["used"], {n: CueModel.from_state(state["models"][n]) for n in names})
+            models = {name: CueModel.from_state(state["models"][name]) for name in names}
+            answers = Answers.from_state(state["answers"] if state["format"] > 1 else [])
+            return cls(state["used"], answers, models)
         except (LookupError, TypeError, ValueError):
             raise InputError(
                 "The saved calibration is damaged.", "Train the model again."
             ) from None
 
 
-def out_of_fold(
-    trials: pd.DataFrame, evidence: Evidence | None, use_eeg: bool = True, pseudo: bool = False
-) -> FloatArray:
+def out_of_fold(trials: pd.DataFrame, evidence: Evidence, use_eeg: bool = True) -> FloatArray:
     """Each trial's probability of being right, from a model fitted without its fold.
 
-    NaN for misses and untested trials. Without `evidence`, the folds are ten runs of items.
+    NaN for misses and untested trials.
     """
-    if evidence is None:
-        folds = assign_folds(trials, N_FOLDS, pseudo)
-        training = folds != np.arange(folds.max() + 1)[:, None]
-    else:
-        folds, training = evidence.folds, evidence.training
+    folds, training = evidence.folds, evidence.training
     correct = trials["correct"].to_numpy(dtype=float)
     cast, behaviour = ~np.isnan(correct), _observe(trials, None)
     p_correct = np.full(len(trials), np.nan)
     for fold, allowed in enumerate(training):
         notes.progress("Calibrating", fold, len(training))
         seen = behaviour
-        if evidence is not None and use_eeg:
+        if use_eeg:
             seen = _with_scores(behaviour, evidence.scores[fold])
         train, test = allowed & cast, (folds == fold) & cast
         if test.any():
@@ -115,11 +130,22 @@ def out_of_fold(
     return p_correct
 
 
+def commonness_out_of_fold(trials: pd.DataFrame, evidence: Evidence) -> FloatArray:
+    """See `Cues.commonness`."""
+    correct = trials["correct"].to_numpy(dtype=float)
+    seen, commonness = _observe(trials, None), np.zeros(len(trials))
+    for fold, allowed in enumerate(evidence.training):
+        train, test = allowed & ~np.isnan(correct), evidence.folds == fold
+        commonness[test] = Answers.fit(seen.take(train), correct[train]).of(seen.take(test))
+    return commonness
+
+
 def _fit_predict(train: Observations, correct: FloatArray, test: Observations) -> FloatArray:
     """As `Calibration`, without fitting a model that no test trial needs."""
-    used = _useful_cues(train, correct)
+    used = useful_cues(train, correct)
+    fit = partial(_fit, train, correct, used, Answers.fit(train, correct))
     member = np.isin(test.person.codes, train.person.codes)
-    return _predict(test, member, used, partial(_fit, train, correct, used))
+    return _predict(test, member, used, fit)
 
 
 def _cases(used: list[int]) -> list[_Case]:
@@ -127,9 +153,12 @@ def _cases(used: list[int]) -> list[_Case]:
     return [_Case(member, has_eeg) for member in (True, False) for has_eeg in eeg]
 
 
-def _fit(seen: Observations, correct: FloatArray, used: list[int], case: _Case) -> CueModel:
+def _fit(
+    seen: Observations, correct: FloatArray, used: list[int], answers: Answers, case: _Case
+) -> CueModel:
     cues = [cue for cue in used if case.eeg or cue < FIRST_SCORE]
-    return CueModel.fit(seen if case.member else seen.anonymous(), correct, cues)
+    seen = seen if case.member else seen.anonymous()
+    return CueModel.fit(seen, correct, cues, list(answers.commonness))
 
 
 def _predict(
@@ -158,36 +187,12 @@ def _observe(trials: pd.DataFrame, scores: FloatArray | None) -> Observations:
         for cue in ("confidence", "rt")
     )
     cues = np.column_stack([rating, np.log(np.where(rt > 0, rt, np.nan))])
-    seen = Observations(ids("person"), ids("task"), np.asarray(ids("kind") == "agent"), cues)
+    item = group_codes(trials, "item") if "item" in trials else np.arange(len(trials))
+    agent = np.asarray(ids("kind") == "agent")
+    seen = Observations(ids("person"), ids("task"), ids("choice"), item, agent, cues)
     return _with_scores(seen, np.empty((len(trials), 0)) if scores is None else scores)
 
 
 def _with_scores(seen: Observations, scores: FloatArray) -> Observations:
     cues = np.column_stack([seen.cues, scores])
     return seen._replace(cues=np.where(np.isfinite(cues), cues, np.nan))
-
-
-def _useful_cues(seen: Observations, correct: FloatArray) -> list[int]:
-    """Cues that vary. A score must also show its worth, so that noise changes no weight at all."""
-    unit = seen.person.codes.astype(np.int64) * len(seen.task.categories) + seen.task.codes
-    used = []
-    for cue, values in enumerate(seen.cues.T):
-        present = ~np.isnan(values)
-        if not present.any() or np.ptp(values[present]) < 1e-9:
-            continue
-        if (
-            cue < FIRST_SCORE
-            or _separation(values[present], correct[present], unit[present]) > _ENTRY_Z
-        ):
-            used.append(cue)
-    return used
-
-
-def _separation(score: FloatArray, correct: FloatArray, unit: IntArray) -> float:
-    """The z of "right trials score higher" against shuffling within each unit (Mantel, 1963)."""
-    n = np.maximum(np.bincount(unit), 1)
-    score, correct = (x - (np.bincount(unit, x) / n)[unit] for x in (score, correct))
-    variance = np.sum(
-        np.bincount(unit, score**2) * np.bincount(unit, correct**2) / np.maximum(n - 1, 1)
-    )
-    return float(score @ correct / np.sqrt(variance)) if variance > 1e-18 else 0.0

@@ -15,6 +15,10 @@ _BENDS = {RATING: (0.0,), LOG_RT: (-1.0, 0.0, 1.0)}  # in SD: fast guesses, slow
 _CLIP = 4.0  # SD; one wild value must not decide for a team
 _CENTRE_TRIALS = 1.0  # the pool counts as this many trials toward a person's mean
 _PERSONAL_TASKS = 8  # up to this many tasks, a person's skill may differ between them
+_MOST_ANSWERS = 32  # the commonest get a term each; rarer ones count as average
+_FEW_ANSWERS = 8  # up to this many, people may differ in which answers they get right
+
+Answer = tuple[str, str]  # the task, and the choice
 
 
 class Observations(NamedTuple):
@@ -22,6 +26,8 @@ class Observations(NamedTuple):
 
     person: pd.Categorical
     task: pd.Categorical
+    answer: pd.Categorical  # the choice
+    item: IntArray
     agent: BoolArray
     cues: FloatArray  # (n_trials, n_cues): rating, log RT, decoder scores; NaN where missing
 
@@ -30,6 +36,14 @@ class Observations(NamedTuple):
 
     def made_by(self, people: list[str]) -> BoolArray:
         return _codes(self.person, people) >= 0
+
+    def common_answers(self) -> list[Answer]:
+        n_choices = len(self.answer.categories)
+        pairs = self.task.codes.astype(np.int64) * n_choices + self.answer.codes
+        pairs, counts = np.unique(pairs, return_counts=True)
+        commonest = np.sort(pairs[np.argsort(-counts, kind="stable")[:_MOST_ANSWERS]])
+        tasks, choices = np.divmod(commonest, n_choices)
+        return list(zip(self.task.categories[tasks], self.answer.categories[choices], strict=True))
 
     def anonymous(self) -> "Observations":
         """The same trials as if one person had made them all."""
@@ -50,13 +64,16 @@ class CueModel:
     people: list[str]
     tasks: list[str]
     used: list[int]  # the columns of the cues that enter
+    answers: list[Answer]  # those that have a term
     centre: FloatArray  # (n_people, n_tasks + 1, n_used); the last task stands for any new one
     scale: FloatArray  # (n_tasks + 1, n_used)
     pooled: FloatArray
     personal: FloatArray
 
     @classmethod
-    def fit(cls, seen: Observations, correct: FloatArray, used: list[int]) -> Self:
+    def fit(
+        cls, seen: Observations, correct: FloatArray, used: list[int], answers: list[Answer]
+    ) -> Self:
         people, tasks = (list(map(str, ids.unique())) for ids in (seen.person, seen.task))
         order = np.argsort(_codes(seen.person, people), kind="stable")
         seen, correct = seen.take(order), correct[order]
@@ -65,7 +82,7 @@ class CueModel:
         centre, scale = np.zeros(shape), np.ones(shape[1:])
         for at, cue in enumerate(used):
             centre[:, :, at], scale[:, at] = _habits(seen.cues[:, cue], person, task, shape[:2])
-        model = cls(people, tasks, used, centre, scale, np.empty(0), np.empty(0))
+        model = cls(people, tasks, used, answers, centre, scale, np.empty(0), np.empty(0))
         terms = model._terms(seen, person)
         pooled_sd = np.array([term.pooled_sd for term in terms])
         personal_sd = np.array([t.personal_sd for t in terms if t.personal_sd and len(people) > 1])
@@ -84,6 +101,11 @@ class CueModel:
         if len(self.tasks) > 1:
             spread = 0.25 if len(self.tasks) <= _PERSONAL_TASKS else 0.0
             terms += [_Term(task == code, 1.0, spread) for code in range(len(self.tasks))]
+        # Each of many answers rests on few items, so its term is held closer to zero.
+        prior = (1.0, 0.25) if len(self.answers) <= _FEW_ANSWERS else (0.5, 0.0)
+        for name, choice in self.answers:
+            given = (task == self.tasks.index(name)) & (_codes(seen.answer, [choice]) == 0)
+            terms.append(_Term(given, *prior))
         for at, cue in enumerate(self.used):
             z = (seen.cues[:, cue] - self.centre[person, task, at]) / self.scale[task, at]
             missing = np.isnan(z)
@@ -102,7 +124,9 @@ class CueModel:
         arrays = [
             np.array(state[k], dtype=float) for k in ("centre", "scale", "pooled", "personal")
         ]
-        return cls(list(state["people"]), list(state["tasks"]), list(state["used"]), *arrays)
+        people, tasks, used = (list(state[k]) for k in ("people", "tasks", "used"))
+        answers = [(task, choice) for task, choice in state.get("answers", [])]  # none in format 1
+        return cls(people, tasks, used, answers, *arrays)
 
 
 def _codes(ids: pd.Categorical, known: list[str]) -> IntArray:

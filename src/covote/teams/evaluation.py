@@ -1,7 +1,7 @@
 """From the trials table and its cues to the table of team errors."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb, inf
 
 import numpy as np
@@ -12,7 +12,7 @@ from covote.arrays import Array, FloatArray, IntArray
 from covote.errors import InputError, count, listing
 from covote.settings import check_seed
 from covote.teams.ballots import Ballots, collect_ballots
-from covote.teams.calibration import out_of_fold
+from covote.teams.calibration import Evidence, commonness_out_of_fold, out_of_fold
 from covote.teams.engine import TeamErrors, team_errors
 from covote.teams.inference import error_interval, paired_gain
 from covote.teams.paper_tests import across_teams
@@ -48,7 +48,7 @@ def evaluate_teams(
     """The error of teams under each rule and size, with the columns of `teams.csv`.
 
     `trials` comes from `read_trials`, or is a DataFrame that it would accept. By default all rules
-    that the data allow run at all sizes. `calibrated` is fitted out of fold on ratings and RTs;
+    that the data allow run at all sizes. `calibrated` is fitted out of fold on the behaviour;
     `decoded` takes its probabilities from the first column named `decoded_<name>`. `pseudo` pairs
     trials by order where people saw different items.
     """
@@ -66,9 +66,12 @@ def from_behaviour(
     trials, wanted = from_argument(trials, caller), settings.rules or RULES
     decoded = decoded_column(trials, settings.rules)
     check_rules(trials, settings, has_decoder=decoded is not None, has_nf=False)
-    calibrated = "calibrated" in wanted or NO_EEG in wanted
-    p_correct = out_of_fold(trials, None, pseudo=settings.pseudo) if calibrated else None
-    return trials, analyse_teams(trials, settings, Cues(p_correct, decoded=decoded), seed)
+    cues = Cues(decoded=decoded)
+    if "calibrated" in wanted or NO_EEG in wanted:
+        folds = Evidence.of_items(trials, settings.pseudo)
+        commonness = commonness_out_of_fold(trials, folds)
+        cues = replace(cues, p_correct=out_of_fold(trials, folds), commonness=commonness)
+    return trials, analyse_teams(trials, settings, cues, seed)
 
 
 def check_rules(

@@ -21,6 +21,9 @@ Option = TypeVar("Option", bound=Hashable)
 TIE = 1 - 1e-11
 MIN_WEIGHT = 1e-6
 _EPSILON = 1e-6
+# Every vote's probability holds how common its answer is, and a team should count that once. No
+# weight knows the team's size; this share is right for four, and close for the others.
+_COMMONNESS_PER_VOTE = 0.25
 _LARGEST_EXPONENT = 600  # exp() of it, and sums of those, are neither zero nor infinite
 
 
@@ -33,6 +36,8 @@ class Cues:
     decoded: FloatArray | None = None  # the decoder's probability of being right
     nf: FloatArray | None = None  # the neural feature of Poli 2014: +1 for an error, else -1
     folds: IntArray | None = None  # the fold that gave each trial its estimates
+    # How much of `p_correct` is that the answer is often the truth: log odds above equal shares.
+    commonness: FloatArray | None = None
 
 
 class Decision(NamedTuple, Generic[Option]):
@@ -77,13 +82,18 @@ def decoded_weights(probability: FloatArray) -> FloatArray:
     return np.maximum(probability, MIN_WEIGHT)
 
 
-def log_odds_weights(p_correct: FloatArray, n_options: int | IntArray) -> FloatArray:
+def log_odds_weights(
+    p_correct: FloatArray, n_options: int | IntArray, commonness: FloatArray | None = None
+) -> FloatArray:
     """Weights that are optimal for independent voters (Nitzan and Paroush, 1982).
 
     A vote no better than chance keeps a tiny weight: it may break a tie but is never inverted.
     """
     p = np.clip(p_correct, _EPSILON, 1 - _EPSILON)
-    return np.maximum(logit(p) + np.log(n_options - 1), MIN_WEIGHT)
+    log_odds = logit(p) + np.log(n_options - 1)
+    if commonness is not None:
+        log_odds -= (1 - _COMMONNESS_PER_VOTE) * commonness
+    return np.maximum(log_odds, MIN_WEIGHT)
 
 
 def _bounded_exp(exponent: FloatArray) -> FloatArray:
@@ -171,7 +181,7 @@ def raw_weights(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
     without_eeg = rule == "calibrated-no-eeg" and _has(cues.p_correct_no_eeg)
     p_correct = cues.p_correct_no_eeg if without_eeg else cues.p_correct
     # Options are counted among the choices alone, so that no truth can move a weight.
-    return log_odds_weights(floats(p_correct), count_options(trials, "choice"))
+    return log_odds_weights(floats(p_correct), count_options(trials, "choice"), cues.commonness)
 
 
 def _scale_start(trials: pd.DataFrame) -> float:

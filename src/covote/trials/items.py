@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from covote.arrays import IntArray
+from covote.arrays import FloatArray, IntArray
 
 
 def group_codes(trials: pd.DataFrame, *roles: str) -> IntArray:
@@ -14,9 +14,20 @@ def group_codes(trials: pd.DataFrame, *roles: str) -> IntArray:
     return trials.groupby(present, sort=False, dropna=False).ngroup().to_numpy()
 
 
+def pair_codes(first: IntArray, second: IntArray) -> IntArray:
+    """Number the distinct pairs of two codes from 0, in ascending order."""
+    joined = first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
+    return np.unique(joined, return_inverse=True)[1]
+
+
 def positions(groups: IntArray) -> IntArray:
     """Each row's place within its group, from 0."""
     return pd.Series(groups).groupby(groups).cumcount().to_numpy()
+
+
+def elapsed(groups: IntArray) -> FloatArray:
+    """How far into its group each row comes, from 0 to 1."""
+    return (positions(groups) + 0.5) / np.bincount(groups)[groups]
 
 
 def meetings(trials: pd.DataFrame, pseudo: bool) -> tuple[IntArray, IntArray]:
@@ -39,16 +50,15 @@ def assign_folds(trials: pd.DataFrame, n_folds: int, pseudo: bool = False) -> In
 
     Items are ordered by how far into its task they came on average. Labels play no part.
     """
-    unit = group_codes(trials, "person", "task")
-    elapsed = (positions(unit) + 0.5) / np.bincount(unit)[unit]
+    progress = elapsed(group_codes(trials, "person", "task"))
     if "item" in trials:
         item = group_codes(trials, "item")
     elif pseudo:
         item = meetings(trials, pseudo)[1]
     else:
-        return (elapsed * n_folds).astype(np.int64)
+        return (progress * n_folds).astype(np.int64)
     sizes = np.bincount(item)
-    order = np.argsort(np.round(np.bincount(item, elapsed) / sizes, 9), kind="stable")
+    order = np.argsort(np.round(np.bincount(item, progress) / sizes, 9), kind="stable")
     middle = (np.cumsum(sizes[order]) - sizes[order] / 2) / len(trials)
     fold = np.empty(len(sizes), dtype=np.int64)
     fold[order] = np.unique((middle * n_folds).astype(np.int64), return_inverse=True)[1]

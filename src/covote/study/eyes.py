@@ -1,0 +1,66 @@
+"""What can be decoded from the eyes alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from covote import notes
+from covote.arrays import FloatArray
+from covote.decoders import validation
+from covote.decoders.catalogue import make_decoder
+from covote.decoders.protocols import Split
+from covote.eeg.channels import HEAD_RADIUS, positions
+from covote.eeg.settings import Chain
+from covote.errors import Unavailable
+from covote.study.candidates import Candidate
+from covote.study.context import Context
+from covote.study.decoding import Decoding
+from covote.study.epoching import Recipe, epoch_store
+from covote.study.inputs import Inputs
+from covote.study.stores import Store
+
+_SITES = ("Fp1", "Fp2", "AF7", "AF8", "F7", "F8", "F9", "F10")  # for blinks, and sideways glances
+_NEAR = 0.2  # radians from such a site
+_FEWEST_FOR_OWN_REFERENCE = 4
+_STEPS = {"band": (0.5, 12.0), "rate": 32.0}
+
+
+def eye_channels(inputs: Inputs) -> tuple[list[str], list[str]]:
+    """The EOG channels, and the electrodes around the eyes, that every recording has."""
+    layouts = list(dict.fromkeys(one.layout for one in inputs.recordings if one.layout))
+    eog, eeg = (
+        [name for name in layouts[0].of_kind(kind) if all(name in o.of_kind(kind) for o in layouts)]
+        for kind in ("eog", "eeg")
+    )
+    if not eeg:
+        return eog, []
+    closeness = np.nan_to_num(positions(_SITES) @ positions(eeg).T / HEAD_RADIUS**2, nan=-1)
+    nearest = closeness.argmax(axis=1)[closeness.max(axis=1) > np.cos(_NEAR)]
+    return eog, [eeg[index] for index in np.unique(nearest)]
+
+
+def decode_from_eyes(decoding: Decoding, split: Split, recipe: Recipe) -> FloatArray:
+    """Each trial's held-out score by `auto`, from the eyes in the windows of that recipe."""
+    eog, frontal = eye_channels(decoding.inputs)
+    if not eog and not frontal:
+        raise Unavailable("There is no EOG channel, and no electrode near the eyes.")
+    kept = recipe.chain.model_dump(include={"gradient", "pulse", "causal", "minimum_phase"})
+    recipe = replace(recipe, chain=Chain.parse(kept | _STEPS, "The eyes"))
+    candidate = Candidate("the eyes", make_decoder("auto"), recipe)
+    with notes.collect():
+        store = _eye_store(decoding.context, recipe, eog, frontal)
+        table = decoding.held_out(candidate, split, "Controls: eyes", nested=False, store=store)
+    return validation.decode(split, table, decoding.labels, nested=False, restack=False).score
+
+
+def _eye_store(context: Context, recipe: Recipe, eog: list[str], frontal: list[str]) -> Store:
+    """Against their own mean, frontal electrodes keep the eyes and lose most of the brain."""
+    assert context.settings.eeg is not None
+    # Blinks can make a channel look bad, and it would be interpolated away.
+    settings = context.settings.changed(eeg=context.settings.eeg.changed(find_bads=False))
+    store = epoch_store(replace(context, settings=settings), recipe, "the eyes", [*eog, *frontal])
+    data = np.zeros((len(store.usable), *store.layout.shape), dtype=np.float32)
+    data[store.usable] = store[store.usable].load(context.workers.cache).data
+    if len(frontal) >= _FEWEST_FOR_OWN_REFERENCE:
+        data[:, len(eog) :] -= data[:, len(eog) :].mean(axis=1, keepdims=True)
+    return replace(store, data=data, cuts=(), place=None)

@@ -65,7 +65,8 @@ def erp_recipe(context: Context) -> Recipe:
     assert eeg is not None
     rate = min(_RATE, *(recording.rate for recording in context.inputs.recordings))
     steps = {"rate": rate, "ocular": True, "baseline": _BASELINES}
-    steps |= eeg.preprocessing.model_dump(exclude_unset=True, exclude={"standardise", "causal"})
+    distorting = {"standardise", "causal", "minimum_phase"}
+    steps |= eeg.preprocessing.model_dump(exclude_unset=True, exclude=distorting)
     steps |= own.preprocessing.model_dump(exclude_unset=True)
     slow = isinstance(steps["rate"], float) and steps["rate"] < 2.5 * _BAND[1]
     steps.setdefault("band", (_BAND[0], None) if slow else _BAND)

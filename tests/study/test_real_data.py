@@ -7,12 +7,21 @@ import pytest
         ("flanker", {("auto", "auc"): 0.885, ("calibrated", "auc"): 0.915}),
         ("p300", {("auto", "auc"): 0.945}),
         ("n170", {("auto", "auc"): 0.65}),
-        ("ratings", {("auto", "correlation"): 0.19}),
+        ("ratings", {("auto", "correlation"): 0.29, ("rt", "correlation"): 0.25}),
     ],
 )
 def test_decoding_within_person(run, data, name, least):
     means = run(data / name).decoding.groupby(["decoder", "metric"])["value"].mean()
     assert {key: means[key] for key in least if means[key] < least[key]} == {}
+
+
+def test_on_words_the_eeg_adds_little_and_fails_no_control(run, data):
+    results = run(data / "words")
+    errors = results.teams.query("size == 4").set_index("rule")["error"]
+    assert errors[["majority", "calibrated-no-eeg", "calibrated"]].tolist() == pytest.approx(
+        [0.132, 0.089, 0.087], abs=0.0005
+    )
+    assert "failed" not in set(results.tables["controls"]["verdict"])
 
 
 def test_flanker_transfers_to_new_people(run, data, tmp_path):

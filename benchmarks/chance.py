@@ -144,6 +144,8 @@ def show(title, studies):
     columns = ["auc", "correlation", "above chance", "gain claimed", "fails a control"]
     rows = {name: {"studies": len(part), **part[columns].mean()} for name, part in groups.items()}
     print(f"\n{title} (simulated)\n{pd.DataFrame.from_dict(rows, 'index').round(3).to_string()}")
+    errors = studies[["auc", "correlation"]].sem().round(3).to_dict()
+    print(f"Standard errors of the means over all: {errors}")
     print("Failed:", studies["failed"][studies["fails a control"]].value_counts().to_dict())
 
 

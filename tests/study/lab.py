@@ -68,6 +68,8 @@ def with_recordings(folder, trials, bumps=(), later=None, events="", decode="", 
     random = np.random.default_rng(2)
     for person, own in trials.groupby("person"):
         shown = 2 + 3.5 * np.arange(len(own)) + random.uniform(0, 0.3, len(own)).round(2)
+        if "length" in own:  # seconds from each stimulus to the next
+            shown = 2 + (own["length"].cumsum() - own["length"]).to_numpy()
         times = {"stimulus": shown, "response": shown + own["rt"].to_numpy()}
         data = random.normal(0, 8, (len(channels), round((shown[-1] + 6) * RATE)))
         for bump in bumps:

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from covote import InputError
+import covote
+from covote import InputError, notes
 
 from .lab import (
     CHANNELS,
@@ -94,6 +95,44 @@ def test_glances_and_blinks_after_errors_fail_eyes(run, tmp_path, gains, channel
     moves = np.random.default_rng(5).random(len(trials)) < 0.15 + 0.6 * wrong(trials)
     eyes = Bump("response", 0.15, 0.3, gains, 30 * moves)
     assert failed(run(with_recordings(tmp_path, trials, [eyes], channels=channels))) == {"eyes"}
+
+
+def test_blinks_of_a_few_people_fail_eyes_in_a_run_in_training_and_under_a_model(run, tmp_path):
+    trials = decisions(people=8)
+    blinks = wrong(trials) * trials["person"].isin(["s0", "s1", "s2"])
+    study = with_recordings(
+        tmp_path, trials, [Bump("response", 0.15, 0.3, {"Fp1": 1, "Fp2": 1}, 40 * blinks)]
+    )
+    results = run(study)
+    assert "cannot be told from chance" in " ".join(results.answer)
+    assert failed(results) == {"eyes"}
+    with notes.collect() as said:
+        covote.train(study, tmp_path / "model", jobs=1)
+        assert any("Control eyes failed" in note.text for note in said)
+        assert failed(covote.predict(tmp_path / "model", study, jobs=1)) == {"eyes"}
+
+
+def test_a_condition_in_two_blocks_fails_drift(run, tmp_path):
+    trials = decisions().assign(load=lambda table: np.where(table["item"] < 60, "low", "high"))
+    study = with_features(tmp_path, trials, blurred(trials["item"]), 'target = "load"')
+    assert failed(run(study)) == {"drift"}
+
+
+def test_a_coarse_column_of_difficulty_does_not_hide_what_the_items_show(run, tmp_path):
+    trials = decisions(people=8, items=200).assign(difficulty=lambda table: table["item"] % 2)
+    assert failed(run(with_features(tmp_path, trials, blurred(trials["clarity"])))) == {
+        "difficulty"
+    }
+
+
+def test_epochs_lost_on_errors_are_not_what_the_eeg_added(run, tmp_path):
+    trials, random = decisions(people=8, items=200), np.random.default_rng(7)
+    values = random.normal(-0.5 * wrong(trials))
+    lost = random.random(len(trials)) < 0.03 + 0.5 * wrong(trials)
+    results = run(with_features(tmp_path, trials, np.where(lost, np.nan, values)))
+    assert score(results, "calibrated") > score(results, "calibrated-no-eeg")
+    p_correct = results.trials["p_correct"][~lost]
+    assert p_correct.mean() < 1 - wrong(trials).mean() + 0.03 < 1 - wrong(trials)[~lost].mean()
 
 
 def test_a_failure_is_said_in_the_same_breath_as_the_finding(command, tmp_path):

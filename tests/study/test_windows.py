@@ -33,6 +33,7 @@ def test_zero_phase_filters_would_carry_the_feedback_back(run, tmp_path):
     trials, events = decisions(), "feedback = 30\n[eeg.preprocessing]\nminimum_phase = false"
     results = run(with_recordings(tmp_path, trials, [told(trials)], {30: 0.2}, events))
     assert score(results) > 0.9
+    assert failed(results) == {"feedback"}
     assert "zero-phase" in controls(results).loc["feedback", "reason"]
 
 
@@ -58,6 +59,33 @@ def test_an_unnamed_marker_after_errors_only_fails_feedback(run, tmp_path, event
     results = run(with_recordings(tmp_path, trials, [told(trials)], {30: delays}, events))
     assert failed(results) == {"feedback"}
     assert "marker 30" in controls(results).loc["feedback", "reason"]
+
+
+def test_an_unnamed_marker_in_some_blocks_fails_and_in_scattered_trials_warns(run, tmp_path):
+    trials = decisions(people=4, items=80)
+    in_blocks, scattered = (
+        np.where(has, 0.2, np.nan) for has in (trials["item"] < 25, trials["item"] % 4 == 0)
+    )
+    assert failed(run(with_recordings(tmp_path, trials, later={30: in_blocks}))) == {"feedback"}
+    results = run(with_recordings(tmp_path, trials, later={30: scattered}))
+    assert not failed(results)
+    assert any("marker 30" in text for text in results.warnings)
+
+
+@pytest.mark.parametrize(("time_out", "expected"), [(1.0, {"feedback"}), (0.0, set())])
+def test_a_time_out_after_errors_is_feedback_and_a_quick_pace_is_not(
+    run, tmp_path, time_out, expected
+):
+    trials = decisions(people=4, items=60)
+    trials["length"] = trials["rt"] + 0.25 + time_out * wrong(trials)
+    seen = Bump("stimulus", 0.05, 0.15, {"Pz": 1}, 15)
+    assert failed(run(with_recordings(tmp_path, trials, [seen]))) - {"rt"} == expected
+
+
+def test_a_decoder_too_good_for_its_unmarked_feedback_is_warned_of(run, tmp_path):
+    trials = decisions(people=4, items=60)
+    results = run(with_recordings(tmp_path, trials, [told(trials)]))
+    assert any("better than error signals usually allow" in text for text in results.warnings)
 
 
 def test_a_marker_that_comes_at_any_time_is_not_taken_for_feedback(run, tmp_path):
@@ -95,6 +123,8 @@ def test_a_decoder_of_ratings_does_not_see_the_hand_that_gives_them(run, tmp_pat
     unnamed = run(with_recordings(tmp_path, trials, [hand], {40: 0.45}, decode=RATINGS))
     assert score(unnamed, metric="correlation") > 0.5
     assert "rating" in failed(unnamed)
+    unmarked = run(with_recordings(tmp_path, trials, [hand], decode=RATINGS))
+    assert any("may read the hand" in text for text in unmarked.warnings)
     named = run(with_recordings(tmp_path, trials, [hand], {40: 0.45}, "rating = 40", RATINGS))
     assert score(named, metric="correlation") == pytest.approx(0, abs=0.1)
     assert controls(named).loc["rating", "verdict"] == "passed"

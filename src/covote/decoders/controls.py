@@ -16,6 +16,7 @@ from covote.trials.order import chronological
 _FEWEST_UNITS = 5  # with fewer people, intervals are over stretches of their trials
 _BINS = 8  # of a continuous value; within one, a twentieth of its variance is left
 _NEIGHBOURS = 10  # trials in a row
+_SELDOM = 0.05  # as in two kinds of block that last over 40 trials
 
 
 class Estimate(NamedTuple):
@@ -65,6 +66,28 @@ class HeldOut:
         centred[present] = stratified.centred(score[present], self.fold[present])
         spread = np.sqrt(np.bincount(self.own, centred**2) / np.bincount(self.own))
         return replace(self, score=centred / np.where(spread > 0, spread, 1)[self.own])
+
+    def _with_stretches(self) -> tuple[Self, Self]:
+        """As it is, and with stretches of trials for units: what only some people show is then
+        beyond doubt too, as it is in a team's gain over items.
+        """
+        stretch = (elapsed(self.own) * _FEWEST_UNITS).astype(np.int64)
+        return self, replace(self, unit=pair_codes(self.own, stretch))
+
+    def is_above_chance(self) -> bool:
+        return any(Estimate.of(held.margins()).low > 0 for held in self._with_stretches())
+
+    def loses_beyond_doubt(self, strata: IntArray) -> bool:
+        losses = (held.margins() - held.margins(strata) for held in self._with_stretches())
+        return any(Estimate.of(loss).low > 0 for loss in losses)
+
+    def comes_in_blocks(self) -> bool:
+        """Whether a label differs from the one before far less often than shuffled labels would."""
+        labels = self.labels.values[self.rows]
+        changes = np.count_nonzero(pd.Series(labels).groupby(self.own).diff().dropna())
+        alike = self.same(labels)
+        share = np.bincount(alike)[alike] / np.bincount(self.own)[self.own]
+        return bool(changes < _SELDOM * np.sum(1 - share))
 
     @property
     def chance(self) -> float:

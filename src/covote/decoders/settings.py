@@ -41,6 +41,8 @@ class DecodeSettings(Settings):
     def _all_or_none(cls, controls: Any) -> Any:
         if isinstance(controls, bool):
             return list(CONTROLS) if controls else []
+        if not isinstance(controls, str | list | tuple):
+            raise ValueError("give true, false, or a list of names.")
         return controls
 
     @field_validator("controls")

@@ -7,7 +7,8 @@ import numpy as np
 from covote.arrays import FloatArray
 from covote.eeg.markers import MarkedTrials, Markers
 
-_SAME_MOMENT = 0.05  # seconds; a marker this near may be that of the response itself
+_SAME_MOMENT = 0.05  # seconds; so near to a logged RT, a marker may be the response's own
+_ONE_FRAME = 0.015  # seconds; sooner after the response's marker, no screen can have changed
 _SELDOM = 0.1  # of a code's markers may come before the response
 
 
@@ -16,14 +17,14 @@ def after_responses(
 ) -> tuple[FloatArray, list[str]]:
     """The time of each trial's first such marker, or NaN; and their codes, the commonest first.
 
-    A marker of the outcome counts too if it comes well after the response: it is then feedback.
+    A marker of the outcome counts too if it comes a frame after the response: it is then feedback.
     """
     unnamed = _only_late_codes(marked.unnamed, stimuli, responses)
-    soonest = 0.0 if len(marked.responses) else _SAME_MOMENT
+    soonest = (0.0, _ONE_FRAME) if len(marked.responses) else (_SAME_MOMENT, _SAME_MOMENT)
     starts = marked.starts.times
     next_start = np.append(starts, np.inf)[np.searchsorted(starts, responses, side="right")]
     times, codes = np.full(len(responses), np.inf), np.full(len(responses), "", dtype=object)
-    for markers, delay in ((unnamed, soonest), (marked.outcomes, _SAME_MOMENT)):
+    for markers, delay in zip((unnamed, marked.outcomes), soonest, strict=True):
         first = np.searchsorted(markers.times, responses + delay, side="right")
         time = np.append(markers.times, np.inf)[first]
         sooner = time < np.minimum(times, next_start)

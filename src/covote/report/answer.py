@@ -6,6 +6,7 @@ from covote.behaviour.levels import has
 from covote.errors import count
 from covote.report import controls, fmri
 from covote.report.blocks import interval, number, percent, points
+from covote.report.decoding import CHANCE
 from covote.report.findings import DecodingFacts, Findings
 from covote.teams.settings import lead_rule, usual_size
 
@@ -63,7 +64,8 @@ def _teams(findings: Findings) -> list[str]:
             else "."
         )
     ]
-    added, doubt = findings.row("eeg_gain", size=size), controls.doubt(findings)
+    added = findings.row("eeg_gain", size=size)
+    doubt = controls.doubt(findings, of_gain=rule not in _EEG_RULES)
     if rule != "majority" and size > 1:
         rests_on_eeg = rule in _EEG_RULES or (added is not None and added["gain"] > 0)
         sentences.append(_weighting(rule, majority, weighted, doubt if rests_on_eeg else ""))
@@ -135,8 +137,9 @@ def _decoding(findings: Findings) -> list[str]:
         ]
     sentence = (
         f"Tested {_FOR_WHOM[protocol]}, the decoder "
-        f"{lead}{_claim(facts, has(findings.trials, 'rt'))} {value}{controls.doubt(findings)}"
+        f"{lead}{_claim(facts, has(findings.trials, 'rt'))} {value}"
     )
+    sentence += _like_chance(findings, lead, protocol, metric) or controls.doubt(findings)
     if (
         facts.target == "confidence"
         and lead != "rt"
@@ -155,6 +158,13 @@ def _decoding(findings: Findings) -> list[str]:
         sentence + ".",
         *([f"The decoder {lead} reaches {'; '.join(others)}{doubt}."] if others else []),
     ]
+
+
+def _like_chance(findings: Findings, lead: str, protocol: str, metric: str) -> str:
+    row = findings.rows("decoding_summary", decoder=lead, protocol=protocol, metric=metric).iloc[0]
+    if metric in CHANCE and row["low"] <= CHANCE[metric] <= row["high"]:
+        return ", which cannot be told from chance"
+    return ""
 
 
 def _all_cues(findings: Findings, lead: str, protocol: str) -> str:

@@ -9,12 +9,20 @@ from covote.report.findings import Findings
 def failed(findings: Findings) -> pd.DataFrame:
     """The rows of the leading decoder's failed controls."""
     lead = findings.decoding.decoders[0] if findings.decoding else None
-    return findings.rows("controls", verdict="failed", decoder=lead)
+    return findings.rows("controls", verdict="failed", decoder=lead).reindex(
+        columns=["control", "reason"]
+    )
 
 
-def doubt(findings: Findings) -> str:
-    """A clause for the end of a sentence that rests on the leading decoder; or nothing."""
-    if not len(rows := failed(findings)):
+def doubt(findings: Findings, of_gain: bool = False) -> str:
+    """A clause for the end of a sentence that rests on the leading decoder; or nothing.
+
+    What the EEG added is measured against the answer and the RT, so those cannot undercut it.
+    """
+    rows = failed(findings)
+    if of_gain:
+        rows = rows[~rows["control"].isin(["choice", "rt"])]
+    if not len(rows):
         return ""
     return f", but that is in doubt: the decoder failed {_named(rows)}"
 

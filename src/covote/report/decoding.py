@@ -23,7 +23,7 @@ METRICS = {
     "confidence_delta": "Confidence delta",
     "calibration_offset": "Calibration offset",
 }
-_CHANCE = {"auc": 0.5, "correlation": 0.0}
+CHANCE = {"auc": 0.5, "correlation": 0.0}
 _FEWEST_IN_BIN = 20
 
 
@@ -98,7 +98,7 @@ def _comparison(findings: Findings, metric: str) -> list[Block]:
             f"decoding_{metric}",
             caption,
             draw_comparison,
-            (rows, means, label, _CHANCE.get(metric)),
+            (rows, means, label, CHANCE.get(metric)),
         )
     ]
 

@@ -28,7 +28,7 @@ _PROTOCOLS = {
     "cross-session": "on sessions left out of training",
     "cross-person": "on people left out of training",
     "cross-task": "on tasks left out of training",
-    "saved-model": "here with a saved model, so that nothing was fitted on these answers",
+    "saved-model": "here with a saved model, so that no estimate was fitted on these answers",
 }
 _ALIGNMENTS = {
     "all": "A new person, session or task was aligned by all of its own unlabelled trials.",

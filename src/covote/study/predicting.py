@@ -1,9 +1,8 @@
-"""Apply a saved model to a study. Nothing is fitted on that study's answers."""
+"""Apply a saved model to a study. No estimate is fitted on that study's answers."""
 
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -13,12 +12,16 @@ from covote.arrays import FloatArray
 from covote.behaviour.levels import has
 from covote.decoders.controls import HeldOut
 from covote.decoders.labels import Labels, read_labels
+from covote.decoders.settings import DecodeSettings
 from covote.decoders.validation import LEVEL
 from covote.errors import InputError, Unavailable, listing
 from covote.report.findings import Findings
 from covote.study.candidates import Candidate, describe_decoders
 from covote.study.context import Context
-from covote.study.controls import Subject, run_controls
+from covote.study.controls import run_controls
+from covote.study.controls.eye_signals import decode_from_eyes
+from covote.study.controls.outcome import Subject
+from covote.study.decoding import Decoding
 from covote.study.epoching import Recipe, epoch_store
 from covote.study.estimates import Estimates
 from covote.study.fitting import score_store
@@ -83,7 +86,7 @@ def _apply(model: Model, same_people: bool, context: Context, findings: Findings
     if model.decoder.reads_eeg and (names := context.settings.decode.controls):
         one_fold = np.zeros(len(trials), dtype=np.int64)
         held = HeldOut.of(trials, labels, model.decoded(outputs), one_fold)
-        subject = Subject(name, held, model.recipe, _no_eye_decoder)
+        subject = Subject(name, held, model.recipe, partial(_from_eyes, context, model.target))
         findings.tables["controls"] = run_controls(names, [subject], context.inputs)
     if (pseudo := context.settings.teams.pseudo) or "item" in trials:
         weights = weigh("calibrated", trials, cues)
@@ -95,8 +98,12 @@ def _apply(model: Model, same_people: bool, context: Context, findings: Findings
     return estimates
 
 
-def _no_eye_decoder(recipe: Recipe) -> NoReturn:
-    raise Unavailable("It would be fitted on these answers. `covote run` gives it.")
+def _from_eyes(context: Context, target: str, recipe: Recipe) -> FloatArray:
+    """This is fitted on the study's own answers, for the control alone."""
+    decode = DecodeSettings(target=target, windows=recipe.windows)
+    with notes.collect():
+        decoding = Decoding(replace(context, settings=context.settings.changed(decode=decode)), {})
+    return decode_from_eyes(decoding, decoding.split("within-person"), recipe)
 
 
 def _tell_of_training(model: Model, same_people: bool, context: Context) -> None:

@@ -105,7 +105,9 @@ def _with_decoders(context: Context, findings: Findings, own: Mapping[str, Any])
     if not feeds_teams:
         from_behaviour(estimates, teams.pseudo, context.workers)
     findings.decoding = decoding.facts()
-    if len(controls := control_decoders(decoding, decoded)):
+    split = decoding.split(context.settings.decode.protocols[0])
+    scores = {name: result.score for name, result in decoded.items()}
+    if len(controls := control_decoders(decoding, split, scores)):
         findings.tables["controls"] = controls
     findings.tables |= further_tables(decoding)
     analyse_saliency(decoding, estimates.columns, findings)

@@ -19,6 +19,8 @@ from covote.decoders.stacking import fit_stack, stacked
 from covote.decoders.summary import mean_over_people
 from covote.errors import InputError
 from covote.study.context import open_study
+from covote.study.controls import control_decoders
+from covote.study.controls.outcome import FAILED
 from covote.study.decoding import Decoding
 from covote.study.model import Model, Scaling
 from covote.study.running import PathLike
@@ -107,6 +109,9 @@ def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
     model = Model(
         fitted, candidate.recipe, labels.column, labels.kind, scaling, calibration, trained_on
     )
+    controls = control_decoders(decoding, split, {candidate.name: model.decoded(outputs)})
+    for row in controls[controls["verdict"] == FAILED].itertuples():
+        notes.warn(f"Control {row.control} failed. {row.reason}")
     level = outputs[:, validation.LEVEL]
     measures = measure(trials, labels, model.decoded(outputs), level, split.folds)
     ranking = measures[measures["metric"].isin(["auc", "correlation"])].assign(

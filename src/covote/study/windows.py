@@ -1,6 +1,7 @@
 """Windows against what follows a decision: the feedback, and the key press of a rating."""
 
 import numpy as np
+import pandas as pd
 
 from covote import notes
 from covote.arrays import BoolArray, FloatArray
@@ -9,6 +10,7 @@ from covote.study.inputs import Inputs
 from covote.study.stores import Windows
 
 _EARLIEST = 0.02  # this share of trials may lose its EEG, so that a few do not shorten everyone's
+_BLOCK = 20  # trials
 _SHORTEST = 0.1  # seconds
 _ROUNDING = 1.5  # samples by which epochs may fall short of the times that they were cut for
 
@@ -21,18 +23,30 @@ def event_times(inputs: Inputs, event: str) -> FloatArray:
     return np.where(inputs.trials["correct"].notna(), times, np.nan)
 
 
+def window_ends(inputs: Inputs, windows: Windows) -> FloatArray:
+    """Per trial: when its last window ends."""
+    return np.max([event_times(inputs, event) + end for event, (_, end) in windows.items()], axis=0)
+
+
 def reaches(inputs: Inputs, windows: Windows, event: str, lead: float = 0.0) -> BoolArray:
     """The trials in which a window ends less than `lead` seconds before the event, or after it."""
-    ends = [event_times(inputs, anchor) + end for anchor, (_, end) in windows.items()]
-    return np.max(ends, axis=0) + lead > event_times(inputs, event) + 1e-9
+    return window_ends(inputs, windows) + lead > event_times(inputs, event) + 1e-9
 
 
 def has_unnamed_marker(inputs: Inputs) -> bool:
-    """Whether a marker that no event names follows most responses, or most of the wrong ones."""
+    """Whether a marker that no event names follows most responses, most of the wrong ones, or
+    nearly all in some block.
+    """
     responded = np.isfinite(event_times(inputs, "response"))
     followed = np.isfinite(event_times(inputs, "unnamed"))
     wrong = responded & (inputs.trials["correct"] == 0).to_numpy()
-    return any(2 * followed[rows].sum() > rows.sum() for rows in (responded, wrong))
+    if any(2 * followed[rows].sum() > rows.sum() for rows in (responded, wrong)):
+        return True
+    in_blocks = (
+        pd.Series(followed[matched.rows][responded[matched.rows]]).rolling(_BLOCK).mean()
+        for matched in inputs.recordings
+    )
+    return any((share >= 0.9).any() for share in in_blocks)
 
 
 def shortened(windows: Windows, inputs: Inputs, leads: dict[str, float]) -> Windows:

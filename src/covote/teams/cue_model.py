@@ -110,7 +110,8 @@ class CueModel:
             z = (seen.cues[:, cue] - self.centre[person, task, at]) / self.scale[task, at]
             missing = np.isnan(z)
             z = np.where(missing, 0.0, np.clip(z, -_CLIP, _CLIP))
-            terms += [_Term(z, 1.0, 0.2), _Term(missing, 0.5)]
+            # That an epoch was lost, as after a blink, must not count as what the EEG added.
+            terms += [_Term(z, 1.0, 0.2), _Term(missing & (cue < FIRST_SCORE), 0.5)]
             for bend in _BENDS.get(cue, ()):
                 terms.append(_Term(np.maximum(bend - z if bend < 0 else z - bend, 0), 0.25))
         return sorted(terms, key=lambda term: not term.personal_sd)

@@ -1,0 +1,53 @@
+"""`controls.csv`: whether something other than the brain's own judgement explains a decoder."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import pandas as pd
+
+from covote.arrays import FloatArray
+from covote.decoders.controls import HeldOut
+from covote.decoders.protocols import Split
+from covote.errors import Unavailable
+from covote.study.controls import scores, timing
+from covote.study.controls.eye_signals import decode_from_eyes
+from covote.study.controls.outcome import NOT_RUN, Outcome, Subject
+from covote.study.decoding import Decoding
+from covote.study.inputs import Inputs
+
+_CONTROLS: dict[str, Callable[[Subject, Inputs], Outcome]] = {
+    "choice": scores.choice,
+    "truth": scores.truth,
+    "difficulty": scores.difficulty,
+    "rt": scores.rt,
+    "eyes": scores.eyes,
+    "feedback": timing.feedback,
+    "rating": timing.rating,
+    "drift": scores.drift,
+}
+
+
+def control_decoders(
+    decoding: Decoding, split: Split, held_out: Mapping[str, FloatArray]
+) -> pd.DataFrame:
+    """For every decoder that reads EEG, from its score for each trial under that split."""
+    from_eyes, subjects = partial(decode_from_eyes, decoding, split), []
+    for candidate in decoding.candidates:
+        if candidate.decoder.reads_eeg:
+            score = held_out[candidate.name]
+            held = HeldOut.of(decoding.inputs.trials, decoding.labels, score, split.folds)
+            subjects.append(Subject(candidate.name, held, candidate.recipe, from_eyes))
+    return run_controls(decoding.settings.decode.controls, subjects, decoding.inputs)
+
+
+def run_controls(names: Sequence[str], subjects: Sequence[Subject], inputs: Inputs) -> pd.DataFrame:
+    rows = []
+    for subject in subjects:
+        for name in names:
+            try:
+                outcome = _CONTROLS[name](subject, inputs)
+            except Unavailable as obstacle:
+                outcome = Outcome(NOT_RUN, obstacle.args[0])
+            rows.append((name, subject.name, outcome.verdict, *outcome.score, outcome.reason))
+    columns = ["control", "decoder", "verdict", "value", "low", "high", "reason"]
+    return pd.DataFrame(rows, columns=columns)

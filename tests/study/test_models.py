@@ -10,7 +10,11 @@ import covote
 from covote import InputError, notes
 
 STORED = Path(__file__).parents[1] / "stored"  # simulated data; never write these files anew
-EXPECTED = json.loads((STORED / "models-1/expected.json").read_text(encoding="utf-8"))
+EXPECTED = {
+    f"{file.parent.name}/{decoder}": columns
+    for file in sorted(STORED.glob("models-*/expected.json"))
+    for decoder, columns in json.loads(file.read_text(encoding="utf-8")).items()
+}
 
 
 @pytest.fixture(autouse=True)
@@ -90,9 +94,9 @@ def test_training_replaces_only_a_model(feature_study, tmp_path):
         assert f"decoded_{decoder}" in covote.predict(tmp_path / "m", study).trials
 
 
-@pytest.mark.parametrize("decoder", EXPECTED)
-def test_models_and_a_study_file_of_format_1_still_give_their_estimates(decoder):
-    model = STORED / f"models-1/{decoder}.covote"
+@pytest.mark.parametrize("name", EXPECTED)
+def test_stored_models_and_a_study_file_of_format_1_still_give_their_estimates(name):
+    model = STORED / f"{name}.covote"
     trials = covote.predict(model, STORED / "study-1.toml", jobs=1).trials
-    for column, values in EXPECTED[decoder].items():
+    for column, values in EXPECTED[name].items():
         np.testing.assert_allclose(trials[column], values, atol=1e-3)

@@ -131,6 +131,15 @@ def test_a_decoder_of_ratings_does_not_see_the_hand_that_gives_them(run, tmp_pat
     assert not failed(named)
 
 
+def test_one_key_press_for_answer_and_rating_fails_rating(run, tmp_path):
+    trials = decisions(people=4, items=60)
+    keys = {20 + level: np.where(trials["confidence"] == level, 0, np.nan) for level in range(1, 5)}
+    study = with_recordings(tmp_path, trials, later=keys, decode=RATINGS)
+    text = study.read_text(encoding="utf-8").replace("response = 20", f"response = {list(keys)}")
+    study.write_text(text, encoding="utf-8")
+    assert failed(run(study)) == {"rating"}
+
+
 def test_a_saved_model_keeps_its_windows_and_is_judged_by_the_new_study(tmp_path):
     trials = decisions(people=4, items=60)
     late, soon = (

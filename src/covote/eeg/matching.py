@@ -43,6 +43,7 @@ class Matched:
     rows: IntArray  # positions in the trials table
     times: dict[str, FloatArray]  # per event: seconds on the markers' clock, NaN if there is none
     summary: dict[str, Any]
+    keys: Array  # the code of each trial's response marker, or ""
     unnamed: list[str]  # the codes of the event "unnamed": see `unnamed.after_responses`
     layout: Layout | None
     held: dict[str, tuple[float, float]]  # of epochs that were already cut: their event and span
@@ -53,15 +54,18 @@ class Matched:
         source: Source,
         person: str,
         rows: IntArray,
+        markers: IntArray,
         times: dict[str, FloatArray],
         summary: dict[str, Any],
     ) -> Self:
+        """`markers` are those trials' places among the source's marked trials."""
         marked = source.marked
+        keys = marked.response_codes()[markers]
         unnamed, codes = after_responses(marked, times["stimulus"], times["response"])
         times = times | {"unnamed": unnamed}
         held = {marked.anchor: source.epoch_span} if source.epoch_span else {}
         return cls(
-            source.file, person, source.rate, rows, times, summary, codes, source.layout, held
+            source.file, person, source.rate, rows, times, summary, keys, codes, source.layout, held
         )
 
 
@@ -84,7 +88,7 @@ def match_markers(source: Source, rows: IntArray) -> Matched:
     times["feedback"] = marked.times_of(marked.feedback)[kept]
     times["rating"] = marked.times_of(marked.ratings)[kept]
     summary = _summary(len(rows), len(rows), len(rows), "markers", marked)
-    return Matched.of(source, source.file.roles["person"], rows, times, summary)
+    return Matched.of(source, source.file.roles["person"], rows, kept, times, summary)
 
 
 def match_log(
@@ -219,7 +223,7 @@ def _matched(
             "them by, they were paired in order. That is wrong if the log was sorted afterwards."
         )
     person = str(table["person"].iloc[0])
-    return Matched.of(source, person, rows[found.trials], times, summary)
+    return Matched.of(source, person, rows[found.trials], found.markers, times, summary)
 
 
 def _responses(

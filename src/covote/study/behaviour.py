@@ -62,6 +62,7 @@ def _keep_trials(inputs: Inputs, keep: BoolArray) -> Inputs:
             one,
             rows=place[one.rows[kept]],
             times={event: times[kept] for event, times in one.times.items()},
+            keys=one.keys[kept],
         )
         for one in inputs.recordings
         if (kept := keep[one.rows]).any()

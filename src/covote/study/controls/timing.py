@@ -1,6 +1,7 @@
 """Controls of what came to pass inside a decoder's windows."""
 
 import numpy as np
+import pandas as pd
 
 from covote import notes
 from covote.arrays import BoolArray, FloatArray
@@ -43,12 +44,20 @@ def feedback(subject: Subject, inputs: Inputs) -> Outcome:
 def rating(subject: Subject, inputs: Inputs) -> Outcome:
     if subject.held.labels.column != "confidence":
         raise Unavailable("It is for decoders of ratings.")
+    windows, rows = subject.require_recipe("times").windows, subject.held.rows
+    sees_response = _share(reaches(inputs, windows, "response", _KEY_TRAVEL)[rows]) > _FEW_TRIALS
+    if sees_response and _response_gives_the_rating(inputs):
+        return Outcome(
+            FAILED,
+            "The response's marker tells the rating, so one key press gave both, and the decoder "
+            "may read that hand. Name those codes in eeg.events.rating too.",
+        )
     outcome = _before("rating", subject, inputs, lead=_KEY_TRAVEL)
     if outcome.verdict == NOT_RUN and subject.held.is_above_chance():
         notes.warn(
             f"The decoder {subject.name} may read the hand that gives the rating, since no marker "
-            "is named for that. If one key press gives both answer and rating, name the "
-            "response's codes in eeg.events.rating too."
+            "is named for that. Set eeg.events.rating: to the response's codes, if one key press "
+            "gives both answer and rating."
         )
     return outcome
 
@@ -93,6 +102,17 @@ def _before(event: str, subject: Subject, inputs: Inputs, lead: float) -> Outcom
 
 def _share(trials: BoolArray) -> float:
     return float(trials.sum() / max(len(trials), 1))
+
+
+def _response_gives_the_rating(inputs: Inputs) -> bool:
+    """Whether knowing the response's code saves nearly all wrong guesses at the rating."""
+    blind = knowing = 0
+    for matched in inputs.recordings:
+        counts = pd.crosstab(matched.keys, inputs.trials["confidence"].to_numpy()[matched.rows])
+        counts = counts.to_numpy()
+        blind += counts.sum() - counts.sum(axis=0).max(initial=0)
+        knowing += counts.sum() - counts.max(axis=1, initial=0).sum()
+    return bool(knowing < 0.1 * blind)
 
 
 def _next_stimulus_tells(inputs: Inputs, windows: Windows) -> bool:

@@ -29,8 +29,19 @@ def test_correlation_and_difference_equal_regression_on_strata():
     assert stratified.mean_difference(score, upper, strata) == pytest.approx(slope)
     lines = np.c_[dummies, dummies * time[:, None]]
     left = [values - lines @ np.linalg.lstsq(lines, values)[0] for values in (score, upper)]
+    left[0] /= np.repeat(left[0].reshape(3, -1).std(axis=1), 30)
     found = [stratified.detrended(values, time, strata) for values in (score, upper)]
     assert stratified.correlation(*found, strata) == pytest.approx(stats.pearsonr(*left)[0])
+
+
+def test_noise_does_not_correlate_when_each_fold_is_as_bold_as_the_others_allow():
+    random, folds, found = np.random.default_rng(1), np.repeat(np.arange(5), 20), []
+    for _ in range(2000):
+        feature, true = random.normal(size=(2, 100))
+        products = np.bincount(folds, feature * true)
+        slopes = products.sum() - products
+        found.append(stratified.correlation(slopes[folds] * feature, true, folds))
+    assert np.mean(found) == pytest.approx(0, abs=0.008)
 
 
 def test_balanced_accuracy_is_chance_for_one_choice_per_stratum_and_one_for_no_mistake():

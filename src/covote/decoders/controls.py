@@ -64,8 +64,9 @@ class HeldOut:
         present = np.isfinite(score)
         centred = np.zeros(len(score))
         centred[present] = stratified.centred(score[present], self.fold[present])
-        spread = np.sqrt(np.bincount(self.own, centred**2) / np.bincount(self.own))
-        return replace(self, score=centred / np.where(spread > 0, spread, 1)[self.own])
+        # A fold's few errors would set its spread, so only a scale is standardised fold by fold.
+        within = self.fold if self.labels.kind == "scale" else self.own
+        return replace(self, score=stratified.standardised(centred, within))
 
     def _with_stretches(self) -> tuple[Self, Self]:
         """As it is, and with stretches of trials for units: what only some people show is then

@@ -20,6 +20,14 @@ def centred(values: FloatArray, strata: IntArray) -> FloatArray:
     return np.round(values - means[strata], _DIGITS)
 
 
+def standardised(values: FloatArray, strata: IntArray) -> FloatArray:
+    """Each value in SDs from the mean of its stratum; 0 where that is constant."""
+    strata = _renumbered(strata)
+    values = centred(values, strata)
+    spread = np.sqrt(np.bincount(strata, values**2) / np.bincount(strata))
+    return values / np.where(spread > 0, spread, 1)[strata]
+
+
 def detrended(values: FloatArray, time: FloatArray, strata: IntArray) -> FloatArray:
     """Each value less its stratum's straight line over time."""
     strata = _renumbered(strata)
@@ -48,8 +56,12 @@ def ordered_pairs(
 
 
 def correlation(score: FloatArray, true: FloatArray, strata: IntArray) -> float:
-    """Pearson's r within strata: 0 if the score is constant there, NaN if the true values are."""
-    score, true = centred(score, strata), centred(true, strata)
+    """Pearson's r within strata: 0 if the score is constant there, NaN if the true values are.
+
+    The score gets one spread in all strata. A model is bold where the other folds agree by luck,
+    and left so, it would weigh most where its own fold does not.
+    """
+    score, true = standardised(score, strata), centred(true, strata)
     if not true.any():
         return np.nan
     if not score.any():

@@ -22,7 +22,7 @@ def moody(trials):
 
 
 def test_noise_does_not_correlate_with_wandering_ratings(run, tmp_path):
-    trials = moody(decisions(people=12, items=200))
+    trials = moody(decisions(people=24, items=300))
     results = run(with_features(tmp_path, trials, noise(trials), RATINGS))
     for decoder in ("auto", "rlda"):
         assert score(results, decoder, "correlation") == pytest.approx(0, abs=0.05)

@@ -98,18 +98,20 @@ def test_glances_and_blinks_after_errors_fail_eyes(run, tmp_path, gains, channel
 
 
 def test_blinks_of_a_few_people_fail_eyes_in_a_run_in_training_and_under_a_model(run, tmp_path):
-    trials = decisions(people=8)
-    blinks = wrong(trials) * trials["person"].isin(["s0", "s1", "s2"])
-    study = with_recordings(
-        tmp_path, trials, [Bump("response", 0.15, 0.3, {"Fp1": 1, "Fp2": 1}, 40 * blinks)]
-    )
+    def blinking(seed):
+        trials = decisions(people=8, seed=seed)
+        blinks = wrong(trials) * trials["person"].isin(["s0", "s1", "s2"])
+        eyes = Bump("response", 0.15, 0.3, {"Fp1": 1, "Fp2": 1}, 40 * blinks)
+        return with_recordings(tmp_path / str(seed), trials, [eyes])
+
+    study = blinking(0)
     results = run(study)
     assert "cannot be told from chance" in " ".join(results.answer)
     assert failed(results) == {"eyes"}
     with notes.collect() as said:
         covote.train(study, tmp_path / "model", jobs=1)
         assert any("Control eyes failed" in note.text for note in said)
-        assert failed(covote.predict(tmp_path / "model", study, jobs=1)) == {"eyes"}
+        assert failed(covote.predict(tmp_path / "model", blinking(1), jobs=1)) == {"eyes"}
 
 
 def test_a_condition_in_two_blocks_fails_drift(run, tmp_path):

@@ -163,6 +163,22 @@ def test_rlda_decodes_a_single_channel(run, tmp_path):
     assert any("single channel keeps its recorded reference" in text for text in results.notes)
 
 
+def test_the_eyes_are_read_from_epochs_that_just_hold_the_window(run, tmp_path):
+    random = np.random.default_rng(0)
+    info = mne.create_info(["Fp1", "Fp2", "Cz"], 250, "eeg")
+    for person in range(2):
+        correct, data = random.integers(2, size=80), random.normal(0, 1e-5, (80, 3, 201))
+        data[correct == 0, :2, 50:100] += 3e-5
+        mne.EpochsArray(data, info, verbose="error").save(
+            tmp_path / f"{person}-epo.fif", verbose="error"
+        )
+        pd.DataFrame({"correct": correct}).to_csv(tmp_path / f"{person}.csv")
+    text = '[trials]\nfiles = "{person}.csv"\n[eeg]\nfiles = "{person}-epo.fif"\n'
+    text += "[correlates]\nanalyses = []"
+    (tmp_path / "study.toml").write_text(text, encoding="utf-8")
+    assert failed(run(tmp_path)) == {"eyes"}
+
+
 def test_epochs_a_sample_short_of_the_window_are_all_used_and_not_extended(run, tmp_path):
     random = np.random.default_rng(0)
     info = mne.create_info(["Fz", "Cz", "Pz"], 250 / 3, "eeg")

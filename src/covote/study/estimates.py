@@ -114,38 +114,41 @@ def from_decoders(estimates: Estimates, decoding: "Decoding") -> dict[str, "Deco
 
     That protocol fills `trials.csv`, and its first decoder gives the teams their cues.
     """
+    first, *others = decoding.settings.decode.protocols
+    decoded = _under(first, estimates, decoding, feeds_teams=True)
+    for protocol in others:
+        _under(protocol, estimates, decoding, feeds_teams=False)
+    return decoded
+
+
+def _under(
+    protocol: str, estimates: Estimates, decoding: "Decoding", feeds_teams: bool
+) -> dict[str, "Decoded"]:
     from covote.decoders.validation import standardised
 
     labels, lead = decoding.labels, decoding.candidates[0]
-    first, *others = decoding.settings.decode.protocols
-    found: dict[str, dict[str, Decoded]] = {}
-    for protocol in [first, *others]:
-        split = decoding.split(protocol)
-        decoded = found[protocol] = {}
-        for candidate in decoding.candidates:
-            name = candidate.name
-            decoded[name] = result = decoding.decode(
-                candidate, split, f"Decoding: {name}, {protocol}"
-            )
-            estimates.record(name, protocol, labels, result.score, result.level, split.folds)
-        if protocol == first:
-            estimates.columns = {f"decoded_{n}": labels.shown(d.score) for n, d in decoded.items()}
-            estimates.columns["test_fold"] = np.where(split.folds < 0, np.nan, split.folds + 1)
-        if not labels.is_confidence or (nested := decoded[lead.name].evidence) is None:
-            continue
-        evidence = Evidence(
-            split.folds, split.training, standardised(nested, split.training)[..., None]
-        )
-        # A baseline must not pass for what the EEG added.
-        of_eeg = evidence if lead.decoder.reads_eeg else evidence.without_scores()
-        cues = estimates.calibrate(protocol, of_eeg, decoding.context.workers)
-        if protocol == first:
-            assert cues.p_correct is not None
-            estimates.columns = {"p_correct": cues.p_correct} | estimates.columns
-            poli = decoded["pca-lars"] if decoding.gives_nf else None
-            pseudo = decoding.settings.teams.pseudo
-            estimates.cues = _for_teams(estimates.trials, cues, evidence, poli, protocol, pseudo)
-    return found[first]
+    split, decoded = decoding.split(protocol), {}
+    for candidate in decoding.candidates:
+        result = decoding.decode(candidate, split, f"Decoding: {candidate.name}, {protocol}")
+        estimates.record(candidate.name, protocol, labels, result.score, result.level, split.folds)
+        decoded[candidate.name] = result
+    if feeds_teams:
+        estimates.columns = {f"decoded_{n}": labels.shown(d.score) for n, d in decoded.items()}
+        estimates.columns["test_fold"] = np.where(split.folds < 0, np.nan, split.folds + 1)
+    if not labels.is_confidence or (nested := decoded[lead.name].evidence) is None:
+        return decoded
+    scores = standardised(nested, split.training)[..., None]
+    evidence = Evidence(split.folds, split.training, scores)
+    # A baseline must not pass for what the EEG added.
+    of_eeg = evidence if lead.decoder.reads_eeg else evidence.without_scores()
+    cues = estimates.calibrate(protocol, of_eeg, decoding.context.workers)
+    if feeds_teams:
+        assert cues.p_correct is not None
+        estimates.columns["p_correct"] = cues.p_correct
+        poli = decoded["pca-lars"] if decoding.gives_nf else None
+        pseudo = decoding.settings.teams.pseudo
+        estimates.cues = _for_teams(estimates.trials, cues, evidence, poli, protocol, pseudo)
+    return decoded
 
 
 def _for_teams(

@@ -8,7 +8,7 @@ import pandas as pd
 from covote.arrays import FloatArray
 from covote.decoders.controls import HeldOut
 from covote.decoders.protocols import Split
-from covote.errors import Unavailable
+from covote.errors import InputError
 from covote.study.controls import scores, timing
 from covote.study.controls.eye_signals import decode_from_eyes
 from covote.study.controls.outcome import NOT_RUN, Outcome, Subject
@@ -46,7 +46,7 @@ def run_controls(names: Sequence[str], subjects: Sequence[Subject], inputs: Inpu
         for name in names:
             try:
                 outcome = _CONTROLS[name](subject, inputs)
-            except Unavailable as obstacle:
+            except InputError as obstacle:
                 outcome = Outcome(NOT_RUN, obstacle.args[0])
             rows.append((name, subject.name, outcome.verdict, *outcome.score, outcome.reason))
     columns = ["control", "decoder", "verdict", "value", "low", "high", "reason"]

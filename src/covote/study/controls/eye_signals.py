@@ -18,6 +18,7 @@ from covote.study.decoding import Decoding
 from covote.study.epoching import Recipe, epoch_store
 from covote.study.inputs import Inputs
 from covote.study.stores import Store
+from covote.study.windows import within_epochs
 
 _SITES = ("Fp1", "Fp2", "AF7", "AF8", "F7", "F8", "F9", "F10")  # for blinks, and sideways glances
 _NEAR = 0.2  # radians from such a site
@@ -45,7 +46,9 @@ def decode_from_eyes(decoding: Decoding, split: Split, recipe: Recipe) -> FloatA
     if not eog and not frontal:
         raise Unavailable("There is no EOG channel, and no electrode near the eyes.")
     kept = recipe.chain.model_dump(include={"gradient", "pulse", "causal", "minimum_phase"})
-    recipe = replace(recipe, chain=Chain.parse(kept | _STEPS, "The eyes"))
+    chain = Chain.parse(kept | _STEPS, "The eyes")
+    windows = within_epochs(recipe.windows, decoding.inputs, chain.rate)
+    recipe = replace(recipe, chain=chain, windows=windows)
     candidate = Candidate("the eyes", make_decoder("auto"), recipe)
     with notes.collect():
         store = _eye_store(decoding.context, recipe, eog, frontal)

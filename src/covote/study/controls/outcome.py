@@ -1,4 +1,4 @@
-"""What a control is given, and what it finds. One that cannot run raises `Unavailable`."""
+"""What a control is given, and what it finds. One that cannot run raises an `InputError`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

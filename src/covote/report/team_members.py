@@ -46,7 +46,7 @@ def _best(findings: Findings) -> list[Block]:
         f"{compared(team)}. "
     )
     if not team["people_differ"]:
-        choice += "These items do not show that people differ in accuracy, so any team is as good."
+        choice += "These items do not show that people differ in accuracy, so no team is named."
     elif team["members"]:
         choice += f"On all items the choice would be {listing(team['members'].split('; '))}."
     else:

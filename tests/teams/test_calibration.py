@@ -71,7 +71,7 @@ def test_noise_adds_nothing(simulate):
     trials = simulate()
     evidence = evidence_for(trials, np.random.default_rng(9).normal(size=len(trials)))
     np.testing.assert_array_equal(
-        out_of_fold(trials, evidence), out_of_fold(trials, evidence, False)
+        out_of_fold(trials, evidence), out_of_fold(trials, evidence.without_scores())
     )
 
 
@@ -79,7 +79,7 @@ def test_a_trial_without_eeg_is_judged_as_if_there_were_none(simulate):
     trials = simulate()
     lost = (trials.person == "0") | (trials.index % 7 == 0)
     evidence = evidence_for(trials, trials.score.mask(lost))
-    both, behaviour = out_of_fold(trials, evidence), out_of_fold(trials, evidence, use_eeg=False)
+    both, behaviour = out_of_fold(trials, evidence), out_of_fold(trials, evidence.without_scores())
     np.testing.assert_allclose(both[lost], behaviour[lost])
     assert excess_loss(trials, both) < excess_loss(trials, behaviour) - 0.03
 

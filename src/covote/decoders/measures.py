@@ -54,7 +54,9 @@ def measure(
     Measures of how well trials are told apart compare them within `folds` only.
     """
     correct, rows = trials["correct"].to_numpy(dtype=float), []
-    time = np.argsort(chronological(trials)).astype(float)
+    time = np.zeros(len(trials))
+    if labels.kind == "scale":  # only a correlation needs the order, which takes a search
+        time = np.argsort(chronological(trials)).astype(float)
     sure = score
     if labels.column == "confidence" and labels.kind == "scale":
         sure = confidence.unit_rating(score, confidence.rating_range(trials))

@@ -21,12 +21,11 @@ from covote.study.model import Model, load_model
 from covote.teams import rules
 from covote.teams.calibration import Calibration
 from covote.teams.confidence import TeamConfidence
-from covote.teams.settings import NO_EEG
+from covote.teams.settings import EEG_RULES, NO_EEG
 
 _TRIALS_FOR_WEIGHTS = 10
 _TRIALS_FOR_CONFIDENCE = 50
 _GROWTH = 1.1  # of the known trials, between fits
-_NEEDS_EEG = ("decoded", "neural", "rt-neural")
 # The lead in log odds, discounted as if members' errors correlated by a quarter.
 _FIRST_GUESS = (0.0, -1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 
@@ -37,7 +36,7 @@ def live_model(setup: Setup) -> Model | None:
     """The setup's model, if it can run live under the setup's rule."""
     rule = setup.decision.rule
     if setup.model is None:
-        if rule in _NEEDS_EEG:
+        if rule in EEG_RULES:
             raise InputError(f"The rule {rule} needs a model.", "Name one in `model`.")
         return None
     model = load_model(Path(setup.model))

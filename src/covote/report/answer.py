@@ -8,7 +8,7 @@ from covote.report import controls, fmri
 from covote.report.blocks import interval, number, percent, points
 from covote.report.decoding import CHANCE
 from covote.report.findings import DecodingFacts, Findings
-from covote.teams.settings import lead_rule, usual_size
+from covote.teams.settings import EEG_RULES, lead_rule, usual_size
 
 _FOR_WHOM = {
     "within-person": "on each person's held-out trials",
@@ -18,7 +18,6 @@ _FOR_WHOM = {
     "cross-task": "in a new task",
     "saved-model": "from a saved model",
 }
-_EEG_RULES = ("decoded", "neural", "rt-neural")
 
 
 def answer(findings: Findings) -> list[str]:
@@ -65,9 +64,9 @@ def _teams(findings: Findings) -> list[str]:
         )
     ]
     added = findings.row("eeg_gain", size=size)
-    doubt = controls.doubt(findings, of_gain=rule not in _EEG_RULES)
+    doubt = controls.doubt(findings, of_gain=rule not in EEG_RULES)
     if rule != "majority" and size > 1:
-        rests_on_eeg = rule in _EEG_RULES or (added is not None and added["gain"] > 0)
+        rests_on_eeg = rule in EEG_RULES or (added is not None and added["gain"] > 0)
         sentences.append(_weighting(rule, majority, weighted, doubt if rests_on_eeg else ""))
     if added is not None and size > 1:
         sentences.append(_eeg(added, doubt))

@@ -28,11 +28,10 @@ def doubt(findings: Findings, of_gain: bool = False) -> str:
 
 
 def failures(findings: Findings) -> list[str]:
-    sentences = [
-        f"Control {row.control} failed. {row.reason}" for row in failed(findings).itertuples()
-    ]
+    of_lead = failed(findings)
+    sentences = [f"Control {row.control} failed. {row.reason}" for row in of_lead.itertuples()]
     everyones = findings.rows("controls", verdict="failed")
-    if len(others := everyones.drop(failed(findings).index)):
+    if len(others := everyones.drop(of_lead.index)):
         sentences += [
             f"The decoder {decoder} failed {_named(rows)}; controls.csv says what to do."
             for decoder, rows in others.groupby("decoder", sort=False)

@@ -109,7 +109,7 @@ class Calibration:
             ) from None
 
 
-def out_of_fold(trials: pd.DataFrame, evidence: Evidence, use_eeg: bool = True) -> FloatArray:
+def out_of_fold(trials: pd.DataFrame, evidence: Evidence) -> FloatArray:
     """Each trial's probability of being right, from a model fitted without its fold.
 
     NaN for misses and untested trials.
@@ -120,9 +120,7 @@ def out_of_fold(trials: pd.DataFrame, evidence: Evidence, use_eeg: bool = True) 
     p_correct = np.full(len(trials), np.nan)
     for fold, allowed in enumerate(training):
         notes.progress("Calibrating", fold, len(training))
-        seen = behaviour
-        if use_eeg:
-            seen = _with_scores(behaviour, evidence.scores[fold])
+        seen = _with_scores(behaviour, evidence.scores[fold])
         train, test = allowed & cast, (folds == fold) & cast
         if test.any():
             p_correct[test] = _fit_predict(seen.take(train), correct[train], seen.take(test))

@@ -36,7 +36,7 @@ def skills(panel: Panel) -> tuple[FloatArray, FloatArray]:
         cells = panel.folds[pool.meetings, None], panel.person[pool.rows]
         np.add.at(right, cells, own_scores(pool))
         np.add.at(shown, cells, 1)
-    right, shown = (np.vstack([x.sum(axis=0), x.sum(axis=0) - x]) for x in (right, shown))
+    right, shown = _all_and_outside(right), _all_and_outside(shown)
     average = right.sum(axis=1) / np.maximum(shown.sum(axis=1), 1)
     skill = np.where(shown > 0, right / np.maximum(shown, 1), average[:, None]).round(12)
     return skill[0], np.where(people_differ(panel)[1:, None], skill[1:], average[1:, None])
@@ -50,11 +50,17 @@ def people_differ(panel: Panel) -> BoolArray:
         scores = own_scores(pool)
         np.add.at(surplus, cells, scores - scores.mean(axis=1, keepdims=True))
         np.add.at(variance, cells, scores.var(axis=1, keepdims=True))
-    surplus, variance = (np.vstack([x.sum(axis=0), x.sum(axis=0) - x]) for x in (surplus, variance))
+    surplus, variance = _all_and_outside(surplus), _all_and_outside(variance)
     compared = variance > 1e-9
     n_people = np.maximum(compared.sum(axis=1), 2)
     q = np.sum(surplus**2 / np.where(compared, variance, np.inf), axis=1) * (1 - 1 / n_people)
     return chdtrc(n_people - 1, q) < ALPHA
+
+
+def _all_and_outside(per_fold: FloatArray) -> FloatArray:
+    """Sums over all folds in the first row, then over all but each."""
+    total = per_fold.sum(axis=0)
+    return np.vstack([total, total - per_fold])
 
 
 def best_member(panel: Panel, sizes: list[int], errors: dict[str, FloatArray]) -> pd.DataFrame:

@@ -14,10 +14,8 @@ from covote.teams.fastest import fastest_voters
 from covote.teams.members import agent_gains, best_member, contributions
 from covote.teams.panel import Panel, Wait, gather, landmark_sizes
 from covote.teams.selection import best_teams, smallest_teams
-from covote.teams.settings import TeamSettings, usual_size
+from covote.teams.settings import EEG_RULES, TeamSettings, usual_size
 from covote.teams.sureness import sureness_tables
-
-EEG_RULES = ("neural", "rt-neural", "decoded")
 
 Tables = dict[str, pd.DataFrame]
 

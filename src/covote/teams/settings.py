@@ -12,6 +12,7 @@ from covote.errors import did_you_mean
 from covote.settings import Many, Settings
 
 NO_EEG = "calibrated-no-eeg"
+EEG_RULES = ("decoded", "neural", "rt-neural")  # they have no weights without a decoder
 RULES = (
     "majority",
     "reported",

@@ -21,7 +21,7 @@ def shared_rate(trials: pd.DataFrame, pseudo: bool) -> FloatArray:
 
 def fold_rate(trials: pd.DataFrame, evidence: Evidence) -> FloatArray:
     """Per trial: what its fold's calibration expects before it has seen any cue."""
-    return out_of_fold(trials.filter(_WITHOUT_CUES), evidence, use_eeg=False)
+    return out_of_fold(trials.filter(_WITHOUT_CUES), evidence.without_scores())
 
 
 def moved(p_correct: FloatArray, old_rate: FloatArray, new_rate: FloatArray) -> FloatArray:

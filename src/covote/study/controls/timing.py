@@ -125,9 +125,8 @@ def _next_stimulus_tells(inputs: Inputs, windows: Windows) -> bool:
         return False
     correct, distances = inputs.trials["correct"].to_numpy(dtype=float), []
     for event in ("stimulus", "response"):
-        delay = (following - event_times(inputs, event)).round(
-            1
-        )  # coarser than any jitter of frames
+        delay = following - event_times(inputs, event)
+        delay = delay.round(1)  # coarser than any jitter of frames
         timed = np.isfinite(delay)
         distances.append(abs(auc(delay[timed], correct[timed]) - 0.5))
     return all(distance > _TELLING for distance in distances)

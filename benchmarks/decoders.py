@@ -13,8 +13,8 @@ from measure import DATA
 
 import covote
 from covote import notes
+from covote.crossval.settings import PROTOCOLS
 from covote.decoders.catalogue import HOMES
-from covote.decoders.settings import PROTOCOLS
 from covote.simulate.settings import Simulation
 from covote.simulate.writing import write_study
 

@@ -23,8 +23,8 @@ from measure import show
 from websockets.sync.client import connect
 
 from covote import notes
-from covote.eeg.stream import EpochStream
-from covote.live import lsl
+from covote.eeg.preprocessing.stream import EpochStream
+from covote.live.streams import lsl
 from covote.simulate.settings import Simulation
 from covote.simulate.writing import write_study
 from covote.study.model import load_model

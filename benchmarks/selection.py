@@ -5,7 +5,7 @@ from measure import best_time, show
 from sklearn.linear_model import LinearRegression
 from threadpoolctl import threadpool_limits
 
-from covote.decoders.selection import select_backward
+from covote.decoders.parts.selection import select_backward
 
 TRIALS, FEATURES, FOLDS = 300, 129, 5
 

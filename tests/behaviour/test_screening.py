@@ -96,7 +96,7 @@ def test_odd_studies_get_a_clean_report(observers, run, change):
 
 def test_behaviour_needs_no_heavy_library():
     code = (
-        "import sys, covote.study.behaviour, covote.report.people;"
+        "import sys, covote.study.analyses.behaviour, covote.report.people;"
         "print({'scipy.stats', 'sklearn'} & set(sys.modules))"
     )
     found = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

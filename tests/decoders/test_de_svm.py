@@ -6,7 +6,7 @@ from sklearn.svm import SVC
 
 from covote import notes
 from covote.decoders import DeSvm
-from covote.decoders.entropy import differential_entropy, smoothed
+from covote.decoders.parts.entropy import differential_entropy, smoothed
 from covote.decoders.samples import Layout, Window, as_samples
 from covote.errors import Unavailable
 

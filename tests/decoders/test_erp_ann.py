@@ -9,9 +9,9 @@ from sklearn.linear_model import LinearRegression
 from covote import notes
 from covote.decoders import ErpAnn
 from covote.decoders.erp_ann import _features, likeliest_mean
-from covote.decoders.preparation import inner_folds
+from covote.decoders.parts.preparation import inner_folds
+from covote.decoders.parts.selection import select_backward
 from covote.decoders.samples import Layout, Samples, Window
-from covote.decoders.selection import select_backward
 from covote.errors import Unavailable
 
 WINDOWS = (Window("stimulus", 0.0, 97), Window("response", -1.25, 164))

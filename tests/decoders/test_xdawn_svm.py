@@ -8,9 +8,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.svm import SVC
 
 from covote.decoders import XdawnSvm
-from covote.decoders.linear import matrix_power, spatial_covariance
-from covote.decoders.svm import platt_terms
-from covote.decoders.xdawn import prototype_covariances, tangent_vectors, xdawn_filters
+from covote.decoders.parts.linear import matrix_power, spatial_covariance
+from covote.decoders.parts.svm import platt_terms
+from covote.decoders.parts.xdawn import prototype_covariances, tangent_vectors, xdawn_filters
 
 
 @pytest.fixture(scope="module")

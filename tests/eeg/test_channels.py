@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from covote import InputError
+from covote.eeg.channel_map import common_channels, make_channel_map
 from covote.eeg.channels import cap_directions, is_near_eyes, make_info, positions, standard_name
-from covote.eeg.layout import common_channels, make_layout
+from covote.eeg.preprocessing.spatial import make_mixing
 from covote.eeg.settings import Chain, EegSettings
-from covote.eeg.spatial import make_mixing
 
 pytestmark = pytest.mark.usefixtures("said")
 
 
 def layout_of(labels, **settings):
-    return make_layout(list(labels), EegSettings(**settings))
+    return make_channel_map(list(labels), EegSettings(**settings))
 
 
 def field(names):

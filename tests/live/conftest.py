@@ -12,10 +12,10 @@ import pytest
 from websockets.sync.client import connect
 
 from covote import notes
-from covote.live import lsl
 from covote.live.hub import Hub
-from covote.live.server import Server, listen
 from covote.live.settings import Setup
+from covote.live.streams import lsl
+from covote.live.web.server import Server, listen
 from covote.study.training import train
 
 PATIENCE = 60

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from covote.live.settings import TaskSettings
-from covote.live.tasks import Plan
+from covote.live.tasks import TaskPlan
 
 
 def plan(name, seed=0, **settings):
-    return Plan(TaskSettings(name=name, **{"blocks": 2, "practice": 0} | settings), seed, 1).trials
+    return TaskPlan(
+        TaskSettings(name=name, **{"blocks": 2, "practice": 0} | settings), seed, 1
+    ).trials
 
 
 @pytest.mark.parametrize("name", ["shapes", "pandemic", "flanker"])

@@ -13,10 +13,10 @@ import pytest
 import covote
 from covote import notes
 from covote.errors import InputError
-from covote.live import lsl
 from covote.live.hub import Hub
-from covote.live.overview import overview
 from covote.live.settings import read_setup
+from covote.live.streams import lsl
+from covote.live.web.overview import overview
 from covote.study.training import train
 
 STORED = Path(__file__).parents[1] / "stored"

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
-from covote.decoders.settings import PROTOCOLS
+from covote.crossval.settings import PROTOCOLS
 
 from .lab import decisions, eeg_gain, score, wandering, with_features, with_recordings, wrong
 

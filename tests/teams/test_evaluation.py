@@ -9,8 +9,8 @@ from scipy import stats
 from covote import CovoteWarning, InputError, evaluate_teams, every_team, notes
 from covote.errors import Unavailable
 from covote.teams.evaluation import analyse_teams, check_rules
-from covote.teams.rules import MIN_WEIGHT, Cues, log_odds_weights, weigh
-from covote.teams.settings import RULES, TeamSettings
+from covote.teams.rules import MIN_WEIGHT, RULES, Cues, log_odds_weights, weigh
+from covote.teams.settings import TeamSettings
 
 
 def test_the_table_and_its_default_rules(simulate):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from covote import InputError, every_team
-from covote.teams import enumeration
+from covote.teams.engine import enumeration
 from covote.teams.rules import vote
 
 TENTHS = [0.1, 0.2, 0.3, 0.6, 0.7]  # their sums tie on paper and not in floating point

@@ -3,15 +3,15 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from covote.trials.items import assign_folds, meetings
+from covote.trials.items import assign_folds, team_trials
 
 
 def test_repeats_pair_up_in_order():
     trials = pd.DataFrame({"person": list("pppqqq"), "item": list("abaaab")})
-    meeting, item = meetings(trials, pseudo=False)
+    meeting, item = team_trials(trials, pseudo=False)
     assert meeting.tolist() == [0, 1, 2, 0, 2, 1]
     assert item.tolist() == [0, 1, 0, 0, 0, 1]
-    assert meetings(trials, pseudo=True)[0].tolist() == [0, 1, 2, 0, 1, 2]
+    assert team_trials(trials, pseudo=True)[0].tolist() == [0, 1, 2, 0, 1, 2]
 
 
 def test_folds_are_contiguous_where_all_see_one_order():

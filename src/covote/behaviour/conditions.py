@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from covote.behaviour.inference import friedman, summarise
+from covote.stats.over_people import friedman, summarise
 
 _FOLLOWS_BY_DEFINITION = {
     "correctness": ["accuracy"],

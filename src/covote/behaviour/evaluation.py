@@ -8,7 +8,6 @@ import pandas as pd
 
 from covote.behaviour import levels, trust
 from covote.behaviour.conditions import compare_conditions
-from covote.behaviour.inference import summarise
 from covote.behaviour.levels import has, humans
 from covote.behaviour.metacognition import DETECTION_MEASURES, detection_table, type2_roc
 from covote.behaviour.people import describe_people, scored
@@ -16,6 +15,7 @@ from covote.behaviour.screening import screen
 from covote.behaviour.settings import BehaviourSettings
 from covote.errors import Unavailable
 from covote.settings import check_seed
+from covote.stats.over_people import summarise
 from covote.trials.reading import from_argument
 
 _CORRECTNESS = pd.CategoricalDtype(["wrong", "right"])

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from covote.arrays import FloatArray
-from covote.behaviour import confidence
 from covote.behaviour.levels import has
+from covote.stats import scores
 
 RATING_MEASURES = [
     "mean_confidence",
@@ -38,7 +38,7 @@ def describe_people(trials: pd.DataFrame, misses_as_errors: bool = False) -> pd.
     )
     if has(trials, "confidence"):
         rating, right = trials["confidence"].to_numpy(), correct.to_numpy()
-        ends = confidence.rating_range(trials)
+        ends = scores.rating_range(trials)
         measures = [
             _rating_measures(rating[rows], right[rows], ends, misses_as_errors)
             for rows in map(own.indices.get, table.index)
@@ -57,11 +57,11 @@ def _rating_measures(
         return {}
     ranked = rated | rank_unrated
     measures = {
-        "type2_auc": confidence.auc(np.where(rated, rating, -np.inf)[ranked], correct[ranked]),
+        "type2_auc": scores.auc(np.where(rated, rating, -np.inf)[ranked], correct[ranked]),
         "mean_confidence": rating[rated].mean(),
     }
     if ends[0] < ends[1]:
-        unit = confidence.unit_rating(rating[rated], ends)
-        measures |= confidence.confidence_measures(unit, correct[rated])
-        measures["calibration_error"] = confidence.calibration_error(unit, correct[rated])
+        unit = scores.unit_rating(rating[rated], ends)
+        measures |= scores.confidence_measures(unit, correct[rated])
+        measures["calibration_error"] = scores.calibration_error(unit, correct[rated])
     return measures

@@ -5,12 +5,12 @@ import pandas as pd
 
 from covote import notes
 from covote.arrays import BoolArray
-from covote.behaviour.confidence import rating_range
-from covote.behaviour.inference import rank_sum
 from covote.behaviour.levels import has
 from covote.behaviour.people import scored
 from covote.behaviour.settings import BehaviourSettings
 from covote.errors import listing
+from covote.stats.over_people import rank_sum
+from covote.stats.scores import rating_range
 from covote.trials.items import group_codes, positions
 
 _COLUMNS = ["person", "criterion", "value", "limit", "trials", "trial_numbers"]

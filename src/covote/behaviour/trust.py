@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from covote.behaviour.inference import spearman, summarise, t_test
 from covote.behaviour.levels import has
 from covote.errors import Unavailable, listing
+from covote.stats.over_people import spearman, summarise, t_test
 from covote.trials.items import group_codes
 
 REACTIONS = ["agreeing", "complying", "distrusting"]

@@ -14,7 +14,7 @@ def cache(
     folder: options.CacheFolder = None,
 ) -> None:
     """Show, shrink or clear the cache of epochs and fitted folds."""
-    from covote.study.cache import Cache, cache_folder, size_limit
+    from covote.jobs.cache import Cache, cache_folder, size_limit
 
     kept = Cache(cache_folder(folder))
     if clear or trim is not None:

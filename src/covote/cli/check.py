@@ -21,10 +21,10 @@ def check(
     cache: options.CacheFolder = None,
 ) -> None:
     """Show what is read, matched and dropped, and all problems. Nothing is fitted."""
+    from covote.jobs.workers import open_workers
     from covote.report.blocks import percent
     from covote.study.checking import check_study
     from covote.study.settings import is_study, read_study, study_of_tables
-    from covote.study.workers import open_workers
 
     if not is_study(paths[0]):
         study = study_of_tables(

@@ -10,7 +10,7 @@ def init(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="Holds the logs and recordings.")],
 ) -> None:
     """Draft FOLDER/study.toml from the files that are there."""
-    from covote.study.drafting import write_draft
+    from covote.study.drafting.draft import write_draft
 
     with terminal.working():
         path = write_draft(folder)

@@ -37,10 +37,10 @@ def live(
         raise InputError("--demo brings its own setup.", f"Leave out {setup}, or --demo.")
     for module in ("pylsl", "fastapi", "uvicorn", "websockets"):
         require(module, "live", "covote live")
-    from covote.live import lsl
     from covote.live.demo import simulated_members
     from covote.live.hub import Hub
-    from covote.live.server import Server, listen
+    from covote.live.streams import lsl
+    from covote.live.web.server import Server, listen
 
     with ExitStack() as stack:
         listener = stack.enter_context(listen(host, port))

@@ -26,8 +26,8 @@ def replay(
 ) -> None:
     """Stream a recorded study over LSL, as if its people were a live team."""
     require("pylsl", "live", "covote replay")
-    from covote.live import lsl
     from covote.live.replay import LINGER, Replay
+    from covote.live.streams import lsl
     from covote.study.settings import read_study
 
     with terminal.working():

@@ -45,9 +45,9 @@ def teams(
     seed: options.Seed = 0,
 ) -> None:
     """Report on every team from logs alone, with no EEG and no study file."""
+    from covote.jobs.workers import open_workers
     from covote.study.running import run_study
     from covote.study.settings import study_of_tables
-    from covote.study.workers import open_workers
 
     study = study_of_tables(
         options.trial_settings(tables, column, missing, rt_unit, where, recode),

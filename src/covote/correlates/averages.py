@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from covote.arrays import FloatArray, IntArray
-from covote.behaviour.inference import t_reach
 from covote.correlates.contrasts import Contrast
 from covote.errors import Unavailable
+from covote.stats.over_people import t_reach
 
 FEWEST_TRIALS = 3
 

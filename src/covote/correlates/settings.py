@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from covote.decoders.settings import DecodeSettings
+from covote.crossval.settings import DecodeSettings
 from covote.eeg.settings import Chain
 from covote.settings import Interval, Many, Settings, Text
 

@@ -6,18 +6,18 @@ from math import prod
 import numpy as np
 
 from covote.arrays import FloatArray
-from covote.decoders.alignment import RunningAlignment, align, learn_alignment
 from covote.decoders.base import Outputs, ScoreDecoder, Weights, part, prefixed
 from covote.decoders.baselines import log_rt, typical_rt
-from covote.decoders.linear import (
+from covote.decoders.parts.alignment import RunningAlignment, align, learn_alignment
+from covote.decoders.parts.linear import (
     linear_score,
     matrix_power,
     shrinkage_regression,
     spatial_covariance,
     whitener,
 )
+from covote.decoders.parts.xdawn import prototype_covariances, tangent_vectors, xdawn_filters
 from covote.decoders.samples import Layout, Samples
-from covote.decoders.xdawn import prototype_covariances, tangent_vectors, xdawn_filters
 from covote.errors import InputError
 
 ALIGNMENTS = ("all", "past", "none")

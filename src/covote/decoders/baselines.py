@@ -4,7 +4,7 @@ import numpy as np
 
 from covote.arrays import FloatArray
 from covote.decoders.base import Decoder, ScoreDecoder, Weights
-from covote.decoders.linear import linear_score, shrinkage_regression
+from covote.decoders.parts.linear import linear_score, shrinkage_regression
 from covote.decoders.samples import Layout, Samples
 from covote.decoders.targets import Target
 from covote.errors import Unavailable

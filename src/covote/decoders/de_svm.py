@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from covote.arrays import FloatArray, IntArray
-from covote.decoders import entropy
 from covote.decoders.base import Weights
-from covote.decoders.preparation import learn_scaling
+from covote.decoders.parts import entropy
+from covote.decoders.parts.preparation import learn_scaling
+from covote.decoders.parts.svm import SvmDecoder
 from covote.decoders.samples import Layout, Samples
-from covote.decoders.svm import SvmDecoder
 from covote.decoders.targets import Target
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from covote import notes
 from covote.arrays import FloatArray
 from covote.decoders.base import Weights
-from covote.decoders.network import Network, Tensors, dropout, glorot
+from covote.decoders.parts.network import Network, Tensors, dropout, glorot
 from covote.decoders.samples import Layout, Samples
 from covote.decoders.targets import Target
 from covote.errors import Unavailable

@@ -9,10 +9,16 @@ import numpy as np
 from covote import notes
 from covote.arrays import FloatArray
 from covote.decoders.base import Weights
-from covote.decoders.network import FOLDS, Network, Tensors, dropout, glorot
-from covote.decoders.preparation import check_counts, choices, inner_folds, learn_scaling, scaled
+from covote.decoders.parts.network import FOLDS, Network, Tensors, dropout, glorot
+from covote.decoders.parts.preparation import (
+    check_counts,
+    choices,
+    inner_folds,
+    learn_scaling,
+    scaled,
+)
+from covote.decoders.parts.selection import select_backward
 from covote.decoders.samples import Layout, Samples
-from covote.decoders.selection import select_backward
 from covote.decoders.targets import Target, is_scale
 from covote.errors import Unavailable
 

@@ -8,10 +8,10 @@ from scipy.special import softmax
 
 from covote import notes
 from covote.arrays import FloatArray
-from covote.decoders import entropy
 from covote.decoders.base import Weights, part
-from covote.decoders.network import Network, Tensors, as_tensor, glorot
-from covote.decoders.preparation import check_counts, check_positive, learn_scaling
+from covote.decoders.parts import entropy
+from covote.decoders.parts.network import Network, Tensors, as_tensor, glorot
+from covote.decoders.parts.preparation import check_counts, check_positive, learn_scaling
 from covote.decoders.samples import Layout, Samples
 from covote.decoders.targets import Target, is_scale
 from covote.eeg.channels import positions

@@ -5,8 +5,8 @@ from scipy import linalg
 
 from covote.arrays import FloatArray
 from covote.decoders.base import Outputs, ScoreDecoder, Weights, part
-from covote.decoders.linear import linear_score
-from covote.decoders.preparation import check_counts, learn_scaling, trials_in_memory
+from covote.decoders.parts.linear import linear_score
+from covote.decoders.parts.preparation import check_counts, learn_scaling, trials_in_memory
 from covote.decoders.samples import Layout, Samples
 from covote.decoders.targets import is_scale
 

@@ -7,8 +7,8 @@ import numpy as np
 from covote import notes
 from covote.arrays import FloatArray
 from covote.decoders.base import ScoreDecoder, Weights
-from covote.decoders.linear import linear_score, shrinkage_regression
-from covote.decoders.preparation import bad_setting, learn_scaling, scaled, trials_in_memory
+from covote.decoders.parts.linear import linear_score, shrinkage_regression
+from covote.decoders.parts.preparation import bad_setting, learn_scaling, scaled, trials_in_memory
 from covote.decoders.samples import Layout, Samples
 from covote.eeg.channels import short_name, standard_name
 from covote.errors import InputError, Unavailable, listing

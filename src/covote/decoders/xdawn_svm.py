@@ -8,12 +8,12 @@ import numpy as np
 from covote import notes
 from covote.arrays import FloatArray, IntArray
 from covote.decoders.base import Weights
-from covote.decoders.linear import spatial_covariance
-from covote.decoders.preparation import choices
+from covote.decoders.parts.linear import spatial_covariance
+from covote.decoders.parts.preparation import choices
+from covote.decoders.parts.svm import SvmDecoder
+from covote.decoders.parts.xdawn import xdawn_filters
 from covote.decoders.samples import Layout, Samples
-from covote.decoders.svm import SvmDecoder
 from covote.decoders.targets import Target
-from covote.decoders.xdawn import xdawn_filters
 
 
 class XdawnSvm(SvmDecoder):

@@ -11,11 +11,11 @@ import numpy as np
 
 from covote import notes
 from covote.arrays import FloatArray
-from covote.eeg import quality
+from covote.eeg.channel_map import ChannelMap, common_channels, make_channel_map
 from covote.eeg.channels import make_info, short_name
-from covote.eeg.formats import open_recording
-from covote.eeg.layout import Layout, common_channels, make_layout
+from covote.eeg.io.formats import open_recording
 from covote.eeg.markers import Markers
+from covote.eeg.preprocessing import quality
 from covote.eeg.recording import Recording
 from covote.eeg.settings import Chain, EegSettings, Window
 from covote.errors import InputError, count, listing
@@ -24,7 +24,7 @@ from covote.paths import Found
 if TYPE_CHECKING:
     import mne
 
-    from covote.eeg.matching import Matched
+    from covote.eeg.matching.events import Matched
 
 _NOT_HELD = "dropped from the epochs file, or cut too short"
 
@@ -49,7 +49,7 @@ def cut_epochs(
 ) -> EpochSet:
     """The window around each event of each matched trial, on the given channels."""
     recording = open_recording(matched.file, settings.stream)
-    layout = make_layout(recording.labels, settings, recording.kinds, recording.name)
+    layout = make_channel_map(recording.labels, settings, recording.kinds, recording.name)
     recording.bads = [label for label in recording.bads if label in recording.labels]
     recording.bads += settings.bads_of(matched.person)
     onsets = {event: matched.times[event] for event in windows}
@@ -58,14 +58,14 @@ def cut_epochs(
 
 def _cut(
     recording: Recording,
-    layout: Layout,
+    layout: ChannelMap,
     onsets: Mapping[str, FloatArray],
     settings: EegSettings,
     chain: Chain,
     windows: Mapping[str, Window],
     channels: Sequence[str],
 ) -> EpochSet:
-    from covote.eeg.stream import OUTSIDE, EpochStream
+    from covote.eeg.preprocessing.stream import OUTSIDE, EpochStream
 
     name = recording.name
     recording = without_scanner(recording, layout, chain)
@@ -114,7 +114,7 @@ def _cut(
     return EpochSet(data, stream.times, stream.rate, reasons, stream.bads)
 
 
-def without_scanner(recording: Recording, layout: Layout, chain: Chain) -> Recording:
+def without_scanner(recording: Recording, layout: ChannelMap, chain: Chain) -> Recording:
     """The recording as it reads after the chain's `gradient` and `pulse` steps."""
     if recording.epoched and (chain.gradient or chain.pulse):
         raise InputError(
@@ -122,18 +122,18 @@ def without_scanner(recording: Recording, layout: Layout, chain: Chain) -> Recor
             "Drop gradient and pulse from eeg.preprocessing.",
         )
     if chain.gradient:
-        from covote.eeg.gradient import without_gradient
+        from covote.eeg.preprocessing.gradient import without_gradient
 
         recording = without_gradient(recording, chain.gradient)
     if chain.pulse:
-        from covote.eeg.pulse import without_pulse
+        from covote.eeg.preprocessing.pulse import without_pulse
 
         recording = without_pulse(recording, layout, chain.pulse)
     return recording
 
 
 def _inspect(
-    recording: Recording, layout: Layout, settings: EegSettings, chain: Chain
+    recording: Recording, layout: ChannelMap, settings: EegSettings, chain: Chain
 ) -> tuple[float, list[str]]:
     """The factor that gives µV, and the channels that look bad."""
     levels = quality.amplitudes(recording)
@@ -203,7 +203,7 @@ def read_epochs(
         )
     if absent := [code for code in codes if not markers.among([code]).any()]:
         notes.say(f"{recording.name} has no marker {listing(absent)}. {recording.markers.found()}")
-    layout = make_layout(recording.labels, settings, recording.kinds, recording.name)
+    layout = make_channel_map(recording.labels, settings, recording.kinds, recording.name)
     names = common_channels([layout], settings.channels)
     marked, recording.bads = [layout.find(label) for label in recording.bads], []
     cut = _cut(

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from covote.live import lsl
 from covote.live.hub import Hub
 from covote.live.messages import Message
 from covote.live.settings import Setup
+from covote.live.streams import lsl
 from covote.simulate.decisions import DEADLINE, simulate_trials
 from covote.simulate.recording import simulate_recording
 from covote.simulate.settings import Simulation

@@ -14,15 +14,16 @@ from threadpoolctl import threadpool_limits
 
 from covote.arrays import FloatArray
 from covote.errors import InputError
-from covote.live import lsl, messages
-from covote.live.conductor import Conductor
-from covote.live.feed import Feed
+from covote.live import messages
 from covote.live.journal import Journal, Vote
 from covote.live.messages import Message
-from covote.live.recorder import write_study_file
-from covote.live.run import Order
 from covote.live.settings import Setup
-from covote.live.tasks import Plan
+from covote.live.streams import lsl
+from covote.live.streams.amplifier import Order
+from covote.live.streams.feed import Feed
+from covote.live.streams.recorder import write_study_file
+from covote.live.task_runner import TaskRunner
+from covote.live.tasks import TaskPlan
 from covote.live.team import Ballot, Team
 from covote.live.voters import Voter
 from covote.live.weighing import Weigher, live_model, warm_up
@@ -83,7 +84,7 @@ class Hub:
         setup, model, deadline = self.setup, self.weigher.model, self.setup.decision.deadline
         plan = None
         if setup.task:
-            plan = Plan(setup.task, self.seed, sum(member.scripted for member in setup.members))
+            plan = TaskPlan(setup.task, self.seed, sum(member.scripted for member in setup.members))
             options, wait = {"": plan.options}, plan.lead + (deadline or plan.answer_time + _SLACK)
         else:
             given = setup.options or []
@@ -102,7 +103,7 @@ class Hub:
         }
         self.voters = {m.id: Voter(self, m.id, m.votes) for m in setup.members if m.votes}
         feedback = bool(setup.task and setup.task.feedback)
-        self.conductor = Conductor(self, plan, feedback) if plan else None
+        self.conductor = TaskRunner(self, plan, feedback) if plan else None
         if self.team.ballots:
             self.fault("", "The hub was restarted, and goes on from its journal.")
 

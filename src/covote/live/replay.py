@@ -12,16 +12,16 @@ import pandas as pd
 
 from covote import notes
 from covote.arrays import FloatArray
-from covote.eeg import quality
-from covote.eeg.formats import open_recording
-from covote.eeg.layout import make_layout
-from covote.eeg.matching import Matched
+from covote.eeg.channel_map import make_channel_map
+from covote.eeg.io.formats import open_recording
+from covote.eeg.matching.events import Matched
+from covote.eeg.preprocessing import quality
 from covote.eeg.settings import EegSettings
 from covote.errors import InputError
-from covote.live import lsl
 from covote.live.messages import Message
-from covote.live.recorder import toml_lines
 from covote.live.settings import EEG_KEYS, Setup
+from covote.live.streams import lsl
+from covote.live.streams.recorder import toml_lines
 from covote.study.inputs import read_inputs, settle
 from covote.study.settings import Study
 from covote.teams.decisions import team_votes
@@ -47,7 +47,7 @@ class _Tape:
         recording = self.recording
         if recording.epoched:
             raise InputError(f"{recording.name} holds cut epochs; a replay needs continuous EEG.")
-        layout = make_layout(recording.labels, settings, recording.kinds, recording.name)
+        layout = make_channel_map(recording.labels, settings, recording.kinds, recording.name)
         levels = quality.amplitudes(recording)
         self._scale = settings.scale or quality.unit_scale(levels, layout, recording.name)
         self.duration = recording.n_samples / recording.rate

@@ -13,7 +13,7 @@ from covote.eeg.settings import EegSettings
 from covote.errors import InputError, did_you_mean, listing
 from covote.settings import Settings, Text
 from covote.study.settings import read_toml
-from covote.teams.settings import RULES
+from covote.teams.rules import RULES
 from covote.trials.values import label_key
 
 FORMAT = 1

@@ -143,7 +143,7 @@ class Planned:
     agents: list[tuple[str, int]]  # each scripted agent's answer and rating; the first advises
 
 
-class Plan:
+class TaskPlan:
     """Every trial of a sitting. The same settings and seed give the same trials."""
 
     def __init__(self, settings: TaskSettings, seed: int, n_agents: int) -> None:

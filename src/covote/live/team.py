@@ -10,8 +10,8 @@ from covote.live.journal import Decision, Journal, Trial, Vote
 from covote.live.settings import Setup
 from covote.live.weighing import Weigher
 from covote.teams import rules
-from covote.teams.anytime import Anytime
 from covote.teams.decisions import draw
+from covote.teams.science.anytime import Anytime
 
 
 @dataclass

@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING
 
 from covote.errors import InputError, listing
-from covote.live import lsl, messages
+from covote.live import messages
 from covote.live.journal import Trial
 from covote.live.messages import Message
+from covote.live.streams import lsl
 from covote.live.team import Ballot
 
 if TYPE_CHECKING:

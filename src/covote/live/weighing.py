@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +11,17 @@ import pandas as pd
 
 from covote import notes
 from covote.arrays import FloatArray
-from covote.decoders import validation
+from covote.crossval import fits
 from covote.decoders.base import Outputs
 from covote.decoders.samples import Samples
-from covote.eeg.stream import EpochStream
+from covote.eeg.preprocessing.stream import EpochStream
 from covote.errors import InputError
 from covote.live.journal import Trial, Vote
 from covote.live.settings import Setup
 from covote.study.model import Model, load_model
 from covote.teams import rules
-from covote.teams.calibration import Calibration
-from covote.teams.confidence import TeamConfidence
-from covote.teams.settings import EEG_RULES, NO_EEG
+from covote.teams.calibration.probability import Calibration
+from covote.teams.science.confidence import TeamConfidence
 
 _TRIALS_FOR_WEIGHTS = 10
 _TRIALS_FOR_CONFIDENCE = 50
@@ -36,7 +36,7 @@ def live_model(setup: Setup) -> Model | None:
     """The setup's model, if it can run live under the setup's rule."""
     rule = setup.decision.rule
     if setup.model is None:
-        if rule in EEG_RULES:
+        if rules.RULES[rule].needs_eeg:
             raise InputError(f"The rule {rule} needs a model.", "Name one in `model`.")
         return None
     model = load_model(Path(setup.model))
@@ -59,7 +59,7 @@ def live_model(setup: Setup) -> Model | None:
             f"{setup.model} reads the EEG at feedback, which comes after the team has decided.",
             f"Take that window out of decode.windows. {retrain}",
         )
-    if "neural" in rule and (model.decoder.name, model.target) != ("pca-lars", "correct"):
+    if "nf" in rules.RULES[rule].needs and not model.gives_nf:
         raise InputError(f"The rule {rule} needs a model of pca-lars with the target correct.")
     return model
 
@@ -79,7 +79,7 @@ class Weigher:
         """Where the weights come from, for the dashboard."""
         if self.model:
             return f"{self._rule}, by a model of {self.model.decoder.name}"
-        if not self._rule.startswith("calibrated"):
+        if not rules.RULES[self._rule].is_calibrated:
             return self._rule
         if self._learned[0] is None:
             return f"equal until {_TRIALS_FOR_WEIGHTS} trials' truth is known"
@@ -91,7 +91,7 @@ class Weigher:
 
     @property
     def confidence(self) -> TeamConfidence:
-        in_log_odds = self._rule.startswith("calibrated") or not self._n
+        in_log_odds = rules.RULES[self._rule].in_log_odds or not self._n
         scale = 1.0 if in_log_odds else self._sum / self._n
         return self._learned[1] or TeamConfidence(_FIRST_GUESS, scale)
 
@@ -105,7 +105,7 @@ class Weigher:
         samples = Samples(
             data[None], decoder.layout_, np.array([vote.rt], float), np.array(["live"])
         )
-        return validation.outputs(decoder, samples, self.model.kind, self._followers[source])[0]
+        return fits.outputs(decoder, samples, self.model.kind, self._followers[source])[0]
 
     def weigh(
         self,
@@ -117,14 +117,8 @@ class Weigher:
         table, n = self._table(cast), np.array(n_options)
         cues = self._cues(table, outputs, n)
         assert cues.p_correct is not None
-        if self._rule.startswith("calibrated"):
-            plain = self._rule == NO_EEG and cues.p_correct_no_eeg is not None
-            weights = rules.log_odds_weights(
-                np.asarray(cues.p_correct_no_eeg if plain else cues.p_correct), n, cues.commonness
-            )
-        else:
-            table.attrs["confidence_range"] = (0, np.inf)
-            weights = rules.raw_weights(self._rule, table, cues)
+        table.attrs["confidence_range"] = (0, np.inf)
+        weights = rules.RULES[self._rule].weigh(table, replace(cues, n_options=n))
         self.remember(weights[np.isfinite(weights)].tolist())
         stand_in = self._lowest if self._n else 1.0
         for (_, vote), p_correct, weight in zip(cast, cues.p_correct, weights, strict=True):

@@ -8,7 +8,8 @@ from covote.report import controls, fmri
 from covote.report.blocks import interval, number, percent, points
 from covote.report.decoding import CHANCE
 from covote.report.findings import DecodingFacts, Findings
-from covote.teams.settings import EEG_RULES, lead_rule, usual_size
+from covote.teams.rules import RULES
+from covote.teams.settings import lead_rule, usual_size
 
 _FOR_WHOM = {
     "within-person": "on each person's held-out trials",
@@ -64,9 +65,9 @@ def _teams(findings: Findings) -> list[str]:
         )
     ]
     added = findings.row("eeg_gain", size=size)
-    doubt = controls.doubt(findings, of_gain=rule not in EEG_RULES)
+    doubt = controls.doubt(findings, of_gain=not RULES[rule].needs_eeg)
     if rule != "majority" and size > 1:
-        rests_on_eeg = rule in EEG_RULES or (added is not None and added["gain"] > 0)
+        rests_on_eeg = RULES[rule].needs_eeg or (added is not None and added["gain"] > 0)
         sentences.append(_weighting(rule, majority, weighted, doubt if rests_on_eeg else ""))
     if added is not None and size > 1:
         sentences.append(_eeg(added, doubt))

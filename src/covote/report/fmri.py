@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from covote.arrays import FloatArray
-from covote.correlates.fmri_contrasts import SIDES
-from covote.correlates.fmri_group import ALPHA, FEWEST_PEOPLE
-from covote.correlates.fmri_settings import FmriSettings
 from covote.errors import count, listing
+from covote.fmri.contrasts import SIDES
+from covote.fmri.group import ALPHA, FEWEST_PEOPLE
+from covote.fmri.settings import FmriSettings
 from covote.report.blocks import Block, Caution, Figure, Section, Table, number, p_value, percent
 from covote.report.findings import Findings
 from covote.report.style import WIDTH

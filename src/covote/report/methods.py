@@ -8,6 +8,7 @@ from covote.behaviour.levels import has
 from covote.errors import count, listing
 from covote.report.blocks import Block, Heading, Section, Table
 from covote.report.findings import DecodingFacts, Findings
+from covote.teams.rules import RULES
 
 _DECODERS = {
     "auto": (
@@ -157,7 +158,7 @@ def _teams(findings: Findings) -> list[str]:
             ", or where that was too slow by sampling to within "
             f"{100 * sampled['sampling_error'].max():.2f} points"
         )
-    calibrated = findings.tables["teams"]["rule"].str.startswith("calibrated").any()
+    calibrated = any(RULES[rule].in_log_odds for rule in findings.tables["teams"]["rule"])
     weighting = (
         "The calibrated rule weighted a vote by the log odds of that probability (Nitzan and "
         "Paroush, 1982), less most of what was due to its answer being a common truth."

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from covote.teams.rules import RULES
+
 BLUE, ORANGE, GREEN, RED, PINK, SKY = (
     "#0072B2",
     "#E69F00",
@@ -17,7 +19,8 @@ INK, GREY, FAINT = "#222222", "#777777", "#DDDDDD"
 SERIES = (BLUE, ORANGE, GREEN, RED, PINK, SKY, INK)  # for things other than rules
 WIDTH = 7.0  # inches: a journal's two columns
 
-_RULES = {
+# Colour, marker and line. A rule that is not listed takes a spare look, by its place in `RULES`.
+_RULE_LOOKS = {
     "majority": (INK, "o", "-"),
     "reported": (ORANGE, "s", "-"),
     "rt": (GREEN, "^", "-"),
@@ -27,6 +30,7 @@ _RULES = {
     "calibrated": (BLUE, "D", "-"),
     "calibrated-no-eeg": (SKY, "d", "--"),
 }
+_SPARE_LOOKS = (("#332288", "X", "-."), ("#999933", "*", "-."), ("#44AA99", "h", "-."))
 _LOOK = {
     "font.size": 9.5,
     "font.family": "sans-serif",
@@ -48,13 +52,22 @@ _LOOK = {
 
 def rule_style(rule: str) -> dict[str, Any]:
     """Keyword arguments of `plot`: each rule looks the same throughout."""
-    colour, marker, line = _RULES[rule]
+    colour, marker, line = _rule_look(rule)
     return {"color": colour, "marker": marker, "linestyle": line, "label": rule}
 
 
 def rule_colour(name: str) -> str:
     """A rule's colour. Decoders take that of the rule `decoded`, and the training mean is grey."""
-    return GREY if name == "mean" else _RULES.get(name, _RULES["decoded"])[0]
+    if name == "mean":
+        return GREY
+    return _rule_look(name if name in RULES else "decoded")[0]
+
+
+def _rule_look(rule: str) -> tuple[str, str, str]:
+    if rule in _RULE_LOOKS:
+        return _RULE_LOOKS[rule]
+    unlisted = [name for name in RULES if name not in _RULE_LOOKS]
+    return _SPARE_LOOKS[unlisted.index(rule) % len(_SPARE_LOOKS)]
 
 
 def to_svg(draw: Callable[..., None], data: tuple[Any, ...], simulated: bool) -> str:

@@ -20,17 +20,8 @@ from covote.report.blocks import (
     points,
 )
 from covote.report.findings import Findings
+from covote.teams.rules import RULES
 
-_MEANINGS = {
-    "majority": "Every vote counts alike.",
-    "reported": "The member's own rating.",
-    "rt": "Faster answers count more (Poli et al., 2014).",
-    "neural": "A regression on the EEG (Poli et al., 2014).",
-    "rt-neural": "Three parts rt to one part neural (Poli et al., 2014).",
-    "decoded": "The decoder's probability of being right (Valeriani et al., 2022).",
-    "calibrated": "The log odds of being right, from all cues and the member's skill.",
-    "calibrated-no-eeg": "The same without EEG.",
-}
 _MOST_MARKERS = 20
 
 
@@ -102,7 +93,7 @@ def _gains(findings: Findings, gains: pd.DataFrame) -> list[Block]:
 
 
 def _rules(table: pd.DataFrame, skipped: dict[str, str]) -> pd.DataFrame:
-    rows = [(rule, _MEANINGS[rule]) for rule in table["rule"].unique()]
+    rows = [(rule, RULES[rule].meaning) for rule in table["rule"].unique()]
     rows += [(rule, f"Not run: {reason}.") for rule, reason in skipped.items()]
     return pd.DataFrame(rows, columns=["Rule", "Weight"])
 

@@ -9,14 +9,14 @@ import pandas as pd
 from covote import notes
 from covote.behaviour.people import describe_people
 from covote.errors import CovoteError, Unavailable
-from covote.study.behaviour import prepare
+from covote.jobs.workers import Workers
+from covote.study.analyses.behaviour import prepare
+from covote.study.analyses.fmri import open_fmri
 from covote.study.context import Context
-from covote.study.fmri import open_fmri
 from covote.study.inputs import Inputs, hash_inputs, read_inputs
 from covote.study.settings import Study
-from covote.study.workers import Workers
-from covote.teams.ballots import collect_ballots
 from covote.teams.evaluation import check_rules, decoded_column
+from covote.teams.votes import collect_votes
 
 
 @dataclass
@@ -63,7 +63,7 @@ def check_study(study: Study, workers: Workers) -> Checked:
         has_decoder = settings.decodes or decoded_column(trials, settings.teams.rules) is not None
         check_rules(trials, settings.teams, has_decoder, "pca-lars" in settings.decode.decoders)
     try:
-        collect_ballots(trials, settings.teams.pseudo)
+        collect_votes(trials, settings.teams.pseudo)
     except Unavailable as reason:
         notes.say(f"No teams can be formed. {reason.sentence}")
     return checked
@@ -74,7 +74,7 @@ def _per_person(trials: pd.DataFrame, chosen: object) -> list[int]:
 
 
 def _open_recordings(study: Study, checked: Checked) -> None:
-    from covote.eeg.study import describe, find_recordings
+    from covote.eeg.matching.recordings import describe, find_recordings
 
     assert study.settings.eeg is not None
     with checked.noting():
@@ -84,7 +84,7 @@ def _open_recordings(study: Study, checked: Checked) -> None:
 
 
 def _check_decoding(study: Study, inputs: Inputs, workers: Workers, checked: Checked) -> None:
-    from covote.study.decoding import Decoding
+    from covote.study.decoding.crossvalidation import Decoding
 
     context = Context(study.settings, inputs, hash_inputs(study, inputs), workers, 0, False, {})
     decoding = Decoding(context, {})

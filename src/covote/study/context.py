@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from covote.jobs.workers import Workers
 from covote.settings import check_seed
-from covote.study.behaviour import prepare
+from covote.study.analyses.behaviour import prepare
 from covote.study.inputs import Hashes, Inputs, hash_inputs, read_inputs
 from covote.study.settings import Study, StudySettings
-from covote.study.workers import Workers
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ import pandas as pd
 
 from covote import notes
 from covote.errors import InputError
+from covote.jobs.cache import content_key, file_hash
 from covote.paths import Found
-from covote.study.cache import content_key, file_hash
 from covote.study.settings import Study
 from covote.trials.reading import read_study_logs
 
 if TYPE_CHECKING:
-    from covote.eeg.study import Matched
+    from covote.eeg.matching.recordings import Matched
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def read_inputs(study: Study) -> Inputs:
         notes.progress("Reading logs", 1)
     if settings.eeg is None:
         return Inputs(trials, logs)
-    from covote.eeg.study import match_study
+    from covote.eeg.matching.recordings import match_study
 
     matched = match_study(trials, settings.eeg, study.folder)
     return Inputs(matched.trials, logs, matched.recordings, matched.channels, matched.problems)
@@ -77,7 +77,7 @@ def hash_inputs(study: Study, inputs: Inputs) -> Hashes:
         names[study.file] = study.file.name
     parts: dict[str, list[Path]] = {}
     if inputs.recordings:
-        from covote.eeg.study import files_of
+        from covote.eeg.matching.recordings import files_of
 
         parts = {recording.file.name: files_of(recording.file) for recording in inputs.recordings}
     for path in (path for paths in parts.values() for path in paths):

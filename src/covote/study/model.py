@@ -10,16 +10,16 @@ from scipy.special import expit
 
 import covote
 from covote.arrays import FloatArray
-from covote.decoders import model_file
+from covote.crossval.fits import BASE, CUES, VALUE
+from covote.crossval.labels import Kind
+from covote.crossval.stacking import stacked
 from covote.decoders.base import Decoder
 from covote.decoders.catalogue import decoder_class
-from covote.decoders.labels import Kind
-from covote.decoders.stacking import stacked
-from covote.decoders.validation import BASE, CUES, VALUE
 from covote.eeg.settings import Chain
 from covote.errors import CovoteError
-from covote.study.epoching import Recipe
-from covote.teams.calibration import Calibration
+from covote.study import model_file
+from covote.study.decoding.epoching import Recipe
+from covote.teams.calibration.probability import Calibration
 from covote.teams.rules import Cues
 
 

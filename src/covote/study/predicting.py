@@ -10,30 +10,30 @@ import pandas as pd
 from covote import notes
 from covote.arrays import FloatArray
 from covote.behaviour.levels import has
-from covote.decoders.controls import HeldOut
-from covote.decoders.labels import Labels, read_labels
-from covote.decoders.settings import DecodeSettings
-from covote.decoders.validation import LEVEL
+from covote.crossval.fits import LEVEL
+from covote.crossval.held_out import HeldOut
+from covote.crossval.labels import Labels, read_labels
+from covote.crossval.settings import DecodeSettings
 from covote.errors import InputError, Unavailable, listing
+from covote.jobs.workers import open_workers
 from covote.report.findings import Findings
-from covote.study.candidates import Candidate, describe_decoders
 from covote.study.context import Context
 from covote.study.controls import run_controls
 from covote.study.controls.eye_signals import decode_from_eyes
 from covote.study.controls.outcome import Subject
-from covote.study.decoding import Decoding
-from covote.study.epoching import Recipe, epoch_store
-from covote.study.estimates import Estimates
-from covote.study.fitting import score_store
+from covote.study.decoding.candidates import Candidate, describe_decoders
+from covote.study.decoding.crossvalidation import Decoding
+from covote.study.decoding.epoching import Recipe, epoch_store
+from covote.study.decoding.estimates import Estimates
+from covote.study.decoding.fitting import score_store
+from covote.study.decoding.stores import Store, feature_store, without_eeg
+from covote.study.decoding.windows import warn_of_feedback
 from covote.study.inputs import settle
 from covote.study.model import Model, load_model
 from covote.study.results import Results
 from covote.study.running import PathLike, run_study
 from covote.study.settings import read_study
-from covote.study.stores import Store, feature_store, without_eeg
-from covote.study.windows import warn_of_feedback
-from covote.study.workers import open_workers
-from covote.teams.cue_model import RATING
+from covote.teams.calibration.cue_model import RATING
 from covote.teams.decisions import team_decisions
 from covote.teams.evaluation import check_rules
 from covote.teams.rules import weigh

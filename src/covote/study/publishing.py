@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from covote import notes
+from covote.jobs.cache import Cache, Entry, content_key, versions
+from covote.jobs.workers import Job, Workers
 from covote.report import fmri
 from covote.report.answer import answer
 from covote.report.blocks import Figure
 from covote.report.findings import Findings
 from covote.report.page import render, sections
-from covote.study.cache import Cache, Entry, content_key, versions
 from covote.study.inputs import Hashes
 from covote.study.results import REPORT, Results, write_results
 from covote.study.settings import Study
-from covote.study.workers import Job, Workers
 
 _FORMAT = 1
 

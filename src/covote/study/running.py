@@ -11,18 +11,18 @@ import pandas as pd
 
 from covote import notes
 from covote.errors import InputError
+from covote.jobs.cache import size_limit
+from covote.jobs.workers import Workers, open_workers
 from covote.report.findings import Findings
-from covote.study.analyses import analyse
-from covote.study.behaviour import analyse_behaviour
-from covote.study.cache import size_limit
+from covote.study.analyses.behaviour import analyse_behaviour
+from covote.study.analyses.fmri import analyse_fmri, open_fmri
+from covote.study.analyses.teams import analyse
 from covote.study.context import Context, open_study
-from covote.study.estimates import Estimates, from_behaviour, from_decoders
-from covote.study.fmri import analyse_fmri, open_fmri
+from covote.study.decoding.estimates import Estimates, from_behaviour, from_decoders
 from covote.study.inputs import Inputs, hash_inputs, settle
 from covote.study.publishing import describe_run, publish
 from covote.study.results import Results, check_folder
 from covote.study.settings import Study, read_study
-from covote.study.workers import Workers, open_workers
 from covote.teams.evaluation import check_rules, decoded_column
 
 PathLike = str | os.PathLike[str]
@@ -65,7 +65,7 @@ def cross_validate(
     """Out-of-fold estimates from whatever the study holds, and the correlates of its EEG."""
     if not context.settings.decodes:
         return _without_decoders(context)
-    from covote.study.correlates import analyse_correlates, check_correlates
+    from covote.study.analyses.correlates import analyse_correlates, check_correlates
 
     check_correlates(context)
     if not own and _only_correlates(context):
@@ -93,10 +93,10 @@ def _without_decoders(context: Context) -> Estimates:
 
 
 def _with_decoders(context: Context, findings: Findings, own: Mapping[str, Any]) -> Estimates:
+    from covote.study.analyses.saliency import analyse_saliency
     from covote.study.controls import control_decoders
-    from covote.study.curves import further_tables
-    from covote.study.decoding import Decoding
-    from covote.study.saliency import analyse_saliency
+    from covote.study.decoding.crossvalidation import Decoding
+    from covote.study.decoding.curves import further_tables
 
     decoding, estimates = Decoding(context, own), Estimates(context.trials)
     teams, feeds_teams = context.settings.teams, decoding.labels.is_confidence

@@ -9,11 +9,11 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from covote.behaviour.settings import BehaviourSettings
-from covote.correlates.fmri_settings import FmriSettings
 from covote.correlates.settings import CorrelateSettings
-from covote.decoders.settings import DecodeSettings
+from covote.crossval.settings import DecodeSettings
 from covote.eeg.settings import EegSettings
 from covote.errors import InputError
+from covote.fmri.settings import FmriSettings
 from covote.settings import Settings
 from covote.teams.settings import TeamSettings
 from covote.trials.settings import TrialSettings

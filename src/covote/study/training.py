@@ -9,24 +9,24 @@ from sklearn.base import clone
 
 from covote import notes
 from covote.arrays import FloatArray
-from covote.decoders import validation
+from covote.crossval import fits
+from covote.crossval.labels import Labels
+from covote.crossval.measures import measure
+from covote.crossval.protocols import pooled_split
+from covote.crossval.stacking import fit_stack, stacked
+from covote.crossval.summary import mean_over_people
 from covote.decoders.catalogue import baselines_last
-from covote.decoders.labels import Labels
-from covote.decoders.measures import measure
-from covote.decoders.model_file import check_target
-from covote.decoders.protocols import pooled_split
-from covote.decoders.stacking import fit_stack, stacked
-from covote.decoders.summary import mean_over_people
 from covote.errors import InputError
+from covote.jobs.workers import open_workers
 from covote.study.context import open_study
 from covote.study.controls import control_decoders
 from covote.study.controls.outcome import FAILED
-from covote.study.decoding import Decoding
+from covote.study.decoding.crossvalidation import Decoding
 from covote.study.model import Model, Scaling
+from covote.study.model_file import check_target
 from covote.study.running import PathLike
 from covote.study.settings import Study, read_study
-from covote.study.workers import open_workers
-from covote.teams.calibration import Calibration
+from covote.teams.calibration.probability import Calibration
 
 
 def train(
@@ -91,7 +91,7 @@ def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
     scaling = _scaling(outputs, labels, trials["correct"].to_numpy(dtype=float))
     notes.progress(f"Training {candidate.name}")
     rows = np.flatnonzero(store.usable & labels.known)
-    rows = validation.thinned(rows, candidate.decoder._most_trials(store.layout))
+    rows = fits.thinned(rows, candidate.decoder._most_trials(store.layout))
     samples = store[rows].load(context.workers.cache)
     # Later studies number their sources from 0 too, and must not pass for these.
     samples = replace(samples, source=np.char.add("trained ", samples.source))
@@ -112,7 +112,7 @@ def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
     controls = control_decoders(decoding, split, {candidate.name: model.decoded(outputs)})
     for row in controls[controls["verdict"] == FAILED].itertuples():
         notes.warn(f"Control {row.control} failed. {row.reason}")
-    level = outputs[:, validation.LEVEL]
+    level = outputs[:, fits.LEVEL]
     measures = measure(trials, labels, model.decoded(outputs), level, split.folds)
     ranking = measures[measures["metric"].isin(["auc", "correlation"])].assign(
         decoder=candidate.name
@@ -122,11 +122,11 @@ def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
 
 def _scaling(outputs: FloatArray, labels: Labels, correct: FloatArray) -> Scaling:
     binary = labels.kind == "binary"
-    wanted = labels.values - (0 if binary else outputs[:, validation.BASE])
+    wanted = labels.values - (0 if binary else outputs[:, fits.BASE])
     if not binary and np.ptp(labels.values[np.isfinite(wanted)]) == 0:
         wanted = wanted * 0  # what is left is the folds' means, which no cue should be scaled to
-    target = fit_stack(outputs[:, validation.CUES :], wanted, binary)
-    evidence = stacked(target, outputs[:, validation.CUES :])[:, None]
+    target = fit_stack(outputs[:, fits.CUES :], wanted, binary)
+    evidence = stacked(target, outputs[:, fits.CUES :])[:, None]
     spread = np.nanstd(evidence) or np.inf
     right = (
         np.array([1.0, 0.0]) if labels.column == "correct" else fit_stack(evidence, correct, True)

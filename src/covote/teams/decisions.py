@@ -8,7 +8,7 @@ import pandas as pd
 
 from covote.arrays import FloatArray
 from covote.teams.rules import vote
-from covote.trials.items import meetings
+from covote.trials.items import team_trials
 
 
 def draw(winners: Sequence[str], trial: str) -> str | None:
@@ -28,7 +28,7 @@ def team_votes(trials: pd.DataFrame, pseudo: bool) -> pd.DataFrame:
     if pseudo or not {"item", "truth", "choice"} <= set(trials):
         table = table.assign(truth="right", choice=trials["correct"].map({1: "right", 0: "wrong"}))
     table["choice"] = table["choice"].where(trials["correct"].notna())
-    table.insert(0, "trial", meetings(trials, pseudo)[0] + 1)
+    table.insert(0, "trial", team_trials(trials, pseudo)[0] + 1)
     return table
 
 

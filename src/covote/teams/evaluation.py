@@ -11,13 +11,13 @@ from covote import limits, notes
 from covote.arrays import Array, FloatArray, IntArray
 from covote.errors import InputError, count, listing
 from covote.settings import check_seed
-from covote.teams.ballots import Ballots, collect_ballots
-from covote.teams.calibration import Evidence, commonness_out_of_fold, out_of_fold
-from covote.teams.engine import TeamErrors, team_errors
-from covote.teams.inference import error_interval, paired_gain
+from covote.stats.over_items import error_interval, paired_gain
+from covote.teams.calibration.probability import Evidence, commonness_out_of_fold, out_of_fold
+from covote.teams.engine.errors import TeamErrors, team_errors
 from covote.teams.paper_tests import across_teams
-from covote.teams.rules import Cues, available, obstacles, weigh
-from covote.teams.settings import NO_EEG, RULES, TeamSettings
+from covote.teams.rules import NO_EEG, RULES, Cues, lacking_cues, obstacles, weigh
+from covote.teams.settings import TeamSettings
+from covote.teams.votes import Votes, collect_votes
 from covote.trials.items import group_codes
 from covote.trials.reading import from_argument
 
@@ -67,7 +67,7 @@ def from_behaviour(
     decoded = decoded_column(trials, settings.rules)
     check_rules(trials, settings, has_decoder=decoded is not None, has_nf=False)
     cues = Cues(decoded=decoded)
-    if "calibrated" in wanted or NO_EEG in wanted:
+    if any(RULES[rule].is_calibrated for rule in wanted):
         folds = Evidence.of_items(trials, settings.pseudo)
         commonness = commonness_out_of_fold(trials, folds)
         cues = replace(cues, p_correct=out_of_fold(trials, folds), commonness=commonness)
@@ -78,16 +78,18 @@ def check_rules(
     trials: pd.DataFrame, settings: TeamSettings, has_decoder: bool, has_nf: bool
 ) -> None:
     """Refuse a rule that was asked for by name and cannot run, before any long work."""
-    _refuse(settings.rules, obstacles(trials, has_decoder, has_nf))
+    given = {"decoded": has_decoder, "nf": has_nf}
+    lacking = [cue for cue, is_given in given.items() if not is_given]
+    _refuse(settings.rules, obstacles(trials, lacking))
 
 
 def analyse_teams(
     trials: pd.DataFrame, settings: TeamSettings, cues: Cues, seed: int = 0
 ) -> TeamResults:
     """Raises `Unavailable` if the trials form no teams."""
-    reasons = available(trials, cues)
+    reasons = obstacles(trials, lacking_cues(cues))
     _refuse(settings.rules, reasons)
-    ballots = collect_ballots(trials, settings.pseudo)
+    ballots = collect_votes(trials, settings.pseudo)
     sizes = _sizes(settings.sizes, ballots)
     if settings.pseudo:
         notes.warn(
@@ -146,7 +148,7 @@ def decoded_column(trials: pd.DataFrame, rules: list[str]) -> FloatArray | None:
     return values.to_numpy(dtype=float)
 
 
-def _sizes(asked: list[int], ballots: Ballots) -> IntArray:
+def _sizes(asked: list[int], ballots: Votes) -> IntArray:
     largest = int(ballots.n_people.max())
     room = max(limits.TEAM_CELLS // len(ballots.item), 1)
     default = range(1, min(_LARGEST_DEFAULT_SIZE, room) + 1)
@@ -174,7 +176,7 @@ def _sizes(asked: list[int], ballots: Ballots) -> IntArray:
 
 
 def _table(
-    rules: list[str], sizes: IntArray, found: TeamErrors, ballots: Ballots, seed: int
+    rules: list[str], sizes: IntArray, found: TeamErrors, ballots: Votes, seed: int
 ) -> pd.DataFrame:
     teams = _count_teams(int(ballots.n_people.max()), sizes)
     parts = []

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from covote import limits
 from covote.arrays import Array, FloatArray, IntArray
 from covote.errors import InputError, count, listing
-from covote.teams.ballots import MISS, RIGHT, number_options
-from covote.teams.enumeration import team_accuracies
+from covote.teams.engine.enumeration import team_accuracies
 from covote.teams.rules import MIN_WEIGHT
 from covote.teams.settings import TeamSettings
+from covote.teams.votes import MISS, RIGHT, number_options
 
 _HEAVIEST = 1e300  # sums of weights must stay finite
 

@@ -11,8 +11,8 @@ import pandas as pd
 from covote import notes
 from covote.arrays import FloatArray, IntArray
 from covote.errors import listing
-from covote.teams.ballots import Ballots
-from covote.teams.enumeration import team_accuracies
+from covote.teams.engine.enumeration import team_accuracies
+from covote.teams.votes import Votes
 
 CAUTION = "overstates: teams share members and items"
 _MOST_TEAMS = 200_000  # per size
@@ -20,7 +20,7 @@ _COLUMNS = ["rule", "size", "teams", "wilcoxon_p", "kruskal_p", "caution"]
 
 
 def across_teams(
-    ballots: Ballots, person: IntArray, weights: pd.DataFrame, sizes: list[int]
+    ballots: Votes, person: IntArray, weights: pd.DataFrame, sizes: list[int]
 ) -> pd.DataFrame | None:
     """Each rule against majority, by Wilcoxon's signed-rank test and the Kruskal-Wallis test."""
     n_people = int(person.max()) + 1
@@ -45,7 +45,7 @@ def across_teams(
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _accuracies(ballots: Ballots, weights: FloatArray, sizes: list[int]) -> dict[int, FloatArray]:
+def _accuracies(ballots: Votes, weights: FloatArray, sizes: list[int]) -> dict[int, FloatArray]:
     rows = np.concatenate([pool.rows for pool in ballots.pools])
     options = np.concatenate([pool.options for pool in ballots.pools])
     chances = np.concatenate([pool.chance for pool in ballots.pools])

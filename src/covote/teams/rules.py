@@ -1,7 +1,7 @@
 """How much each vote weighs, and who wins. `vote` and `*_weights` are pure, for live use too."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Iterable
+from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,7 +11,6 @@ from scipy.special import logit
 from covote import notes
 from covote.arrays import FloatArray, IntArray
 from covote.errors import count
-from covote.teams.settings import RULES
 from covote.trials.items import group_codes
 
 Option = TypeVar("Option", bound=Hashable)
@@ -38,14 +37,15 @@ class Cues:
     folds: IntArray | None = None  # the fold that gave each trial its estimates
     # How much of `p_correct` is that the answer is often the truth: log odds above equal shares.
     commonness: FloatArray | None = None
+    n_options: IntArray | None = None  # where the task states them; else they are counted
 
 
-class Decision(NamedTuple, Generic[Option]):
+class Tally(NamedTuple, Generic[Option]):
     winners: list[Option]  # several in a tie; none if nobody voted
     totals: dict[Option, float]
 
 
-def vote(choices: Iterable[Option | None], weights: Iterable[float]) -> Decision[Option]:
+def vote(choices: Iterable[Option | None], weights: Iterable[float]) -> Tally[Option]:
     """The option with the largest summed weight wins. A choice of None or NaN abstains."""
     totals: dict[Option, float] = {}
     for choice, weight in zip(choices, weights, strict=True):
@@ -54,7 +54,7 @@ def vote(choices: Iterable[Option | None], weights: Iterable[float]) -> Decision
                 raise ValueError(f"A cast vote needs a finite weight above zero, not {weight}.")
             totals[choice] = totals.get(choice, 0.0) + float(weight)
     needed = TIE * max(totals.values(), default=0.0)
-    return Decision([option for option, total in totals.items() if total >= needed], totals)
+    return Tally([option for option, total in totals.items() if total >= needed], totals)
 
 
 def reported_weights(rating: FloatArray, scale_start: float = 0.0) -> FloatArray:
@@ -116,72 +116,159 @@ def count_options(trials: pd.DataFrame, *roles: str) -> IntArray:
     return np.maximum(answers.groupby(level=0).nunique().to_numpy(), 2)[task]
 
 
-def obstacles(trials: pd.DataFrame, has_decoder: bool, has_nf: bool) -> dict[str, str]:
-    """Per rule: why it cannot run, or an empty text."""
+# What a rule may need of `Cues`, and why it cannot run without. Any other need is a column.
+_CUE_NEEDS = {
+    "decoded": "it needs EEG and a decoder",
+    "nf": "it needs EEG and the decoder pca-lars",
+    "p_correct": "no trial has an out-of-fold probability of being right",
+    "p_correct_no_eeg": "no trial has an out-of-fold probability of being right",
+}
+_COLUMN_WORDS = {"rt": "response times", "confidence": "ratings"}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A way to weigh votes."""
+
+    weigh: Callable[[pd.DataFrame, Cues], FloatArray]  # (n_trials,): above 0, or NaN without a cue
+    meaning: str  # for the report's table of rules
+    needs: tuple[str, ...] = ()  # fields of `Cues`, or columns of the trials table
+    in_log_odds: bool = False
+
+    @property
+    def needs_eeg(self) -> bool:
+        """Whether it has no weights without a decoder."""
+        return "decoded" in self.needs or "nf" in self.needs
+
+    @property
+    def uses_eeg(self) -> bool:
+        """Whether its weights draw on EEG in a study that has some."""
+        return self.needs_eeg or "p_correct" in self.needs
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether it needs a probability of being right, fitted on the behaviour."""
+        return "p_correct" in self.needs or "p_correct_no_eeg" in self.needs
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.needs_eeg or self.is_calibrated
+
+
+def _equally(trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    return np.ones(len(trials))
+
+
+def _by_rating(trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    return reported_weights(_floats(trials["confidence"]), _scale_start(trials))
+
+
+def _by_rt(trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    return rt_weights(_floats(trials["rt"]))
+
+
+def _by_neural_feature(trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    return neural_weights(_floats(cues.nf))
+
+
+def _by_rt_and_neural_feature(trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    return rt_neural_weights(_floats(trials["rt"]), _floats(cues.nf))
+
+
+def _by_decoder(trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    return decoded_weights(_floats(cues.decoded))
+
+
+def _by_log_odds(trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    n_options = cues.n_options
+    if n_options is None:
+        n_options = count_options(trials, "choice")  # not the truths, so that none moves a weight
+    return log_odds_weights(_floats(cues.p_correct), n_options, cues.commonness)
+
+
+def _by_log_odds_without_eeg(trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    if _has(cues.p_correct_no_eeg):
+        cues = replace(cues, p_correct=cues.p_correct_no_eeg)
+    return _by_log_odds(trials, cues)
+
+
+NO_EEG = "calibrated-no-eeg"
+# Settings, checks, the report and the live hub all read this table. Results come in its order.
+RULES = {
+    "majority": Rule(_equally, "Every vote counts alike."),
+    "reported": Rule(_by_rating, "The member's own rating.", needs=("confidence",)),
+    "rt": Rule(_by_rt, "Faster answers count more (Poli et al., 2014).", needs=("rt",)),
+    "neural": Rule(
+        _by_neural_feature, "A regression on the EEG (Poli et al., 2014).", needs=("nf",)
+    ),
+    "rt-neural": Rule(
+        _by_rt_and_neural_feature,
+        "Three parts rt to one part neural (Poli et al., 2014).",
+        needs=("nf", "rt"),
+    ),
+    "decoded": Rule(
+        _by_decoder,
+        "The decoder's probability of being right (Valeriani et al., 2022).",
+        needs=("decoded",),
+    ),
+    "calibrated": Rule(
+        _by_log_odds,
+        "The log odds of being right, from all cues and the member's skill.",
+        needs=("p_correct",),
+        in_log_odds=True,
+    ),
+    NO_EEG: Rule(
+        _by_log_odds_without_eeg,
+        "The same without EEG.",
+        needs=("p_correct_no_eeg",),
+        in_log_odds=True,
+    ),
+}
+
+
+def obstacles(trials: pd.DataFrame, lacking: Collection[str]) -> dict[str, str]:
+    """Per rule: why it cannot run without the `lacking` fields of `Cues`, or an empty text."""
     cast = trials["correct"].notna()
 
-    def needs(role: str, what: str) -> str:
-        return "" if role in trials and trials[role][cast].notna().any() else f"it needs {what}"
+    def obstacle(need: str) -> str:
+        if need in _CUE_NEEDS:
+            return _CUE_NEEDS[need] if need in lacking else ""
+        if need in trials and trials[need][cast].notna().any():
+            return ""
+        return f"it needs {_COLUMN_WORDS.get(need, 'values')} (the column {need})"
 
-    rt = needs("rt", "response times (the column rt)")
-    neural = "" if has_nf else "it needs EEG and the decoder pca-lars"
-    return dict.fromkeys(RULES, "") | {
-        "reported": needs("confidence", "ratings (the column confidence)"),
-        "rt": rt,
-        "neural": neural,
-        "rt-neural": neural or rt,
-        "decoded": "" if has_decoder else "it needs EEG and a decoder",
-    }
-
-
-def available(trials: pd.DataFrame, cues: Cues) -> dict[str, str]:
-    """Per rule: why it cannot run with these cues, or an empty text."""
-    reasons = obstacles(trials, _has(cues.decoded), _has(cues.nf))
-    if not _has(cues.p_correct):
-        reasons["calibrated"] = "no trial has an out-of-fold probability of being right"
-    if not _has(cues.p_correct_no_eeg):
-        reasons["calibrated-no-eeg"] = reasons["calibrated"]
+    reasons = {}
+    for name, rule in RULES.items():
+        unmet = [reason for reason in map(obstacle, rule.needs) if reason]
+        reasons[name] = unmet[0] if unmet else ""
     return reasons
+
+
+def lacking_cues(cues: Cues) -> set[str]:
+    """The needs that no trial meets. Without EEG, `p_correct` stands for `p_correct_no_eeg`."""
+    lacking = {need for need in _CUE_NEEDS if not _has(getattr(cues, need))}
+    if "p_correct" not in lacking:
+        lacking.discard("p_correct_no_eeg")
+    return lacking
+
+
+def weigh(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    """Each trial's weight under an available rule: above zero, or NaN for a miss."""
+    cast = trials["correct"].notna().to_numpy()
+    weights = np.where(cast, RULES[rule].weigh(trials, cues), np.nan)
+    if lacking := int(np.isnan(weights[cast]).sum()):
+        notes.say(f"Rule {rule} gives its lowest weight to {count(lacking, 'vote')} without a cue.")
+    # Other folds' estimates were fitted on this trial's truth, so its stand-in cannot be theirs.
+    folds = cues.folds if RULES[rule].is_fitted else None
+    return np.where(cast, with_lowest(weights, folds), np.nan)
 
 
 def _has(cue: FloatArray | None) -> bool:
     return cue is not None and bool(np.isfinite(cue).any())
 
 
-def weigh(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    """Each trial's weight under an available rule: above zero, or NaN for a miss."""
-    cast = trials["correct"].notna().to_numpy()
-    weights = np.where(cast, raw_weights(rule, trials, cues), np.nan)
-    if lacking := int(np.isnan(weights[cast]).sum()):
-        notes.say(f"Rule {rule} gives its lowest weight to {count(lacking, 'vote')} without a cue.")
-    # Other folds' estimates were fitted on this trial's truth, so its stand-in cannot be theirs.
-    folds = None if rule in ("reported", "rt") else cues.folds
-    return np.where(cast, with_lowest(weights, folds), np.nan)
-
-
-def raw_weights(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    """NaN where a trial lacks the rule's cue."""
-
-    def floats(values: object) -> FloatArray:
-        return np.asarray(values, dtype=float)
-
-    match rule:
-        case "majority":
-            return np.ones(len(trials))
-        case "reported":
-            return reported_weights(floats(trials["confidence"]), _scale_start(trials))
-        case "rt":
-            return rt_weights(floats(trials["rt"]))
-        case "neural":
-            return neural_weights(floats(cues.nf))
-        case "rt-neural":
-            return rt_neural_weights(floats(trials["rt"]), floats(cues.nf))
-        case "decoded":
-            return decoded_weights(floats(cues.decoded))
-    without_eeg = rule == "calibrated-no-eeg" and _has(cues.p_correct_no_eeg)
-    p_correct = cues.p_correct_no_eeg if without_eeg else cues.p_correct
-    # Options are counted among the choices alone, so that no truth can move a weight.
-    return log_odds_weights(floats(p_correct), count_options(trials, "choice"), cues.commonness)
+def _floats(values: object) -> FloatArray:
+    return np.asarray(values, dtype=float)
 
 
 def _scale_start(trials: pd.DataFrame) -> float:

@@ -10,19 +10,8 @@ from pydantic import Field, field_validator
 from covote import limits
 from covote.errors import did_you_mean
 from covote.settings import Many, Settings
+from covote.teams.rules import RULES
 
-NO_EEG = "calibrated-no-eeg"
-EEG_RULES = ("decoded", "neural", "rt-neural")  # they have no weights without a decoder
-RULES = (
-    "majority",
-    "reported",
-    "rt",
-    "neural",
-    "rt-neural",
-    "decoded",
-    "calibrated",
-    NO_EEG,
-)
 _THRESHOLDS = [percent / 100 for percent in (*range(50, 100, 2), 99, 100)]
 _LONGEST_S = 3_600
 _USUAL_SIZE = 4

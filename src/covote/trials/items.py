@@ -30,11 +30,12 @@ def elapsed(groups: IntArray) -> FloatArray:
     return (positions(groups) + 0.5) / np.bincount(groups)[groups]
 
 
-def meetings(trials: pd.DataFrame, pseudo: bool) -> tuple[IntArray, IntArray]:
-    """Per trial: its meeting (the votes that a team pools) and its item.
+def team_trials(trials: pd.DataFrame, pseudo: bool) -> tuple[IntArray, IntArray]:
+    """Per trial: the number of its team trial, and of its item.
 
-    Repeats of an item pair up in order, so they are several meetings about one item. In
-    pseudo-teams the n-th trials of a task meet.
+    A team trial is one showing of an item to everyone: the votes that a team pools. Repeats of an
+    item pair up in order, so they are several team trials of one item. In pseudo-teams, everyone's
+    n-th trial of a task is one team trial.
     """
     if pseudo or "item" not in trials:
         item = group_codes(trials, "task") * len(trials)
@@ -54,7 +55,7 @@ def assign_folds(trials: pd.DataFrame, n_folds: int, pseudo: bool = False) -> In
     if "item" in trials:
         item = group_codes(trials, "item")
     elif pseudo:
-        item = meetings(trials, pseudo)[1]
+        item = team_trials(trials, pseudo)[1]
     else:
         return (progress * n_folds).astype(np.int64)
     sizes = np.bincount(item)

@@ -12,8 +12,8 @@ from covote import limits, notes
 from covote.errors import InputError, count, listing
 from covote.paths import Found, find_files
 from covote.trials.answers import lines, score_answers
-from covote.trials.doubts import warn_of_doubts
 from covote.trials.log import interpret
+from covote.trials.plausibility import warn_of_doubts
 from covote.trials.roles import ANSWER_ROLES, ID_ROLES, ROLES, USUAL_NAMES, squash
 from covote.trials.settings import TrialSettings
 from covote.trials.tables import read_table

@@ -6,13 +6,13 @@ from functools import partial
 import pandas as pd
 
 from covote.arrays import FloatArray
-from covote.decoders.controls import HeldOut
-from covote.decoders.protocols import Split
+from covote.crossval.held_out import HeldOut
+from covote.crossval.protocols import Split
 from covote.errors import InputError
 from covote.study.controls import scores, timing
 from covote.study.controls.eye_signals import decode_from_eyes
 from covote.study.controls.outcome import NOT_RUN, Outcome, Subject
-from covote.study.decoding import Decoding
+from covote.study.decoding.crossvalidation import Decoding
 from covote.study.inputs import Inputs
 
 _CONTROLS: dict[str, Callable[[Subject, Inputs], Outcome]] = {

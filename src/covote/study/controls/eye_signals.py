@@ -6,19 +6,19 @@ import numpy as np
 
 from covote import notes
 from covote.arrays import FloatArray
-from covote.decoders import validation
+from covote.crossval import fits
+from covote.crossval.protocols import Split
 from covote.decoders.catalogue import make_decoder
-from covote.decoders.protocols import Split
 from covote.eeg.channels import HEAD_RADIUS, positions
 from covote.eeg.settings import Chain
 from covote.errors import Unavailable
-from covote.study.candidates import Candidate
 from covote.study.context import Context
-from covote.study.decoding import Decoding
-from covote.study.epoching import Recipe, epoch_store
+from covote.study.decoding.candidates import Candidate
+from covote.study.decoding.crossvalidation import Decoding
+from covote.study.decoding.epoching import Recipe, epoch_store
+from covote.study.decoding.stores import Store
+from covote.study.decoding.windows import within_epochs
 from covote.study.inputs import Inputs
-from covote.study.stores import Store
-from covote.study.windows import within_epochs
 
 _SITES = ("Fp1", "Fp2", "AF7", "AF8", "F7", "F8", "F9", "F10")  # for blinks, and sideways glances
 _NEAR = 0.2  # radians from such a site
@@ -53,7 +53,7 @@ def decode_from_eyes(decoding: Decoding, split: Split, recipe: Recipe) -> FloatA
     with notes.collect():
         store = _eye_store(decoding.context, recipe, eog, frontal)
         table = decoding.held_out(candidate, split, "Controls: eyes", nested=False, store=store)
-    return validation.decode(split, table, decoding.labels, nested=False, restack=False).score
+    return fits.decode(split, table, decoding.labels, nested=False, restack=False).score
 
 
 def _eye_store(context: Context, recipe: Recipe, eog: list[str], frontal: list[str]) -> Store:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from covote.arrays import FloatArray
-from covote.decoders.controls import Estimate, HeldOut
+from covote.crossval.held_out import Estimate, HeldOut
 from covote.errors import Unavailable
-from covote.study.epoching import Recipe
+from covote.study.decoding.epoching import Recipe
 
 PASSED, FAILED, NOT_RUN = "passed", "failed", "not run"
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from covote.arrays import IntArray
 from covote.behaviour.levels import has
-from covote.decoders.controls import Estimate, HeldOut
+from covote.crossval.held_out import Estimate, HeldOut
 from covote.eeg.channels import short_name
 from covote.errors import Unavailable, listing
 from covote.study.controls.eye_signals import eye_channels

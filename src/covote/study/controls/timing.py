@@ -5,12 +5,12 @@ import pandas as pd
 
 from covote import notes
 from covote.arrays import BoolArray, FloatArray
-from covote.behaviour.confidence import auc
 from covote.errors import Unavailable, listing
+from covote.stats.scores import auc
 from covote.study.controls.outcome import FAILED, NOT_RUN, PASSED, Outcome, Subject
+from covote.study.decoding.stores import Windows
+from covote.study.decoding.windows import event_times, has_unnamed_marker, reaches, window_ends
 from covote.study.inputs import Inputs
-from covote.study.stores import Windows
-from covote.study.windows import event_times, has_unnamed_marker, reaches, window_ends
 
 _FEW_TRIALS = 0.01  # a window may hold an event in this share of trials
 _SOME_TRIALS = 0.1  # a marker in this share of windows is worth a warning

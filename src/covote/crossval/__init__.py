@@ -1,0 +1,1 @@
+"""Cross-validation: which trials train, the fits, their stacking, and the measures."""

@@ -1,0 +1,1 @@
+"""What decoders are built from: linear models, xDAWN, SVMs, networks and alignment."""

@@ -1,0 +1,1 @@
+"""Which marker of which recording belongs to each trial of a log."""

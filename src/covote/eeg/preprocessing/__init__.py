@@ -1,0 +1,1 @@
+"""From source samples to clean epochs, chunk by chunk, offline and live."""

@@ -1,0 +1,1 @@
+"""fMRI: runs, first-level models, and clusters over people."""

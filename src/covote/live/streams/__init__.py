@@ -1,0 +1,1 @@
+"""LSL: connections, clocks, amplifiers, signal quality and the recorder."""

@@ -1,0 +1,1 @@
+"""Scores, and the intervals and tests over people and over items."""

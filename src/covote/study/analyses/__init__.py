@@ -1,0 +1,1 @@
+"""A study's analyses. Each takes its inputs as arguments, and returns its results."""

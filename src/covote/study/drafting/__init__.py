@@ -1,0 +1,1 @@
+"""`covote init`: a study file, drafted from what a folder holds."""

@@ -1,0 +1,122 @@
+"""Find a folder's logs and recordings, and a path pattern that covers each kind."""
+
+import os
+import re
+from collections import defaultdict
+from pathlib import Path
+
+from covote.eeg.io.formats import SUFFIXES
+from covote.errors import InputError
+from covote.paths import natural_key
+
+_LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".txt.gz")
+_NOT_DATA = ("derivatives", "sourcedata", "code", "__pycache__", "node_modules", "venv")
+_NOT_LOGS = re.compile(
+    r"(readme|license|changes|participants)\b|.*_(channels|electrodes|scans)\.tsv", re.I
+)
+_MOST_FILES = 200_000
+_ASIDE = re.compile(r"(?<![a-z])(prac(ti[cs]e)?|training|rest(ing)?|backup|copy)(?![a-z])", re.I)
+_DATE = (
+    r"(?:19|20)\d\d[-_.]?(?:[01]\d|[A-Za-z]{3})[-_.]?[0-3]\d"
+    r"(?:[-_T ][0-2]\d[h.-]?[0-5]\d(?:[.-]?[0-5]\d(?:\.\d{3})?)?)?(?![^\W_])"
+)
+_WORD = re.compile(rf"{_DATE}|[^\W_]+|.", re.DOTALL)
+_PIECE = re.compile(r"\d+|\D+")
+# These tell what a file is, or how far it was processed, and never whose or when.
+_KIND = re.compile(
+    "sub|ses|task|run|events|beh|eeg|raw|epo(ch(s|ed)?)?|filt(ered)?|ica|clean(ed)?|preproc(essed)?",
+    re.I,
+)
+_ROLE_WORDS = {
+    "person": "sub subj subject participant person pp p s vp id",
+    "session": "ses sess session day visit",
+    "task": "task exp experiment",
+    "run": "run block part",
+}
+
+
+def survey(folder: Path) -> tuple[list[str], list[str]]:
+    """The paths of what may be logs, and of recordings, relative to the folder."""
+    names: list[str] = []
+    for place, folders, files in os.walk(folder):
+        if ".covote-results.json" in files and Path(place) != folder:
+            folders.clear()
+            continue
+        files += [name for name in folders if name.casefold().endswith(".mff")]
+        folders[:] = [f for f in folders if f not in files and f not in _NOT_DATA and f[0] != "."]
+        names += [Path(place, f).relative_to(folder).as_posix() for f in files if f[0] not in ".~"]
+        if len(names) > _MOST_FILES:
+            raise InputError(
+                f"{folder} holds over {_MOST_FILES:,} files.", "Name one study's folder."
+            )
+    names.sort(key=natural_key)
+    logs = [
+        n
+        for n in names
+        if n.casefold().endswith(_LOG_SUFFIXES) and not _NOT_LOGS.match(Path(n).name)
+    ]
+    return logs, [name for name in names if name.casefold().endswith(SUFFIXES)]
+
+
+def families(names: list[str]) -> list[list[str]]:
+    """Groups of files that are named alike, the largest first, with practice and rest last.
+
+    Folders named by words, such as raw and clean, hold different families, unless they are all
+    that is left to name the people.
+    """
+    groups = _grouped(names, any_folder=False)
+    if groups and "{person}" not in pattern_of(groups[0]):
+        return _grouped(names, any_folder=True)
+    return groups
+
+
+def outline(name: str) -> str:
+    """What names that differ only in their numbers share."""
+    return re.sub(r"\d+", "0", name)
+
+
+def _grouped(names: list[str], any_folder: bool) -> list[list[str]]:
+    groups = defaultdict(list)
+    for name in names:
+        folder = re.sub(r"\b(sub|ses)-[^\W_]+", r"\1-0", name.rpartition("/")[0])
+        *words, suffix = _WORD.findall(name)
+        shape = ["" if word[0].isalnum() and not _KIND.fullmatch(word) else word for word in words]
+        aside = bool(_ASIDE.search(name))
+        groups[aside, "" if any_folder else outline(folder), suffix, *shape].append(name)
+    return [groups[key] for key in sorted(groups, key=lambda key: (key[0], -len(groups[key])))]
+
+
+def pattern_of(family: list[str]) -> str:
+    """What varies becomes a role, named by the word before it, or `*` if no role is left."""
+    columns = _columns(family)
+    varying = {
+        column: next((c[0].casefold() for c in reversed(columns[:i]) if c[0].isalnum()), "")
+        for i, column in reversed(list(enumerate(columns)))
+        if len(set(column)) > 1
+    }
+    dates = [column for column in reversed(varying) if re.fullmatch(_DATE, column[0])]
+    others = [column for column in reversed(varying) if column not in dates]
+    roles: dict[tuple[str, ...], str] = {}
+    for column in others:
+        role = next((r for r, known in _ROLE_WORDS.items() if varying[column] in known.split()), "")
+        if role and role not in roles.values():
+            roles[column] = role
+    for column in [*others, *dates]:
+        told_apart = len(set(zip(*roles, strict=True)))
+        repeats = ("run", "session") if column[0].isdigit() and column in others else ("session",)
+        free = [role for role in ("person", *repeats) if role not in roles.values()]
+        if free and len(set(zip(*roles, column, strict=True))) > told_apart:
+            roles.setdefault(column, free[0])
+    parts = [f"{{{roles[c]}}}" if c in roles else "*" if c in varying else c[0] for c in columns]
+    return "".join(parts)
+
+
+def _columns(family: list[str]) -> list[tuple[str, ...]]:
+    """The names side by side. A word such as P01 is split where all share its letters."""
+    columns: list[tuple[str, ...]] = []
+    for words in zip(*map(_WORD.findall, family), strict=True):
+        if len(set(map(outline, words))) == 1 and not re.fullmatch(_DATE, words[0]):
+            columns += zip(*map(_PIECE.findall, words), strict=True)
+        else:
+            columns.append(words)
+    return columns

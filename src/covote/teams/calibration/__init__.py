@@ -1,0 +1,1 @@
+"""The probability that a single decision is right, fitted out of fold."""

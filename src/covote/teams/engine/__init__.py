@@ -1,0 +1,1 @@
+"""The error of all teams of a size: exact where that is quick, else sampled."""

@@ -1,0 +1,1 @@
+"""Time, team confidence, and who should be in the team."""

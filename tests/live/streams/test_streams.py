@@ -1,0 +1,146 @@
+"""Amplifiers that misbehave, over real LSL."""
+
+import re
+import sys
+import threading
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import MagicMock
+
+import numpy as np
+import pytest
+
+from covote.live.hub import Hub
+from covote.live.streams import lsl
+from covote.live.streams.clock import SampleClock
+from covote.live.web.overview import overview
+from covote.study.model import load_model
+
+RATE = 240
+
+
+@pytest.fixture
+def rig(setup_of, model, name, until):
+    """A team of one. Stamps count from 1,000 s, so that no test waits for real time to pass."""
+    members = [{"id": "a", "eeg": f"{name}-eeg", "votes": f"{name}-votes"}]
+    channels = load_model(model).channels
+    with Hub(setup_of(members, model=str(model), decision={"deadline": 600})) as hub:
+        feed, rig = hub.feeds["a"], SimpleNamespace(hub=hub, outlet=None)
+        rig.noise = np.random.default_rng(0).normal(0, 10, (4 * RATE, len(channels)))
+
+        def plug(labels=channels):
+            rig.outlet = lsl.eeg_outlet(f"{name}-eeg", labels, RATE)
+            until(lambda: feed.run, hub.tick)
+
+        def unplug():
+            rig.outlet = None
+            until(lambda: not feed.run, hub.tick)
+
+        def push(samples, start=0, burst=1):
+            index = np.arange(len(samples)) // burst * burst + burst - 1
+            stamps = 1000 + start + index / RATE
+            for part in np.array_split(np.arange(len(samples)), len(samples) // 120):
+                rig.outlet.push_chunk(samples[part], stamps[part].tolist())
+                end = feed.run.clock.count + len(part)
+                until(lambda end=end: feed.run.clock.count >= end, hub.tick)
+
+        def vote(trial, start=0):
+            voter, about = hub.voters["a"], {"trial": trial, "session": trial}
+            voter.receive({"event": "stimulus", **about}, 1001.5 + start)
+            voter.receive({"event": "vote", "choice": "left", "rt": 0.6, **about}, 0)
+            hub.tick()
+            return hub.team.ballots[trial].votes["a"]
+
+        vars(rig).update(plug=plug, unplug=unplug, push=push, vote=vote)
+        rig.shown = lambda: overview(hub)["members"][0]["signal"]
+        rig.faults = lambda: " ".join(fault["text"] for fault in overview(hub)["faults"])
+        yield rig
+
+
+def test_a_vote_waits_for_its_epoch_and_outlives_its_stream(rig):
+    rig.plug()
+    first = rig.vote("1")
+    rig.push(rig.noise[: 2 * RATE])
+    assert first.weight is None
+    rig.push(rig.noise[2 * RATE :], start=2)
+    assert first.counted and first.no_eeg is None
+    assert rig.shown()["level"] == "good" and "resampled" in rig.shown()["facts"]
+
+    cut = rig.vote("2", start=4)
+    rig.unplug()
+    assert cut.counted and cut.no_eeg == "no EEG arriving"
+    assert cut.p_correct != pytest.approx(first.p_correct, abs=1e-3)
+    assert rig.shown()["text"] == "Stream lost" and "was lost" in rig.faults()
+    assert rig.vote("3").counted
+
+    # The same samples in bursts of 12 that share a stamp give the same epoch.
+    rig.plug()
+    again = rig.vote("4", start=10)
+    rig.push(rig.noise, start=10, burst=12)
+    assert again.counted and again.p_correct == pytest.approx(first.p_correct, abs=1e-5)
+
+
+def test_nan_flat_and_missing_samples_cost_no_vote(rig):
+    rig.plug()
+    rig.push(rig.noise * np.nan)
+    assert "NaN" in rig.shown()["text"]
+    rig.push(rig.noise * 0, start=4)
+    assert "Flat" in rig.shown()["text"]
+    rig.push(rig.noise[: 2 * RATE], start=8)
+    rig.push(rig.noise, start=10.5)
+    assert "0.5 s of EEG never arrived" in rig.faults()
+    votes = [rig.vote(str(start), start) for start in (0, 4, 8, 10.5)]
+    assert [vote.no_eeg for vote in votes] == ["gap or bad span", "flat", "gap or bad span", None]
+    assert all(vote.counted for vote in votes)
+
+
+def test_a_stream_with_other_channels_is_shown_and_its_member_votes_on(rig):
+    rig.plug(["Fz", "Cz"])
+    rig.push(rig.noise[:, :2])
+    assert rig.vote("1").counted
+    assert rig.shown()["text"] == "Does not fit the model" and "lacks" in rig.faults()
+
+
+def test_a_stream_that_falls_silent_does_not_hold_up_the_team(rig, until):
+    rig.plug()
+    vote = rig.vote("1")
+    until(lambda: vote.counted, rig.hub.tick)
+    assert rig.shown()["text"] == "No samples are arriving"
+
+
+def test_another_computers_stamps_are_corrected():
+    remote = object.__new__(lsl.Connection)
+    remote._local, remote._inlet = (
+        False,
+        SimpleNamespace(
+            pull_chunk=lambda *_: (np.zeros((1, 1)), np.array([500.0])),
+            time_correction=lambda _: -420.0,
+        ),
+    )
+    assert remote.pull(1)[1].tolist() == [80.0]
+
+
+def test_the_clock_finds_a_sample_despite_jitter_and_drift():
+    random, clock, true_rate = np.random.default_rng(0), SampleClock(500), 500.1
+    for last in range(11, 300_000, 12):
+        clock.advance(12, 77 + last / true_rate + random.normal(0, 0.003))
+    assert clock.seconds(77 + 299_000 / true_rate) * 500 == pytest.approx(299_000, abs=0.75)
+    assert clock.measured_rate() == pytest.approx(true_rate, abs=0.05)
+
+
+def test_the_manuals_psychopy_script_votes(setup_of, name, until, rows, monkeypatch):
+    page = (Path(__file__).parents[3] / "docs/live.md").read_text(encoding="utf-8")
+    script = re.search(r"^```py\n(.*?)^```", page, re.S | re.M)[1].replace("booth-1", name)
+    psychopy = MagicMock()
+    psychopy.visual.Window().callOnFlip = lambda function, *arguments: function(*arguments)
+    psychopy.Keyboard().waitKeys.return_value = [SimpleNamespace(name="left", rt=0.4)]
+    for module in ("psychopy", "psychopy.hardware", "psychopy.hardware.keyboard"):
+        monkeypatch.setitem(sys.modules, module, psychopy)
+    variables = {}
+    with Hub(setup_of([{"id": "a", "votes": name}], decision={"deadline": 600})) as hub:
+        threading.Thread(target=exec, args=(script, variables), daemon=True).start()
+        until(lambda: len(hub.team.scores()) == 2, hub.tick)
+    query = (
+        "SELECT truth, choice, rt, round(response - onset, 3) FROM votes JOIN trials ON id = trial"
+    )
+    assert rows(query) == [("right", "left", 0.4, 0.4), ("left", "left", 0.4, 0.4)]

@@ -56,9 +56,11 @@ def slow(random, shape, memory):
 
 def behave(design, random, memory):
     """Skill and mood drift, if anything does, each by itself."""
-    people, items = random.integers(6, 15), random.integers(120, 300)
+    people = random.integers(6, 15)
+    items = random.integers(120, 300)
     present = random.random(items) < (0.5 if design.balanced else random.uniform(0.15, 0.35))
-    clarity, lean = random.gamma(4, 0.22, items), 0 if design.balanced else random.normal(0, 0.4)
+    clarity = random.gamma(4, 0.22, items)
+    lean = 0 if design.balanced else random.normal(0, 0.4)
     parts = []
     for person in range(people):
         item = random.permutation(items) if design.own_orders else np.arange(items)
@@ -157,7 +159,8 @@ def cost_of_controls(name, text, folder):
         study.write_text(text.replace("[decode]", f"[decode]\ncontrols = {controls}"), "utf-8")
         where = ["--out", folder / "out", "--cache", folder / f"cache-{name}-{turn}-{controls}"]
         seconds[controls].append(run_process("-m", "covote", "run", study, *where)[0])
-    with_them, without = min(seconds["true"]), min(seconds["false"])
+    with_them = min(seconds["true"])
+    without = min(seconds["false"])
     print(f"{name}: {with_them:.1f} s with controls, {with_them / without:.2f} of a run without")
 
 

@@ -30,14 +30,16 @@ def score(study, protocol, metric, decoder, setting):
     others are listed after it, so their time is that of a second run which adds them.
     """
     text = study.read_text(encoding="utf-8")
-    text += "" if "[decode]" in text else "\n[decode]\n"
+    if "[decode]" not in text:
+        text += "\n[decode]\n"
     names = list(dict.fromkeys(["auto", decoder]))
     text = text.replace("[decode]", f'[decode]\ndecoders = {names}\nprotocols = ["{protocol}"]')
     text += "\n[correlates]\nanalyses = []\n"
     if decoder == "rlda" and study.parent.name in WITHOUT_MIDLINE:
         setting = 'channels = "all"'
     text += f"[decode.settings.{decoder}]\n{setting}\n"
-    variant, cache = study.with_name("variant.toml"), study.with_name(f"cache-{protocol}")
+    variant = study.with_name("variant.toml")
+    cache = study.with_name(f"cache-{protocol}")
     variant.write_text(text, encoding="utf-8")
     with notes.collect():
         start = time.perf_counter()
@@ -55,7 +57,7 @@ def table(columns, variants=()):
     print("\n| Decoder | " + " | ".join(columns) + " |\n|" + " --- |" * (len(columns) + 1))
     for decoder, setting in [*((name, "") for name in HOMES), *variants]:
         cells = [score(*column, decoder, setting) for column in columns.values()]
-        label = f"`{decoder}`" + f", `{setting}`" * bool(setting)
+        label = f"`{decoder}`, `{setting}`" if setting else f"`{decoder}`"
         print(f"| {label} | " + " | ".join(cells) + " |", flush=True)
 
 

@@ -28,7 +28,9 @@ def best_time(function, repeats=3):
 
 def run_process(*arguments, python=sys.executable):
     """Run Python afresh: seconds, the peak MB of its largest process, and what it printed."""
-    start, peak, family = time.perf_counter(), 0, []
+    start = time.perf_counter()
+    peak = 0
+    family = []
     process = psutil.Popen([python, *map(str, arguments)], stdout=subprocess.PIPE, text=True)
     for step in itertools.count():
         with contextlib.suppress(psutil.Error):

@@ -17,10 +17,10 @@ def simulate(folder, **settings):
 
 
 def growth(folder):
-    few, many = (simulate(folder / str(n), people=n, trials=200) for n in (7, 70))
-    run_study(few[0], "--jobs", 1)  # compiles the kernels
-    study, text = many
-    small = run_study(few[0], "--jobs", 1)[0]
+    few, _ = simulate(folder / "7", people=7, trials=200)
+    study, text = simulate(folder / "70", people=70, trials=200)
+    run_study(few, "--jobs", 1)  # compiles the kernels
+    small = run_study(few, "--jobs", 1)[0]
     # In turns and twice, since a shared machine's speed drifts over minutes.
     turns = [[run_study(study, "--jobs", jobs)[0] for jobs in (1, 2)] for _ in range(2)]
     one, two = (sum(times) / len(times) for times in zip(*turns, strict=True))

@@ -48,8 +48,9 @@ def test_examples_run(page, command, simulated, tmp_path):
             if program == "python":
                 subprocess.run([sys.executable, *arguments], check=True)
             else:
-                cache = ["--cache", "cache"] * (arguments[0] == "cache")  # not the other tests'
-                code, _, err = command(*arguments, *cache)
+                if arguments[0] == "cache":
+                    arguments += ["--cache", "cache"]  # not that of the other tests
+                code, _, err = command(*arguments)
                 assert (program, code) == ("covote", 0), f"{line}\n{err}"
 
 

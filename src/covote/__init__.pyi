@@ -1,7 +1,7 @@
 from .behaviour.evaluation import evaluate_people, evaluate_trust, find_exclusions
 from .eeg.epochs import read_epochs
 from .errors import CovoteError, CovoteWarning, InputError, MissingExtraError
-from .study.analyses.fmri import fmri_contrast
+from .study.fmri_contrast import fmri_contrast
 from .study.predicting import predict
 from .study.running import run
 from .study.training import train

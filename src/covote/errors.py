@@ -6,7 +6,23 @@ from importlib.util import find_spec
 
 
 class CovoteError(Exception):
-    """A problem that the user can fix. Its arguments are lines: the cause, then the remedy."""
+    """A problem that the user can fix: the base of covote's errors.
+
+    Parameters
+    ----------
+    *lines : str
+        The cause, and then the remedy.
+
+    Examples
+    --------
+    >>> import covote
+    >>> try:
+    ...     covote.run("absent.toml")
+    ... except covote.CovoteError as error:
+    ...     print(error)
+    There is no study file absent.toml.
+      `covote init FOLDER` drafts one.
+    """
 
     def __str__(self) -> str:
         return "\n  ".join(str(line) for line in self.args if line)
@@ -18,11 +34,38 @@ class CovoteError(Exception):
 
 
 class InputError(CovoteError, ValueError):
-    """A file, setting or argument cannot be used."""
+    """A file, setting or argument cannot be used. It is also a `ValueError`.
+
+    Parameters
+    ----------
+    *lines : str
+        The cause, and then the remedy.
+
+    Examples
+    --------
+    >>> import covote
+    >>> try:
+    ...     covote.read_trials("absent.csv")
+    ... except covote.InputError as error:
+    ...     print(error.args[0])
+    No file matches absent.csv.
+    """
 
 
 class MissingExtraError(CovoteError, ImportError):
-    """An optional dependency is not installed."""
+    """An optional dependency is not installed. It is also an `ImportError`.
+
+    Parameters
+    ----------
+    *lines : str
+        What is missing, with the command that installs it.
+
+    Examples
+    --------
+    >>> import covote
+    >>> issubclass(covote.MissingExtraError, ImportError)
+    True
+    """
 
 
 class Unavailable(InputError):
@@ -30,7 +73,21 @@ class Unavailable(InputError):
 
 
 class CovoteWarning(UserWarning):
-    """Something that may change how results should be read."""
+    """Something that may change how results should be read.
+
+    Parameters
+    ----------
+    *lines : str
+        What was noticed.
+
+    Examples
+    --------
+    To stop at any such warning:
+
+    >>> import warnings
+    >>> import covote
+    >>> warnings.simplefilter("error", covote.CovoteWarning)
+    """
 
 
 def require(module: str, extra: str, purpose: str) -> None:
@@ -42,9 +99,11 @@ def require(module: str, extra: str, purpose: str) -> None:
 
 def listing(values: Iterable[object], limit: int = 12) -> str:
     """Join values with commas, shortening a long list."""
-    texts = [text if len(text := str(value)) <= 60 else text[:57] + "..." for value in values]
-    more = f" and {len(texts) - limit} more" if len(texts) > limit else ""
-    return (", ".join(texts[:limit]) + more) or "none"
+    texts = [text if len(text) <= 60 else text[:57] + "..." for text in map(str, values)]
+    joined = ", ".join(texts[:limit])
+    if len(texts) > limit:
+        joined += f" and {len(texts) - limit} more"
+    return joined or "none"
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -17,14 +17,16 @@ class OwnFiles:
     """The files that covote wrote into a folder for one purpose, as its manifest lists them."""
 
     def __init__(self, folder: Path, purpose: str) -> None:
-        self.folder, self.purpose = folder, purpose
+        self.folder = folder
+        self.purpose = purpose
         self.manifest = f".covote-{purpose}.json"
 
     def check(self, expected: Iterable[str]) -> None:
         """Refuse now, and not after the work, if those files cannot be written."""
         with self._explaining():
-            self._refuse_foreign(expected)
-            existing = next(p for p in (self.folder, *self.folder.absolute().parents) if p.exists())
+            self._refuse_foreign(expected, self._unchanged())
+            upwards = (self.folder, *self.folder.absolute().parents)
+            existing = next(folder for folder in upwards if folder.exists())
             tempfile.TemporaryFile(dir=existing).close()
 
     @contextmanager
@@ -33,39 +35,33 @@ class OwnFiles:
         with self._explaining():
             self.folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(prefix=".covote-writing-", dir=self.folder) as work:
-                new, old = Path(work, "new"), Path(work, "old")
+                new = Path(work, "new")
                 new.mkdir()
                 yield new
-                self._swap(new, old)
+                self._swap(new, old=Path(work, "old"))
 
     def _swap(self, new: Path, old: Path) -> None:
         paths = sorted(path for path in new.rglob("*") if path.is_file())
         files = {path.relative_to(new).as_posix(): _fingerprint(path) for path in paths}
-        self._refuse_foreign(files)
-        earlier = [name for name in self._listed() if self._is_own(name)]
+        earlier = self._unchanged()
+        self._refuse_foreign(files, earlier)
         manifest = json.dumps({"version": _VERSION, "files": files}, indent=1)
         (new / self.manifest).write_text(manifest, encoding="utf-8")
         # In this order the manifest covers each of our files, wherever a power cut falls.
-        leaving = [n for n in (*earlier, self.manifest) if (self.folder / n).exists()]
+        leaving = [name for name in (*earlier, self.manifest) if (self.folder / name).exists()]
         moves = [(self.folder / name, old / name) for name in leaving]
         moves += [(new / name, self.folder / name) for name in (self.manifest, *files)]
-        done = 0
-        try:
-            for source, target in moves:
-                done += 1
-                target.parent.mkdir(parents=True, exist_ok=True)
-                source.replace(target)
-        except BaseException:  # Ctrl+C, or on Windows a file that Excel holds open
-            for source, target in reversed(moves[:done]):
-                if target.exists() and not source.exists():
-                    target.replace(source)
-            raise
-        parents = {self.folder / parent for name in earlier for parent in Path(name).parents[:-1]}
+        _move_all(moves)
+        self._remove_emptied_folders(earlier)
+
+    def _remove_emptied_folders(self, names: list[str]) -> None:
+        parents = {self.folder / parent for name in names for parent in Path(name).parents[:-1]}
         for parent in sorted(parents, reverse=True):
             if parent.is_dir() and not parent.is_symlink() and not any(parent.iterdir()):
                 parent.rmdir()
 
     def _listed(self) -> dict[str, str]:
+        """The fingerprint of each file in the manifest."""
         path = self.folder / self.manifest
         if not path.is_file():
             return {}
@@ -83,17 +79,20 @@ class OwnFiles:
             "Choose another folder.",
         )
 
-    def _is_own(self, name: str) -> bool:
-        path = self.folder / name
-        return path.is_file() and self._known.get(name) == _fingerprint(path)
+    def _unchanged(self) -> list[str]:
+        """The listed files that are still as they were written."""
+        return [
+            name
+            for name, fingerprint in self._listed().items()
+            if (self.folder / name).is_file() and fingerprint == _fingerprint(self.folder / name)
+        ]
 
-    def _refuse_foreign(self, names: Iterable[str]) -> None:
+    def _refuse_foreign(self, names: Iterable[str], unchanged: Container[str]) -> None:
         def is_foreign(name: str) -> bool:
             if (self.folder / name).exists():
-                return not self._is_own(name)
+                return name not in unchanged
             return any((self.folder / parent).is_file() for parent in Path(name).parents[:-1])
 
-        self._known = self._listed()
         if foreign := [name for name in dict.fromkeys(names) if is_foreign(name)]:
             raise InputError(
                 f"{self.folder} holds files that covote did not write, or that were changed since: "
@@ -111,6 +110,21 @@ class OwnFiles:
                 "Close any of its files that another program has open, or choose a folder that "
                 "you can write to, on a disk with room.",
             ) from error
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Move each source to its target. If one move fails, take back the others."""
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)
+    except BaseException:  # Ctrl+C, or on Windows a file that Excel holds open
+        for source, target in reversed(begun):
+            if target.exists() and not source.exists():
+                target.replace(source)
+        raise
 
 
 def _fingerprint(path: Path) -> str:

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from covote.errors import InputError, did_you_mean, listing
 
+PathLike = str | os.PathLike[str]
 PLACE_ROLES = ("person", "task", "session", "run")
+_BIDS_ROLES = {"sub": "person", "task": "task", "ses": "session", "run": "run"}
 _WILDCARD = re.compile(r"(\{\w*\}|\*\*/|\*|\?)")
 
 
@@ -51,18 +53,21 @@ def _matches(pattern: str, folder: Path) -> list[Found]:
     ]
     if not matches:
         place = (folder / (_WILDCARD.split(pattern)[0] + "_")).parent
-        there = sorted(p.name for p in place.iterdir()) if place.is_dir() else None
+        there = sorted(path.name for path in place.iterdir()) if place.is_dir() else []
+        content = f"holds: {listing(there)}" if there else "is empty or absent"
         raise InputError(
             f"No file matches {pattern}.",
-            f"The folder {place} "
-            + (f"holds: {listing(there)}." if there else "is empty or absent."),
+            f"The folder {place} {content}.",
             "Check the path; in a study file it is relative to that file.",
         )
     return matches
 
 
 def _translate(pattern: str) -> tuple[str, re.Pattern[str]]:
-    wildcard, expression, seen = "", "", set()
+    """The pattern for `glob`, and as an expression whose groups are the roles."""
+    wildcard = ""
+    expression = ""
+    seen = set()
     for index, part in enumerate(_WILDCARD.split(pattern)):
         if index % 2 == 0:
             wildcard += glob.escape(part)
@@ -71,7 +76,8 @@ def _translate(pattern: str) -> tuple[str, re.Pattern[str]]:
             role = part[1:-1]
             if role not in PLACE_ROLES:
                 raise InputError(f"{pattern} holds {part}.", did_you_mean(role, PLACE_ROLES))
-            wildcard += "" if wildcard.endswith("*") else "*"
+            if not wildcard.endswith("*"):
+                wildcard += "*"
             expression += f"(?P={role})" if role in seen else f"(?P<{role}>[^/]+?)"
             seen.add(role)
         else:
@@ -83,4 +89,4 @@ def _translate(pattern: str) -> tuple[str, re.Pattern[str]]:
 def roles_in_name(name: str) -> dict[str, str]:
     """The roles that a BIDS file name such as `sub-01_task-go_events.tsv` states."""
     entities = dict(re.findall(r"(?:^|_)(sub|task|ses|run)-([^_.]+)", Path(name).name))
-    return {{"sub": "person", "ses": "session"}.get(k, k): v for k, v in entities.items()}
+    return {_BIDS_ROLES[entity]: value for entity, value in entities.items()}

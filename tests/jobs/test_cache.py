@@ -21,7 +21,8 @@ def study(simulated, tmp_path):
 @pytest.fixture
 def done(monkeypatch):
     """The functions of the jobs that were really run."""
-    names, call = [], Job.__call__
+    names = []
+    call = Job.__call__
 
     def recording(job, cache):
         entry = call(job, cache)
@@ -61,7 +62,8 @@ def test_other_team_rules_need_no_new_epoch_or_fit(run, study, done):
 def swap_samples(folder):
     """Neither the file's size nor its time tells."""
     path = folder / "eeg/sub-01.bdf"
-    stat, content = path.stat(), bytearray(path.read_bytes())
+    stat = path.stat()
+    content = bytearray(path.read_bytes())
     record = 9 * 128 * 3
     start = 10 * 256 + 20 * record
     content[start : start + 384] = content[start + 384 : start + 768]
@@ -133,7 +135,8 @@ def test_a_cache_that_cannot_be_written_costs_only_time(run, feature_study, tmp_
 
 
 def test_trimming_and_clearing_remove_only_our_oldest_entries(command, tmp_path):
-    cache, keys = Cache(tmp_path), [digit * 40 for digit in "123"]
+    cache = Cache(tmp_path)
+    keys = [digit * 40 for digit in "123"]
     (tmp_path / "notes.txt").touch()
     for age, key in enumerate(keys):
         cache.put(key, Entry({"x": np.zeros(125_000)}))

@@ -54,10 +54,8 @@ def test_local_processes_and_a_second_run_on_one_cache_agree(run, simulated, sta
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(run, simulated, start, tmp_path):
     import distributed
 
-    file, local = (
-        tmp_path / "scheduler.json",
-        ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"],
-    )
+    file = tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
     start("dask", "scheduler", "--port", 0, "--scheduler-file", file, *local)
     deadline = time.monotonic() + 120
     while not (file.exists() and file.read_text(encoding="utf-8").endswith("}")):

@@ -10,8 +10,8 @@ def opening(gain, low, high, pseudo=False):
     rows = [("majority", 4, 0.3, 0, 0, 0), ("calibrated", 4, 0.3 - gain, gain, low, high)]
     teams = pd.DataFrame(rows, columns=columns)
     trials = pd.DataFrame({"person": ["a", "b"], "correct": [1.0, 0.0]})
-    findings = Findings("x", False, trials, {"teams": teams, "eeg_gain": teams[1:]})
-    findings.teams = TeamFacts(pseudo, 100, 8, 2, {})
+    tables = {"teams": teams, "eeg_gain": teams[1:]}
+    findings = Findings("x", False, trials, tables, teams=TeamFacts(pseudo, 100, 8, 2, {}))
     return " ".join(answer(findings))
 
 

@@ -16,14 +16,16 @@ class Bump(NamedTuple):
     event: str
     start: float
     length: float
-    gains: dict
+    gains: dict  # per channel
     heights: object  # µV, for all trials or for each
 
 
 def decisions(people=6, items=120, own_orders=False, lean=0.0, skill_sd=0.25, seed=0):
     """Noisy evidence against a criterion. `lean` draws everyone toward "old"."""
-    random, parts = np.random.default_rng(seed), []
-    is_old, clarity = random.random(items) < 0.5, random.uniform(0.1, 1.5, items)
+    random = np.random.default_rng(seed)
+    parts = []
+    is_old = random.random(items) < 0.5
+    clarity = random.uniform(0.1, 1.5, items)
     for person in range(people):
         item = random.permutation(items) if own_orders else np.arange(items)
         strength = clarity[item] + random.normal(0, skill_sd)
@@ -56,6 +58,7 @@ def wandering(trials, columns=1, seed=1):
 
 
 def with_features(folder, trials, values, decode=""):
+    """A study whose EEG is the columns of `values`. `decode` is added to that section."""
     folder.mkdir(exist_ok=True)
     features = pd.DataFrame(np.reshape(values, (len(trials), -1))).add_prefix("eeg")
     trials.join(features).to_csv(folder / "log.csv", index=False)
@@ -63,34 +66,47 @@ def with_features(folder, trials, values, decode=""):
 
 
 def with_recordings(folder, trials, bumps=(), later=None, events="", decode="", channels=CHANNELS):
-    """Stimuli have the marker 10, responses 20. `later` gives further codes' delays after those."""
+    """A study with a recording per person: noise, and the `bumps`.
+
+    Stimuli have the marker 10, responses 20. `later` gives further codes' delays after the
+    response, in seconds. `events` and `decode` are added to those sections of the study file.
+    """
     folder.mkdir(exist_ok=True)
     random = np.random.default_rng(2)
-    for person, own in trials.groupby("person"):
-        shown = 2 + 3.5 * np.arange(len(own)) + random.uniform(0, 0.3, len(own)).round(2)
-        if "length" in own:  # seconds from each stimulus to the next
-            shown = 2 + (own["length"].cumsum() - own["length"]).to_numpy()
-        times = {"stimulus": shown, "response": shown + own["rt"].to_numpy()}
-        data = random.normal(0, 8, (len(channels), round((shown[-1] + 6) * RATE)))
+    kinds = ["eog" if "EOG" in name else "eeg" for name in channels]
+    info = mne.create_info(channels, RATE, kinds)
+    for person, rows in trials.groupby("person"):
+        times = _event_times(rows, random)
+        microvolts = random.normal(0, 8, (len(channels), round((times["stimulus"][-1] + 6) * RATE)))
         for bump in bumps:
-            shape = np.sin(np.linspace(0, np.pi, round(bump.length * RATE)))
-            pattern = np.outer([bump.gains.get(name, 0) for name in channels], shape)
-            heights = np.broadcast_to(bump.heights, len(trials))[own.index]
-            for time, height in zip(times[bump.event] + bump.start, heights, strict=True):
-                first = round(time * RATE)
-                data[:, first : first + len(shape)] += height * pattern
-        marks = mne.Annotations(shown, 0, "10") + mne.Annotations(times["response"], 0, "20")
+            heights = np.broadcast_to(bump.heights, len(trials))[rows.index]
+            _add_bump(microvolts, channels, bump, times[bump.event], heights)
+        markers = mne.Annotations(times["stimulus"], 0, "10")
+        markers += mne.Annotations(times["response"], 0, "20")
         for code, delays in (later or {}).items():
-            at = times["response"] + np.broadcast_to(delays, len(trials))[own.index]
-            marks += mne.Annotations(at[np.isfinite(at)], 0, str(code))
-        kinds = ["eog" if "EOG" in name else "eeg" for name in channels]
-        raw = mne.io.RawArray(data * 1e-6, mne.create_info(channels, RATE, kinds), verbose="error")
-        raw.set_annotations(marks).save(
-            folder / f"{person}_raw.fif", overwrite=True, verbose="error"
-        )
+            onsets = times["response"] + np.broadcast_to(delays, len(trials))[rows.index]
+            markers += mne.Annotations(onsets[np.isfinite(onsets)], 0, str(code))
+        raw = mne.io.RawArray(microvolts * 1e-6, info, verbose="error").set_annotations(markers)
+        raw.save(folder / f"{person}_raw.fif", overwrite=True, verbose="error")
     trials.to_csv(folder / "log.csv", index=False)
     eeg = f'files = "{{person}}_raw.fif"\n[eeg.events]\nstimulus = 10\nresponse = 20\n{events}'
     return _study(folder, f"[correlates]\nanalyses = []\n[eeg]\n{eeg}\n[decode]\n{decode}")
+
+
+def _event_times(rows, random):
+    """In seconds. A column `length` gives the time from each stimulus to the next."""
+    shown = 2 + 3.5 * np.arange(len(rows)) + random.uniform(0, 0.3, len(rows)).round(2)
+    if "length" in rows:
+        shown = 2 + (rows["length"].cumsum() - rows["length"]).to_numpy()
+    return {"stimulus": shown, "response": shown + rows["rt"].to_numpy()}
+
+
+def _add_bump(microvolts, channels, bump, event_times, heights):
+    shape = np.sin(np.linspace(0, np.pi, round(bump.length * RATE)))
+    pattern = np.outer([bump.gains.get(name, 0) for name in channels], shape)
+    for time, height in zip(event_times + bump.start, heights, strict=True):
+        first = round(time * RATE)
+        microvolts[:, first : first + len(shape)] += height * pattern
 
 
 def _study(folder, sections):

@@ -212,7 +212,8 @@ def test_predict_gives_the_teams_decisions_and_notices_another_rating_scale(
 ):
     covote.train(feature_study(), tmp_path / "m")
     results = covote.predict(tmp_path / "m", tmp_path, jobs=1)
-    decisions, whole = results.tables["decisions"], results.teams.query("size == 4")
+    decisions = results.tables["decisions"]
+    whole = results.teams.query("size == 4")
     error = whole.set_index("rule")["error"]["calibrated"]
     assert (decisions["decision"] != decisions["truth"]).mean() == pytest.approx(error)
     assert not any("scale" in text for text in results.warnings)

@@ -38,7 +38,8 @@ def test_drift_does_not_pass_for_decoding_in_own_orders(run, tmp_path, sorted_by
     values = wandering(trials, 20) + 0.5 * noise(trials, 20)
     if sorted_by_item:
         order = trials.sort_values(["person", "item"]).index
-        trials, values = trials.loc[order].reset_index(drop=True), values[order]
+        trials = trials.loc[order].reset_index(drop=True)
+        values = values[order]
     results = run(with_features(tmp_path, trials, values, RATINGS))
     assert score(results, "rlda", "correlation") == pytest.approx(0, abs=0.05)
     assert any("'trial'" in text for text in results.notes) == sorted_by_item

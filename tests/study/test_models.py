@@ -69,7 +69,8 @@ def test_a_model_of_ratings_runs_where_there_are_none(feature_study, tmp_path):
 
 
 def test_any_damage_is_refused(model, simulated, tmp_path):
-    content, random = model.read_bytes(), np.random.default_rng(0)
+    content = model.read_bytes()
+    random = np.random.default_rng(0)
     damaged = [b"", b"\x80\x04pickle", content[:100], content[:-1]]
     for place in [3, 200, *random.integers(len(content), size=30)]:
         damaged.append(content[:place] + bytes([content[place] ^ 4]) + content[place + 1 :])

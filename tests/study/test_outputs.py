@@ -67,7 +67,8 @@ def test_only_our_own_earlier_files_are_removed(tmp_path):
 
 
 def test_a_log_is_never_overwritten_by_results(run, feature_study, tmp_path):
-    study, before = feature_study(), contents(tmp_path)
+    study = feature_study()
+    before = contents(tmp_path)
     with pytest.raises(InputError, match=r"did not write.*trials\.csv"):
         run(study, tmp_path)
     assert contents(tmp_path) == before
@@ -79,7 +80,9 @@ def test_earlier_results_stay_whole_wherever_writing_fails(
     tmp_path, monkeypatch, failure, failing_move
 ):
     replace(tmp_path, a="1", b="1")
-    before, moves, move = contents(tmp_path), iter(range(99)), Path.replace
+    before = contents(tmp_path)
+    moves = iter(range(99))
+    move = Path.replace
 
     def failing(self, target):
         if next(moves) == failing_move:

@@ -17,8 +17,10 @@ def cache(
     from covote.jobs.cache import Cache, cache_folder, size_limit
 
     kept = Cache(cache_folder(folder))
-    if clear or trim is not None:
-        kept.trim(0 if clear or trim is None else trim)
+    if clear:
+        kept.trim(0)
+    elif trim is not None:
+        kept.trim(trim)
     sizes = [size for _, size in kept.entries()]
     terminal.tell(
         f"{kept.folder}: {len(sizes):,} entries, {sum(sizes) / 1e9:.3f} GB of at most "

@@ -73,7 +73,7 @@ def _lists(texts: list[str] | None, option: str, form: str) -> dict[str, list[st
 
 
 def _split(text: str, mark: str, option: str, form: str) -> tuple[str, str]:
-    before, found, after = text.partition(mark)
-    if not found or not before.strip():
+    before, separator, after = text.partition(mark)
+    if not separator or not before.strip():
         raise InputError(f"{option} takes {form}, not '{text}'.")
     return before.strip(), after.strip()

@@ -32,6 +32,7 @@ def simulate(
     seed: options.Seed = 0,
 ) -> None:
     """Write a simulated study: logs, recordings and DIR/study.toml."""
+    # Every option is a setting of the simulation. The imports come later, to stay out of locals().
     given = {name: value for name, value in locals().items() if name != "folder"}
     from covote.simulate.settings import Simulation
     from covote.simulate.writing import write_study

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_NOTES = 12
 _MOST_ERROR_LINES = 40
+_MOST_SIZES = 8
 _QUIET_SECONDS = 10
 
 
@@ -50,11 +51,8 @@ def show_notes(said: Sequence[notes.Note], most: int | None = _MOST_NOTES) -> No
 @contextmanager
 def working(most: int | None = _MOST_NOTES) -> Iterator[None]:
     """Show progress while the body runs, and its notes once it has succeeded."""
-    with (
-        notes.collect() as said,
-        _bar() if sys.stderr.isatty() else _lines() as watcher,
-        notes.watch(watcher),
-    ):
+    progress = _bar() if sys.stderr.isatty() else _lines()
+    with notes.collect() as said, progress as watcher, notes.watch(watcher):
         yield
     show_notes(said, most)
 
@@ -79,15 +77,16 @@ def _bar() -> Iterator[notes.Progress]:
 
 @contextmanager
 def _lines() -> Iterator[notes.Progress]:
-    last_step, last_time = "", 0.0
+    last_step = ""
+    last_time = 0.0
 
     def show(step: str, done: int, total: int) -> None:
         nonlocal last_step, last_time
         if step != last_step or time.monotonic() - last_time > _QUIET_SECONDS:
-            typer.echo(
-                plain(f"{step} ({done}/{total})" if step == last_step else f"{step} ..."), err=True
-            )
-            last_step, last_time = step, time.monotonic()
+            line = f"{step} ({done}/{total})" if step == last_step else f"{step} ..."
+            typer.echo(plain(line), err=True)
+            last_step = step
+            last_time = time.monotonic()
 
     yield show
 
@@ -108,19 +107,30 @@ def show_results(results: "Results") -> None:
     from textwrap import fill
 
     tell("\n" + fill(" ".join(results.answer), 96).replace("−", "-") + "\n")
-    summary = results.tables.get("decoding_summary")
-    if summary is not None and len(auc := summary[summary["metric"] == "auc"]):
-        if results.target not in (None, "correct", "confidence"):
-            what = auc["decoder"].map(lambda d: "correct" if d == "calibrated" else results.target)
-            auc = auc.assign(decoder=auc["decoder"] + ", for " + what)
-        wide = auc.pivot_table("mean", "decoder", "protocol", sort=False).map("{:.3f}".format)
-        show_frame(wide.rename_axis("Mean AUC").reset_index())
-    if (controls := results.tables.get("controls")) is not None:
+    tables = results.tables
+    if "decoding_summary" in tables:
+        _show_aucs(tables["decoding_summary"], results.target)
+    if "controls" in tables:
+        controls = tables["controls"]
         verdicts = controls.pivot_table("verdict", "decoder", "control", "first", sort=False)
-        show_frame(verdicts.rename_axis("Controls").reset_index())
-    if (teams := results.teams) is not None:
-        wide = teams.pivot_table("error", "rule", "size", sort=False).iloc[:, :8]
-        show_frame(
-            (100 * wide).map("{:.1f}".format).rename_axis("Error (%) by team size").reset_index()
-        )
+        _show_wide("Controls", verdicts)
+    if "teams" in tables:
+        errors = tables["teams"].pivot_table("error", "rule", "size", sort=False)
+        percent = 100 * errors.iloc[:, :_MOST_SIZES]
+        _show_wide("Error (%) by team size", percent.map("{:.1f}".format))
     tell(f"Report: {results.report}")
+
+
+def _show_aucs(summary: "pd.DataFrame", target: str | None) -> None:
+    aucs = summary[summary["metric"] == "auc"]
+    if aucs.empty:
+        return
+    if target not in (None, "correct", "confidence"):
+        of_what = aucs["decoder"].map(lambda name: "correct" if name == "calibrated" else target)
+        aucs = aucs.assign(decoder=aucs["decoder"] + ", for " + of_what)
+    means = aucs.pivot_table("mean", "decoder", "protocol", sort=False)
+    _show_wide("Mean AUC", means.map("{:.3f}".format))
+
+
+def _show_wide(title: str, table: "pd.DataFrame") -> None:
+    show_frame(table.rename_axis(title).reset_index())

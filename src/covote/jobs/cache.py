@@ -21,6 +21,7 @@ import covote
 from covote import notes
 from covote.arrays import Array
 from covote.errors import InputError
+from covote.paths import PathLike
 
 DEFAULT_GB = 20.0
 _ENTRY = re.compile(r"[0-9a-f]{40}(\.entry|.*\.partial)")
@@ -39,17 +40,19 @@ _LIBRARIES = (
 
 @dataclass(frozen=True)
 class Entry:
+    """What a job returns. With a "problem" among its values, it is not cached."""
+
     arrays: dict[str, Array] = field(default_factory=dict)
     values: dict[str, Any] = field(default_factory=dict)  # JSON
 
 
 @cache
 def versions() -> dict[str, str]:
-    found = {"covote": covote.__version__}
+    installed = {"covote": covote.__version__}
     for library in _LIBRARIES:
         with contextlib.suppress(PackageNotFoundError):
-            found[library] = version(library)
-    return found
+            installed[library] = version(library)
+    return installed
 
 
 @cache
@@ -87,7 +90,7 @@ def file_hash(path: Path) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
-def cache_folder(chosen: str | os.PathLike[str] | None = None) -> Path:
+def cache_folder(chosen: PathLike | None = None) -> Path:
     from platformdirs import user_cache_dir
 
     folder = chosen or os.environ.get("COVOTE_CACHE") or user_cache_dir("covote", appauthor=False)
@@ -105,7 +108,8 @@ class Cache:
         path = self.folder / f"{key}.entry"
         try:
             with path.open("rb", buffering=0) as file:
-                checksum, content = file.read(4), file.readall()
+                checksum = file.read(4)
+                content = file.readall()
         except OSError:
             return None
         if not content or checksum != _checksum(key, content):
@@ -138,12 +142,15 @@ class Cache:
 
     def entries(self) -> list[tuple[Path, int]]:
         """Each entry and its bytes, the most recently used first. Other files are not ours."""
-        found = []
-        for path in self.folder.iterdir() if self.folder.is_dir() else []:
-            with contextlib.suppress(OSError):  # another run may have removed it
-                if _ENTRY.fullmatch(path.name):
-                    found.append((-(stat := path.stat()).st_mtime, path, stat.st_size))
-        return [(path, size) for _, path, size in sorted(found)]
+        if not self.folder.is_dir():
+            return []
+        stats = {}
+        for path in self.folder.iterdir():
+            if _ENTRY.fullmatch(path.name):
+                with contextlib.suppress(OSError):  # another run may have removed it
+                    stats[path] = path.stat()
+        newest_first = sorted(stats, key=lambda path: (-stats[path].st_mtime, path))
+        return [(path, stats[path].st_size) for path in newest_first]
 
     def trim(self, gigabytes: float) -> None:
         total = 0

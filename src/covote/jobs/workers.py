@@ -1,17 +1,18 @@
 """Run independent jobs here, on local cores, or on a Dask cluster, with the same results."""
 
-import os
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from statistics import fmean
 from types import TracebackType
 from typing import Any, Self
 
 from covote import notes
 from covote.errors import InputError, require
 from covote.jobs.cache import Cache, Entry, cache_folder, code_version
+from covote.paths import PathLike
 
 _WORTH_STARTING = 6.0  # seconds of work left for which starting other processes pays
 _CONNECT_SECONDS = 20
@@ -47,7 +48,9 @@ class Workers:
     def __init__(self, cache: Cache, jobs: int | None = None, scheduler: str | None = None) -> None:
         if jobs is not None and not (isinstance(jobs, Integral) and (jobs > 0 or jobs == -1)):
             raise InputError(f"jobs must be 1 or more, or -1 for all cores, not {jobs!r}.")
-        self.cache, self._jobs, self._started = cache, jobs, False
+        self.cache = cache
+        self._jobs = jobs
+        self._started = False
         self._client = _connect(scheduler) if scheduler else None
 
     def __enter__(self) -> Self:
@@ -59,11 +62,18 @@ class Workers:
 
     def map(self, step: str, jobs: Sequence[Job]) -> list[Entry]:
         """Each job's entry, from the cache if it is there. Notes are passed on in order."""
-        done = {i: e for i, job in enumerate(jobs) if job.key and (e := self.cache.get(job.key))}
-        left = {index: job for index, job in enumerate(jobs) if index not in done}
+        done = {}
+        left = {}
+        for index, job in enumerate(jobs):
+            cached = self.cache.get(job.key) if job.key else None
+            if cached:
+                done[index] = cached
+            else:
+                left[index] = job
         if left:
             notes.progress(step, len(done), len(jobs))
-            for index, entry in self._on_cluster(left) if self._client else self._locally(left):
+            run = self._on_cluster if self._client else self._locally
+            for index, entry in run(left):
                 done[index] = entry
                 notes.progress(step, len(done), len(jobs))
         entries = [done[index] for index in range(len(jobs))]
@@ -71,9 +81,11 @@ class Workers:
         return entries
 
     def _locally(self, left: dict[int, Job]) -> Iterator[tuple[int, Entry]]:
+        """Jobs run in this process until other processes are worth starting."""
         from joblib import Parallel, cpu_count, delayed, parallel_config
 
-        queue, seconds = list(left.items()), list[float]()
+        queue = list(left.items())
+        seconds: list[float] = []
         cores = min(cpu_count(only_physical_cores=True), 8) if self._jobs is None else self._jobs
         while queue and (cores == 1 or len(queue) == 1 or not self._pays(seconds, len(queue))):
             start = time.perf_counter()
@@ -93,7 +105,7 @@ class Workers:
         if self._jobs is not None or self._started:
             return True
         # The first job also pays for imports, so it is no guide.
-        return len(seconds) > 1 and sum(seconds[1:]) / len(seconds[1:]) * n_left > _WORTH_STARTING
+        return len(seconds) > 1 and fmean(seconds[1:]) * n_left > _WORTH_STARTING
 
     def _on_cluster(self, left: dict[int, Job]) -> Iterator[tuple[int, Entry]]:
         from distributed import KilledWorker, as_completed
@@ -115,7 +127,7 @@ class Workers:
 
 
 def open_workers(
-    cache: str | os.PathLike[str] | None = None,
+    cache: PathLike | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Workers:

@@ -1,4 +1,4 @@
-"""Everything that a report shows. The study fills it in; the report only reads it."""
+"""Everything that a report shows. A run builds it once, from its analyses' results."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -51,11 +51,15 @@ class DecodingFacts:
 
     def comparable(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows that measure one thing. The calibrated estimate is always of being right."""
-        alike = (self.target == "correct") | (self.is_confidence & (rows["metric"] == "auc"))
-        return rows[alike | rows["decoder"].isin(self.decoders)]
+        if self.target == "correct":
+            return rows
+        comparable = rows["decoder"].isin(self.decoders)
+        if self.target == "confidence":
+            comparable |= rows["metric"] == "auc"
+        return rows[comparable]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Findings:
     name: str
     simulated: bool

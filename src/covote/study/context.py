@@ -6,8 +6,8 @@ import pandas as pd
 
 from covote.jobs.workers import Workers
 from covote.settings import check_seed
-from covote.study.analyses.behaviour import prepare
 from covote.study.inputs import Hashes, Inputs, hash_inputs, read_inputs
+from covote.study.screening import screened
 from covote.study.settings import Study, StudySettings
 
 
@@ -19,7 +19,7 @@ class Context:
     workers: Workers
     seed: int
     keep_going: bool
-    screening: dict[str, pd.DataFrame]  # tables about who was left out
+    exclusions: pd.DataFrame | None = None  # who and what the screening left out
 
     @property
     def trials(self) -> pd.DataFrame:
@@ -28,7 +28,6 @@ class Context:
 
 def open_study(study: Study, workers: Workers, seed: int = 0, keep_going: bool = False) -> Context:
     check_seed(seed)
-    inputs, screening = prepare(read_inputs(study), study.settings)
-    return Context(
-        study.settings, inputs, hash_inputs(study, inputs), workers, seed, keep_going, screening
-    )
+    inputs, exclusions = screened(read_inputs(study), study.settings.behaviour)
+    hashes = hash_inputs(study, inputs)
+    return Context(study.settings, inputs, hashes, workers, seed, keep_going, exclusions)

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,14 +29,12 @@ class Inputs:
 
     def recording_table(self) -> pd.DataFrame:
         """How each recording was matched to the log."""
-        rows = [
-            {"recording": one.file.name, "person": one.person}
-            | {
-                k: " ".join(map(str, v)) if isinstance(v, list) else v
-                for k, v in one.summary.items()
-            }
-            for one in self.recordings
-        ]
+        rows = []
+        for matched in self.recordings:
+            row = {"recording": matched.file.name, "person": matched.person}
+            for column, value in matched.summary.items():
+                row[column] = " ".join(map(str, value)) if isinstance(value, list) else value
+            rows.append(row)
         return pd.DataFrame(rows)
 
 
@@ -47,9 +46,11 @@ class Hashes:
 
 
 def read_inputs(study: Study) -> Inputs:
-    settings, trials, logs = study.settings, None, list[Found]()
+    settings = study.settings
     if not settings.has_trials:
         raise InputError(f"{study.file} has no trials.", "Add a [trials] or an [eeg] section.")
+    trials = None
+    logs: list[Found] = []
     if settings.trials:
         notes.progress("Reading logs")
         trials, logs = read_study_logs(settings.trials, study.folder)
@@ -75,21 +76,23 @@ def hash_inputs(study: Study, inputs: Inputs) -> Hashes:
     names = {log.path: log.name for log in inputs.logs}
     if study.file:
         names[study.file] = study.file.name
-    parts: dict[str, list[Path]] = {}
+    parts: dict[str, list[Path]] = {}  # per recording: its data, header and sidecars
     if inputs.recordings:
         from covote.eeg.matching.recordings import files_of
 
         parts = {recording.file.name: files_of(recording.file) for recording in inputs.recordings}
-    for path in (path for paths in parts.values() for path in paths):
+    for path in chain.from_iterable(parts.values()):
         inside = path.is_relative_to(study.folder)
         names[path] = (path.relative_to(study.folder) if inside else path).as_posix()
     with ThreadPoolExecutor(4) as threads:
         hashes = dict(zip(names, threads.map(file_hash, names), strict=True))
+    largest_parts = [max(paths, key=lambda path: path.stat().st_size) for paths in parts.values()]
+    data_files = [log.path for log in inputs.logs] + largest_parts
     return Hashes(
-        {name: hashes[path] for path, name in names.items()},
-        {name: content_key(name, [hashes[p] for p in paths]) for name, paths in parts.items()},
-        sorted(
-            [hashes[log.path] for log in inputs.logs]
-            + [hashes[max(paths, key=lambda p: p.stat().st_size)] for paths in parts.values()]
-        ),
+        files={name: hashes[path] for path, name in names.items()},
+        recordings={
+            name: content_key(name, [hashes[path] for path in paths])
+            for name, paths in parts.items()
+        },
+        of_data=sorted(hashes[path] for path in data_files),
     )

@@ -60,7 +60,7 @@ class Model:
         return self.decoder.name == "pca-lars" and self.target == "correct"
 
     def decoded(self, outputs: FloatArray) -> FloatArray:
-        """The decoder's estimate of its target. `outputs` as in `validation`, NaN without EEG."""
+        """The estimate of the target. `outputs` as in `crossval.fits`, or, NaN without EEG."""
         evidence = self.scaling.evidence(outputs)[:, 0]
         if self.kind == "binary":
             return expit(evidence)
@@ -75,7 +75,8 @@ class Model:
         """
         if not same_people:
             trials = trials.assign(person="\0new")
-        evidence, scores = self.scaling.evidence(outputs), self.scaling.scores(outputs)
+        evidence = self.scaling.evidence(outputs)
+        scores = self.scaling.scores(outputs)
         return Cues(
             p_correct=self.calibration.predict(trials, scores),
             p_correct_no_eeg=self.calibration.predict(trials),
@@ -90,10 +91,9 @@ class Model:
 
     def save(self, path: Path) -> None:
         decoder, arrays = self.decoder._state()
-        recipe = self.recipe and {
-            "chain": self.recipe.chain.model_dump(),
-            "windows": self.recipe.windows,
-        }
+        recipe = None
+        if self.recipe:
+            recipe = {"chain": self.recipe.chain.model_dump(), "windows": self.recipe.windows}
         described = {
             "covote": covote.__version__,
             "decoder": decoder,
@@ -110,10 +110,11 @@ class Model:
 def load_model(path: Path) -> Model:
     saved, arrays = model_file.read_model(path)
     try:
-        recipe = saved["recipe"] and Recipe(
-            Chain.parse(saved["recipe"]["chain"], str(path)),
-            {event: (start, end) for event, (start, end) in saved["recipe"]["windows"].items()},
-        )
+        recipe = None
+        if saved["recipe"]:
+            chain = Chain.parse(saved["recipe"]["chain"], str(path))
+            windows = saved["recipe"]["windows"]
+            recipe = Recipe(chain, {event: (start, end) for event, (start, end) in windows.items()})
         return Model(
             decoder_class(saved["decoder"]["name"])._from_state(saved["decoder"], arrays),
             recipe,

@@ -15,6 +15,7 @@ from covote.errors import InputError
 
 FORMAT = 2  # adds the answer to the calibration, and the filters' phase to the recipe
 _MARK = b'"covote-model"'
+_LONGEST_HEADER = 2**26  # bytes
 
 
 def _checksum(text: str, arrays: dict[str, Array]) -> str:
@@ -30,8 +31,10 @@ def check_target(path: Path) -> None:
         raise InputError(f"{path} is a folder.", "Name a file, such as model.covote.")
     if path.exists():
         with path.open("rb") as file:
-            if _MARK not in file.read(min(int.from_bytes(file.read(8), "little"), 1 << 26)):
-                raise InputError(f"{path} exists and is no covote model.", "Choose another name.")
+            header_bytes = int.from_bytes(file.read(8), "little")
+            header = file.read(min(header_bytes, _LONGEST_HEADER))
+        if _MARK not in header:
+            raise InputError(f"{path} exists and is no covote model.", "Choose another name.")
 
 
 def write_model(path: Path, described: dict[str, Any], arrays: dict[str, Array]) -> None:

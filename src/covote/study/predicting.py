@@ -1,5 +1,6 @@
 """Apply a saved model to a study. No estimate is fitted on that study's answers."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,8 @@ from covote.crossval.labels import Labels, read_labels
 from covote.crossval.settings import DecodeSettings
 from covote.errors import InputError, Unavailable, listing
 from covote.jobs.workers import open_workers
-from covote.report.findings import Findings
+from covote.paths import PathLike
+from covote.study.analysis_result import AnalysisResult, combine
 from covote.study.context import Context
 from covote.study.controls import run_controls
 from covote.study.controls.eye_signals import decode_from_eyes
@@ -26,17 +28,18 @@ from covote.study.decoding.crossvalidation import Decoding
 from covote.study.decoding.epoching import Recipe, epoch_store
 from covote.study.decoding.estimates import Estimates
 from covote.study.decoding.fitting import score_store
+from covote.study.decoding.measuring import measure_calibrated, measure_decoder, summarised
 from covote.study.decoding.stores import Store, feature_store, without_eeg
 from covote.study.decoding.windows import warn_of_feedback
 from covote.study.inputs import settle
 from covote.study.model import Model, load_model
 from covote.study.results import Results
-from covote.study.running import PathLike, run_study
+from covote.study.running import run_study
 from covote.study.settings import read_study
 from covote.teams.calibration.cue_model import RATING
 from covote.teams.decisions import team_decisions
 from covote.teams.evaluation import check_rules
-from covote.teams.rules import weigh
+from covote.teams.rules import Cues, weigh
 
 PROTOCOL = "saved-model"
 
@@ -52,50 +55,138 @@ def predict(
     cache: PathLike | None = None,
     keep_going: bool = False,
 ) -> Results:
-    """Like `run`, with every estimate from the model that `train` saved.
+    """Apply a saved model to a study, and report as `run` does.
 
-    Everyone counts as new unless `same_people` says that equal ids are the people of the training
-    study, whose skill and habits then apply.
+    Every estimate comes from the model, so nothing is fitted on this study's answers. That decoders
+    carry over to new people was shown by Völker et al. (2018) and Fernandez-Vargas et al. (2021).
+    This is ``covote predict``.
+
+    Parameters
+    ----------
+    model : path-like
+        A file that `train` wrote. It brings its own preprocessing, windows and channels.
+    study : path-like
+        A study file, or the folder that holds its ``study.toml``.
+    out : path-like, optional
+        The folder for the report, tables and figures. By default, nothing is written.
+    same_people : bool, default False
+        Whether equal ids are the people of the training study, whose skill and habits then apply.
+        Otherwise everyone counts as new.
+    jobs : int, optional
+        The number of local processes, as in `run`.
+    seed : int, default 0
+        Seeds everything random.
+    cache : path-like, optional
+        The folder for epochs, as in `run`.
+    keep_going : bool, default False
+        Let the trials of an unusable recording vote without EEG, where the run would stop.
+
+    Returns
+    -------
+    Results
+        As from `run`. Where people share items, ``tables["decisions"]`` holds the whole team's
+        decision on each.
+
+    Raises
+    ------
+    InputError
+        If the model is damaged, or the study lacks the channels or columns that it reads.
+
+    Examples
+    --------
+    Two simulated studies, in which an EEG amplitude is lower on errors:
+
+    >>> from pathlib import Path
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import covote
+    >>> random = np.random.default_rng(0)
+    >>> for name in ("old", "new"):
+    ...     log = pd.DataFrame({"person": np.repeat([1, 2, 3], 80), "item": [*range(80)] * 3})
+    ...     log["correct"] = random.random(240) < 0.75
+    ...     log["ern"] = random.normal(3 * log["correct"])
+    ...     log.to_csv(f"{name}.csv", index=False)
+    ...     text = f'trials.files = "{name}.csv"\\ndecode.features = ["ern"]'
+    ...     _ = Path(f"{name}.toml").write_text(text)
+    >>> _ = covote.train("old.toml", "model.covote")
+    >>> results = covote.predict("model.covote", "new.toml")
+    >>> results.tables["decisions"].columns.tolist()
+    ['trial', 'item', 'truth', 'decision', 'tie']
     """
     estimate = partial(_apply, load_model(Path(model)), same_people)
     with open_workers(cache, jobs) as workers:
         return run_study(read_study(study), out, workers, seed, keep_going, estimate)
 
 
-def _apply(model: Model, same_people: bool, context: Context, findings: Findings) -> Estimates:
-    trials, name = context.trials, model.decoder.name
-    check_rules(trials, context.settings.teams, True, model.gives_nf)
+def _apply(model: Model, same_people: bool, context: Context) -> tuple[Estimates, AnalysisResult]:
+    trials = context.trials
+    name = model.decoder.name
+    check_rules(trials, context.settings.teams, has_decoder=True, has_nf=model.gives_nf)
     _tell_of_training(model, same_people, context)
     _warn_of_rating_scale(model, trials)
     if context.settings.correlates.model_fields_set and context.settings.correlates.analyses:
         notes.say("The analyses of [correlates] were left out; `covote run` gives them.")
-    store, outputs = _store(model, context), model.no_outputs(len(trials))
-    notes.progress(f"Applying {name}")
-    if store.usable.any():
-        outputs[store.usable] = score_store(
-            model.decoder, store[store.usable], model.kind, context.workers.cache
-        )
-    cues, missed = model.cues(trials, outputs, same_people), trials["correct"].isna().to_numpy()
-    cues = replace(
-        cues, **{k: np.where(missed, np.nan, v) for k, v in vars(cues).items() if v is not None}
-    )
-    if not model.decoder.reads_eeg:
-        cues = replace(cues, p_correct_no_eeg=None)
-    estimates = Estimates(trials, cues, {f"decoded_{name}": model.decoded(outputs)})
-    labels = _record(estimates, model, outputs)
-    if model.decoder.reads_eeg and (names := context.settings.decode.controls):
-        one_fold = np.zeros(len(trials), dtype=np.int64)
-        held = HeldOut.of(trials, labels, model.decoded(outputs), one_fold)
-        subject = Subject(name, held, model.recipe, partial(_from_eyes, context, model.target))
-        findings.tables["controls"] = run_controls(names, [subject], context.inputs)
-    if (pseudo := context.settings.teams.pseudo) or "item" in trials:
-        weights = weigh("calibrated", trials, cues)
-        findings.tables["decisions"] = team_decisions(trials, weights, pseudo)
+
+    outputs = _outputs(model, context)
+    score = model.decoded(outputs)
+    cues = _cues(model, trials, outputs, same_people)
     candidates = [Candidate(name, model.decoder, model.recipe)]
-    findings.decoding = describe_decoders(
+    facts = describe_decoders(
         candidates, model.target, model.kind, model.channels, [PROTOCOL], folds=0
     )
-    return estimates
+    with_target = _with_target(model, trials)
+    labels = _labels(model, with_target)
+    measures = summarised(_measures(model, with_target, labels, outputs, cues), facts)
+    controls = _controls(model, context, labels, score)
+    decisions = _decisions(context, cues)
+    columns = {"p_correct": cues.p_correct, f"decoded_{name}": score}
+    estimates = Estimates(cues, columns, measures, {name: score}, facts)
+    return estimates, combine(measures, controls, decisions)
+
+
+def _outputs(model: Model, context: Context) -> FloatArray:
+    """The decoder's outputs for each trial; NaN for one without EEG."""
+    store = _store(model, context)
+    notes.progress(f"Applying {model.decoder.name}")
+    outputs = model.no_outputs(len(context.trials))
+    if store.usable.any():
+        with_eeg = store[store.usable]
+        cache = context.workers.cache
+        outputs[store.usable] = score_store(model.decoder, with_eeg, model.kind, cache)
+    return outputs
+
+
+def _cues(model: Model, trials: pd.DataFrame, outputs: FloatArray, same_people: bool) -> Cues:
+    """A miss gets no estimate, and a baseline must not pass for what the EEG added."""
+    cues = model.cues(trials, outputs, same_people)
+    missed = trials["correct"].isna().to_numpy()
+    answered_only = {
+        name: np.where(missed, np.nan, cue) for name, cue in vars(cues).items() if cue is not None
+    }
+    cues = replace(cues, **answered_only)
+    if not model.decoder.reads_eeg:
+        cues = replace(cues, p_correct_no_eeg=None)
+    return cues
+
+
+def _decisions(context: Context, cues: Cues) -> AnalysisResult:
+    trials = context.trials
+    pseudo = context.settings.teams.pseudo
+    if not pseudo and "item" not in trials:
+        return AnalysisResult()
+    weights = weigh("calibrated", trials, cues)
+    return AnalysisResult(tables={"decisions": team_decisions(trials, weights, pseudo)})
+
+
+def _controls(model: Model, context: Context, labels: Labels, score: FloatArray) -> AnalysisResult:
+    names = context.settings.decode.controls
+    if not model.decoder.reads_eeg or not names:
+        return AnalysisResult()
+    one_fold = np.zeros(len(score), dtype=np.int64)
+    held_out = HeldOut.of(context.trials, labels, score, one_fold)
+    from_eyes = partial(_from_eyes, context, model.target)
+    subject = Subject(model.decoder.name, held_out, model.recipe, from_eyes)
+    return run_controls(names, [subject], context.inputs)
 
 
 def _from_eyes(context: Context, target: str, recipe: Recipe) -> FloatArray:
@@ -128,8 +219,10 @@ def _warn_of_rating_scale(model: Model, trials: pd.DataFrame) -> None:
     learned = model.calibration.models["strangers"]
     if RATING not in learned.used or not has(trials, "confidence"):
         return
-    place, mean = learned.used.index(RATING), trials["confidence"].mean()
-    usual, spread = learned.centre[0, -1, place], learned.scale[-1, place]
+    mean = trials["confidence"].mean()
+    place = learned.used.index(RATING)
+    usual = learned.centre[0, -1, place]
+    spread = learned.scale[-1, place]
     if abs(mean - usual) > spread:
         notes.warn(
             f"Ratings average {mean:.3g} here, but {usual:.3g} (SD {spread:.2g}) in the model's "
@@ -139,7 +232,8 @@ def _warn_of_rating_scale(model: Model, trials: pd.DataFrame) -> None:
 
 
 def _store(model: Model, context: Context) -> Store:
-    inputs, settings = context.inputs, context.settings
+    inputs = context.inputs
+    settings = context.settings
     if not model.decoder.reads_eeg:
         return without_eeg(feature_store(context.trials, []))
     if model.recipe is None:
@@ -167,29 +261,35 @@ def _store(model: Model, context: Context) -> Store:
     return store
 
 
-def _record(estimates: Estimates, model: Model, outputs: FloatArray) -> Labels:
+def _with_target(model: Model, trials: pd.DataFrame) -> pd.DataFrame:
+    """A decoder of ratings also runs where nobody gave any. The model then gives the scale."""
+    if model.target in trials:
+        return trials
+    unrated = trials.assign(confidence=np.nan)
+    unrated.attrs["confidence_range"] = tuple(model.decoder.classes_[[0, -1]].tolist())
+    return unrated
+
+
+def _labels(model: Model, trials: pd.DataFrame) -> Labels:
+    """The study's own values of the target; all unknown if they are not of the model's kind."""
+    with suppress(Unavailable):
+        labels = read_labels(trials, model.target)
+        if labels.kind == model.kind:
+            return labels
+    return Labels(model.target, model.kind, model.decoder.classes_, np.full(len(trials), np.nan))
+
+
+def _measures(
+    model: Model, trials: pd.DataFrame, labels: Labels, outputs: FloatArray, cues: Cues
+) -> list[AnalysisResult]:
     """A trial is called right if it is likelier to be than was usual in training."""
-    cues, score = estimates.cues, model.decoded(outputs)
-    if model.target not in estimates.trials:
-        estimates.trials = estimates.trials.assign(confidence=np.nan)
-        estimates.trials.attrs["confidence_range"] = tuple(model.decoder.classes_[[0, -1]].tolist())
-    try:
-        labels = read_labels(estimates.trials, model.target)
-    except Unavailable:  # a decoder of ratings also runs where nobody gave any
-        labels = None
-    if labels is None or labels.kind != model.kind:
-        levels = model.decoder.classes_
-        labels = Labels(model.target, model.kind, levels, np.full(len(score), np.nan))
+    score = model.decoded(outputs)
     level = outputs[:, LEVEL]
     if model.kind == "binary":
         level = np.heaviside(score - model.decoder.shares_[-1], 0)
-    one_fold = np.zeros(len(score), dtype=np.int64)
-    estimates.record(model.decoder.name, PROTOCOL, labels, score, level, one_fold)
+    one_fold = np.zeros(len(trials), dtype=np.int64)
     usual = np.array(model.trained_on["accuracy"])
-    for name, p_correct in (
-        ("calibrated", cues.p_correct),
-        ("calibrated-no-eeg", cues.p_correct_no_eeg),
-    ):
-        if p_correct is not None:
-            estimates.record_calibrated(name, PROTOCOL, p_correct, usual, one_fold)
-    return labels
+    return [
+        measure_decoder(trials, model.decoder.name, PROTOCOL, labels, score, level, one_fold),
+        measure_calibrated(trials, PROTOCOL, cues, usual, one_fold),
+    ]

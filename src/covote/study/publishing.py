@@ -14,15 +14,14 @@ from covote.report.answer import answer
 from covote.report.blocks import Figure
 from covote.report.findings import Findings
 from covote.report.page import render, sections
-from covote.study.inputs import Hashes
 from covote.study.results import REPORT, Results, write_results
 from covote.study.settings import Study
 
 _FORMAT = 1
 
 
-def describe_run(study: Study, hashes: Hashes, seed: int) -> dict[str, Any]:
-    """`run.json`."""
+def describe_run(study: Study, hashes: dict[str, str], seed: int) -> dict[str, Any]:
+    """`run.json`. `hashes` holds each input file's SHA-256."""
     return {
         "format": _FORMAT,
         "time": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -30,7 +29,7 @@ def describe_run(study: Study, hashes: Hashes, seed: int) -> dict[str, Any]:
         "seed": seed,
         "simulated": study.settings.simulated,
         "settings": study.settings.model_dump(mode="json"),
-        "inputs": hashes.files,
+        "inputs": hashes,
     }
 
 
@@ -41,28 +40,43 @@ def publish(
     out: Path | None,
     workers: Workers,
 ) -> Results:
-    pictures, parts = {}, []
+    """Write everything to `out`, if that is given. `said` grows while figures are drawn."""
+    report = None
     if out is not None:
-        parts = (fmri.alone if findings.trials.empty else sections)(findings, record["versions"])
-        figures = [block for part in parts for block in part.blocks if isinstance(block, Figure)]
-        jobs = [_figure_job(figure, findings.simulated) for figure in figures]
-        drawn = workers.map("Drawing figures", jobs)
-        pictures = {f.name: entry.values["svg"] for f, entry in zip(figures, drawn, strict=True)}
-    warnings, remarks = (
-        [n.text for n in said if n.level == level] for level in ("warning", "note")
-    )
-    if out is not None:
-        texts = {f"figures/{name}.svg": svg for name, svg in pictures.items()}
-        texts[REPORT] = render(findings, parts, pictures, warnings, remarks, record)
-        files = findings.files | {name: text.encode() for name, text in texts.items()}
-        write_results(
-            out, findings.tables, files, record | {"warnings": warnings, "notes": remarks}
-        )
-    report = None if out is None else out / REPORT
-    target = findings.decoding.target if findings.decoding else None
+        _write(findings, said, record, out, workers)
+        report = out / REPORT
     return Results(
-        answer(findings), findings.tables, warnings, remarks, report, findings.objects, target
+        answer=answer(findings),
+        tables=findings.tables,
+        warnings=_texts(said, "warning"),
+        notes=_texts(said, "note"),
+        report=report,
+        objects=findings.objects,
+        target=findings.decoding.target if findings.decoding else None,
     )
+
+
+def _write(
+    findings: Findings, said: list[notes.Note], record: dict[str, Any], out: Path, workers: Workers
+) -> None:
+    if findings.trials.empty:
+        parts = fmri.alone(findings, record["versions"])
+    else:
+        parts = sections(findings, record["versions"])
+    figures = [block for part in parts for block in part.blocks if isinstance(block, Figure)]
+    jobs = [_figure_job(figure, findings.simulated) for figure in figures]
+    drawn = zip(figures, workers.map("Drawing figures", jobs), strict=True)
+    pictures = {figure.name: entry.values["svg"] for figure, entry in drawn}
+
+    warnings = _texts(said, "warning")
+    remarks = _texts(said, "note")
+    files = findings.files | {f"figures/{name}.svg": svg.encode() for name, svg in pictures.items()}
+    files[REPORT] = render(findings, parts, pictures, warnings, remarks, record).encode()
+    write_results(out, findings.tables, files, record | {"warnings": warnings, "notes": remarks})
+
+
+def _texts(said: list[notes.Note], level: str) -> list[str]:
+    return [note.text for note in said if note.level == level]
 
 
 def _figure_job(figure: Figure, simulated: bool) -> Job:

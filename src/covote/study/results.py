@@ -19,35 +19,58 @@ _USUAL_FILES = [
     "people.csv",
     "figures/team_error.svg",
 ]
+# Text that starts as a formula does, even behind apostrophes, and is no plain number.
 _FORMULA = r"^(?='*[=+\-@\t\r])(?![-+]?\d+\.?\d*$)"
 
 
 @dataclass(frozen=True)
 class Results:
-    """`tables` holds every CSV file by its name; one that the data did not allow is absent."""
+    """What `run` and `predict` return.
 
-    answer: list[str]  # the report's opening sentences
+    Attributes
+    ----------
+    answer : list of str
+        The report's opening sentences.
+    tables : dict of str to pandas.DataFrame
+        Every CSV file, by its name without ``.csv``. One that the data did not allow is absent.
+    warnings : list of str
+        What may change how the results should be read.
+    notes : list of str
+        What was guessed, or left out as a matter of routine.
+    report : pathlib.Path or None
+        The path of ``report.html``; None if nothing was written.
+    objects : dict
+        The MNE and nibabel objects of the analyses that ran, such as ``"erps"`` and ``"fmri"``.
+    target : str or None
+        The column that was decoded.
+    """
+
+    answer: list[str]
     tables: dict[str, pd.DataFrame]
     warnings: list[str]
     notes: list[str]
-    report: Path | None  # None if nothing was written
-    objects: dict[str, Any]  # the MNE and nilearn objects of the analyses that ran
-    target: str | None  # the column that was decoded
+    report: Path | None
+    objects: dict[str, Any]
+    target: str | None
 
     @property
     def teams(self) -> pd.DataFrame | None:
+        """The error of each rule and team size; None if no teams could be formed."""
         return self.tables.get("teams")
 
     @property
     def trials(self) -> pd.DataFrame:
+        """The logs' rows, with each trial's probability of being right and its weights."""
         return self.tables["trials"]
 
     @property
     def decoding(self) -> pd.DataFrame:
+        """Each measure of each decoder, per protocol, person and task."""
         return self.tables["decoding"]
 
     @property
     def people(self) -> pd.DataFrame:
+        """Each person's accuracy, metacognition and trust."""
         return self.tables["people"]
 
     def __repr__(self) -> str:

@@ -14,6 +14,7 @@ from covote.crossval.settings import DecodeSettings
 from covote.eeg.settings import EegSettings
 from covote.errors import InputError
 from covote.fmri.settings import FmriSettings
+from covote.paths import PathLike
 from covote.settings import Settings
 from covote.teams.settings import TeamSettings
 from covote.trials.settings import TrialSettings
@@ -75,7 +76,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.", hint) from None
 
 
-def read_study(path: str | os.PathLike[str]) -> Study:
+def read_study(path: PathLike) -> Study:
     """Read a study file, or the `study.toml` of a folder."""
     file = Path(path) / STUDY_FILE if os.path.isdir(path) else Path(path)  # noqa: PTH112
     if not os.path.isfile(file):  # noqa: PTH113 (Path raises on long names)
@@ -83,7 +84,8 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     if file.suffix.casefold() in (".csv", ".tsv", ".xlsx", ".gz"):
         raise InputError(f"{file} is a table, not a study file.", f"Run: covote teams {file}")
     values = read_toml(file)
-    if isinstance(version := values.get("version"), int) and version > FORMAT:
+    version = values.get("version")
+    if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{file} has format version {version}; this covote reads up to {FORMAT}.",
             "Update covote.",
@@ -108,4 +110,7 @@ def study_of_tables(
         )
     sections = {"trials": trials, "teams": teams, "behaviour": behaviour or {}}
     settings = StudySettings.parse(sections, "An option")
-    return Study(settings, Path(), Path(first).name + f" and {len(others)} more" * bool(others))
+    name = Path(first).name
+    if others:
+        name += f" and {len(others)} more"
+    return Study(settings, Path(), name)

@@ -18,13 +18,14 @@ from covote.crossval.summary import mean_over_people
 from covote.decoders.catalogue import baselines_last
 from covote.errors import InputError
 from covote.jobs.workers import open_workers
+from covote.paths import PathLike
+from covote.study.analysis_result import AnalysisResult
 from covote.study.context import open_study
-from covote.study.controls import control_decoders
+from covote.study.controls import analyse_controls
 from covote.study.controls.outcome import FAILED
 from covote.study.decoding.crossvalidation import Decoding
 from covote.study.model import Model, Scaling
 from covote.study.model_file import check_target
-from covote.study.running import PathLike
 from covote.study.settings import Study, read_study
 from covote.teams.calibration.probability import Calibration
 
@@ -40,10 +41,61 @@ def train(
     cache: PathLike | None = None,
     keep_going: bool = False,
 ) -> pd.DataFrame:
-    """Train the study's first decoder, or the one named, on everyone, and save it to `out`.
+    """Train one model on a whole study, and save it for new people or for live use.
 
-    `causal` uses only filters and alignment that can run live. Returns the decoder's measures on
-    people held out of training, or on held-out trials if there is one person.
+    The model holds the preprocessing, the decoder, and the calibration that joins its output with
+    RT and ratings. It can weigh the votes of people whom it never saw (Völker et al., 2018;
+    Fernandez-Vargas et al., 2021). This is ``covote train``.
+
+    Parameters
+    ----------
+    study : path-like
+        A study file, or the folder that holds its ``study.toml``. It needs recordings or
+        ``decode.features``, and ``correct`` or ``confidence`` as its target.
+    out : path-like
+        The model file to write. Nothing but an earlier model is ever replaced.
+    decoder : str, optional
+        Such as ``"pca-lars"``. By default, the study's first.
+    causal : bool, default False
+        Use only filters and alignment that look at the past, as a live team needs.
+    jobs : int, optional
+        The number of local processes, as in `run`.
+    seed : int, default 0
+        Seeds everything random.
+    cache : path-like, optional
+        The folder for epochs and fitted folds, as in `run`.
+    keep_going : bool, default False
+        Train without the EEG of an unusable recording, where the training would stop.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The decoder's AUC, and for a rating its correlation: ``mean`` over people, with a 95%
+        interval from ``low`` to ``high``. They come from people held out of training, or from
+        held-out trials if there is one person.
+
+    Raises
+    ------
+    InputError
+        If a file, setting or argument cannot be used.
+
+    Examples
+    --------
+    A simulated study, in which an EEG amplitude is lower on errors:
+
+    >>> from pathlib import Path
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import covote
+    >>> random = np.random.default_rng(0)
+    >>> log = pd.DataFrame({"person": np.repeat([1, 2, 3], 80)})
+    >>> log["correct"] = random.random(240) < 0.75
+    >>> log["ern"] = random.normal(3 * log["correct"])
+    >>> log.to_csv("log.csv", index=False)
+    >>> _ = Path("study.toml").write_text('trials.files = "log.csv"\\ndecode.features = ["ern"]')
+    >>> covote.train("study.toml", "model.covote")[["decoder", "metric", "mean"]].round(1)
+      decoder metric  mean
+    0    auto    auc   1.0
     """
     check_target(Path(out))
     loaded = _for_training(read_study(study), decoder, causal)
@@ -68,67 +120,78 @@ def _for_training(study: Study, decoder: str | None, causal: bool) -> Study:
     name = decoder or baselines_last(settings.decode.decoders)[0]
     if not decoder and len(settings.decode.decoders) > 1:
         notes.say(f"The model is of {name}, the study's leading decoder; --decoder picks another.")
-    own = {key: value for key, value in settings.decode.settings.items() if key == name}
-    changes: dict[str, object] = {
-        "decode": settings.decode.changed(
-            decoders=[name], settings=own, protocols=["within-person"], curves=[]
-        )
-    }
+    of_decoder = {key: value for key, value in settings.decode.settings.items() if key == name}
+    decode = settings.decode.changed(
+        decoders=[name], settings=of_decoder, protocols=["within-person"], curves=[]
+    )
+    settings = settings.changed(decode=decode)
     if causal and settings.eeg:
-        changes["eeg"] = settings.eeg.changed(
-            preprocessing=settings.eeg.preprocessing.changed(causal=True)
-        )
-    return replace(study, settings=settings.changed(**changes))
+        chain = settings.eeg.preprocessing.changed(causal=True)
+        settings = settings.changed(eeg=settings.eeg.changed(preprocessing=chain))
+    return replace(study, settings=settings)
 
 
 def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
     """The calibration is fitted on outputs for people whom the decoder had not seen."""
-    context, candidate, labels = decoding.context, decoding.candidates[0], decoding.labels
-    trials, store = context.trials, decoding.store(candidate)
+    trials = decoding.context.trials
+    candidate = decoding.candidates[0]
+    labels = decoding.labels
+    store = decoding.store(candidate)
     split = pooled_split(trials, store.usable)
-    table = decoding.held_out(candidate, split, f"Calibrating {candidate.name}", nested=False)
-    outputs = table[split.folds, np.arange(len(trials))]
+    per_fold = decoding.held_out(candidate, split, f"Calibrating {candidate.name}", nested=False)
+    outputs = per_fold[split.folds, np.arange(len(trials))]
     scaling = _scaling(outputs, labels, trials["correct"].to_numpy(dtype=float))
+
     notes.progress(f"Training {candidate.name}")
     rows = np.flatnonzero(store.usable & labels.known)
     rows = fits.thinned(rows, candidate.decoder._most_trials(store.layout))
-    samples = store[rows].load(context.workers.cache)
+    samples = store[rows].load(decoding.context.workers.cache)
     # Later studies number their sources from 0 too, and must not pass for these.
     samples = replace(samples, source=np.char.add("trained ", samples.source))
     fitted = clone(candidate.decoder).fit(samples, labels.for_fit(rows))
-    scores = scaling.scores(outputs)
+    calibration = Calibration.fit(trials, scaling.scores(outputs))
     trained_on = {
         "study": study.name,
         "simulated": study.settings.simulated,
         "trials": len(rows),
         "people": int(trials["person"][store.usable].nunique()),
         "accuracy": float(trials["correct"].mean()),
-        "inputs": context.hashes.of_data,
+        "inputs": decoding.context.hashes.of_data,
     }
-    calibration = Calibration.fit(trials, scores)
     model = Model(
         fitted, candidate.recipe, labels.column, labels.kind, scaling, calibration, trained_on
     )
-    controls = control_decoders(decoding, split, {candidate.name: model.decoded(outputs)})
-    for row in controls[controls["verdict"] == FAILED].itertuples():
-        notes.warn(f"Control {row.control} failed. {row.reason}")
-    level = outputs[:, fits.LEVEL]
-    measures = measure(trials, labels, model.decoded(outputs), level, split.folds)
-    ranking = measures[measures["metric"].isin(["auc", "correlation"])].assign(
-        decoder=candidate.name
-    )
-    return model, mean_over_people(ranking, ["decoder", "metric"])
+
+    score = model.decoded(outputs)
+    _warn_of_failures(analyse_controls(decoding, {candidate.name: score}, split))
+    measures = measure(trials, labels, score, outputs[:, fits.LEVEL], split.folds)
+    ranking = measures[measures["metric"].isin(["auc", "correlation"])]
+    return model, mean_over_people(ranking.assign(decoder=candidate.name), ["decoder", "metric"])
+
+
+def _warn_of_failures(controls: AnalysisResult) -> None:
+    for table in controls.tables.values():
+        for row in table[table["verdict"] == FAILED].itertuples():
+            notes.warn(f"Control {row.control} failed. {row.reason}")
 
 
 def _scaling(outputs: FloatArray, labels: Labels, correct: FloatArray) -> Scaling:
-    binary = labels.kind == "binary"
-    wanted = labels.values - (0 if binary else outputs[:, fits.BASE])
-    if not binary and np.ptp(labels.values[np.isfinite(wanted)]) == 0:
-        wanted = wanted * 0  # what is left is the folds' means, which no cue should be scaled to
-    target = fit_stack(outputs[:, fits.CUES :], wanted, binary)
-    evidence = stacked(target, outputs[:, fits.CUES :])[:, None]
-    spread = np.nanstd(evidence) or np.inf
-    right = (
-        np.array([1.0, 0.0]) if labels.column == "correct" else fit_stack(evidence, correct, True)
-    )
-    return Scaling(target, np.array([1, -np.nanmean(evidence)]) / spread, right)
+    """Fitted on held-out `outputs`, (n_trials, n_columns)."""
+    cues = outputs[:, fits.CUES :]
+    if labels.kind == "binary":
+        target = fit_stack(cues, labels.values, logistic=True)
+    else:
+        residual = labels.values - outputs[:, fits.BASE]
+        if np.ptp(labels.values[np.isfinite(residual)]) == 0:
+            residual *= 0  # what is left is the folds' means, which no cue should be scaled to
+        target = fit_stack(cues, residual, logistic=False)
+    evidence = stacked(target, cues)[:, None]
+    spread = float(np.nanstd(evidence))
+    if spread == 0:
+        spread = np.inf  # a constant says nothing
+    standard = np.array([1, -np.nanmean(evidence)]) / spread
+    if labels.column == "correct":
+        right = np.array([1.0, 0.0])
+    else:
+        right = fit_stack(evidence, correct, logistic=True)
+    return Scaling(target, standard, right)

@@ -48,7 +48,8 @@ def test_planted_effects_are_found_and_not_computed_twice(with_section, run):
         assert abs(maps.times[sample] - wave.latency) < wave.duration + 0.025
     assert not [warning for warning in results.warnings if "eyes" in warning]
 
-    text, steps = study.read_text(encoding="utf-8"), set()
+    text = study.read_text(encoding="utf-8")
+    steps = set()
     study.write_text(text + '[teams]\nrules = ["majority", "rt"]\n', encoding="utf-8")
     with notes.watch(lambda step, *_: steps.add(step.split()[0])):
         again = run(study)

@@ -72,7 +72,8 @@ def test_a_column_of_difficulty_serves_where_no_item_is_shared(run, tmp_path):
 
 @pytest.mark.parametrize("target", ["correct", "confidence"])
 def test_fatigue_in_both_the_eeg_and_the_behaviour_fails_drift(run, tmp_path, target):
-    trials, random = decisions(people=10, items=400), np.random.default_rng(4)
+    trials = decisions(people=10, items=400)
+    random = np.random.default_rng(4)
     tired = wandering(trials)[:, 0]
     errs = random.normal(tired) > 0.8
     other = trials["truth"].map({"old": "new", "new": "old"})
@@ -128,7 +129,8 @@ def test_a_coarse_column_of_difficulty_does_not_hide_what_the_items_show(run, tm
 
 
 def test_epochs_lost_on_errors_are_not_what_the_eeg_added(run, tmp_path):
-    trials, random = decisions(people=8, items=200), np.random.default_rng(7)
+    trials = decisions(people=8, items=200)
+    random = np.random.default_rng(7)
     values = random.normal(-0.5 * wrong(trials))
     lost = random.random(len(trials)) < 0.03 + 0.5 * wrong(trials)
     results = run(with_features(tmp_path, trials, np.where(lost, np.nan, values)))

@@ -42,7 +42,8 @@ def test_no_leak_with_features_of_which_some_are_missing(run, feature_study):
     def flipped(table):
         return gaps(table).assign(truth=(table["truth"] + (table["item"] == 7)) % 2)
 
-    before, after = run(feature_study(change=gaps)), run(feature_study(change=flipped))
+    before = run(feature_study(change=gaps))
+    after = run(feature_study(change=flipped))
     pd.testing.assert_frame_equal(estimates(before, "7"), estimates(after, "7"), check_exact=True)
     assert before.trials["p_correct"].notna().all()
     assert before.trials["decoded_auto"].isna().sum() == 35
@@ -79,6 +80,14 @@ def test_every_protocol_finds_the_planted_signal(run, simulated, tmp_path):
     results = run(folder)
     assert min(mean(results, "auto", protocol=protocol) for protocol in protocols) > 0.7
     assert results.trials["p_correct"].notna().mean() == pytest.approx(0.5, abs=0.04)
+
+
+def test_across_people_p_correct_is_what_was_measured(run, feature_study):
+    results = run(feature_study(decode='protocols = ["cross-person"]'))
+    trials = results.trials
+    brier = ((trials["p_correct"] - trials["correct"]) ** 2).groupby(trials["person"]).mean()
+    measured = results.decoding.query("decoder == 'calibrated' and metric == 'brier'")
+    assert measured["value"].tolist() == pytest.approx(brier.tolist())
 
 
 def test_no_training_epoch_shares_samples_with_a_test_epoch(run, tmp_path):

@@ -20,7 +20,8 @@ def told(trials, delay=0.2):
 
 @pytest.mark.parametrize("decoder", ["auto", "rlda"])
 def test_default_windows_end_before_the_feedback(run, tmp_path, decoder):
-    trials, decode = decisions(items=240), f'decoders = ["{decoder}"]'
+    trials = decisions(items=240)
+    decode = f'decoders = ["{decoder}"]'
     results = run(
         with_recordings(tmp_path, trials, [told(trials)], {30: 0.2}, "feedback = 30", decode)
     )
@@ -30,7 +31,8 @@ def test_default_windows_end_before_the_feedback(run, tmp_path, decoder):
 
 
 def test_zero_phase_filters_would_carry_the_feedback_back(run, tmp_path):
-    trials, events = decisions(), "feedback = 30\n[eeg.preprocessing]\nminimum_phase = false"
+    trials = decisions()
+    events = "feedback = 30\n[eeg.preprocessing]\nminimum_phase = false"
     results = run(with_recordings(tmp_path, trials, [told(trials)], {30: 0.2}, events))
     assert score(results) > 0.9
     assert failed(results) == {"feedback"}
@@ -44,7 +46,8 @@ def test_no_filter_carries_back_an_unnamed_marker_just_past_the_window(run, tmp_
 
 
 def test_a_window_that_was_set_is_obeyed_and_fails(run, tmp_path):
-    trials, decode = decisions(), "windows.response = [0, 0.5]"
+    trials = decisions()
+    decode = "windows.response = [0, 0.5]"
     results = run(
         with_recordings(tmp_path, trials, [told(trials)], {30: 0.2}, "feedback = 30", decode)
     )
@@ -167,7 +170,8 @@ def test_the_eyes_are_read_from_epochs_that_just_hold_the_window(run, tmp_path):
     random = np.random.default_rng(0)
     info = mne.create_info(["Fp1", "Fp2", "Cz"], 250, "eeg")
     for person in range(2):
-        correct, data = random.integers(2, size=80), random.normal(0, 1e-5, (80, 3, 201))
+        correct = random.integers(2, size=80)
+        data = random.normal(0, 1e-5, (80, 3, 201))
         data[correct == 0, :2, 50:100] += 3e-5
         mne.EpochsArray(data, info, verbose="error").save(
             tmp_path / f"{person}-epo.fif", verbose="error"

@@ -6,7 +6,6 @@ import pytest
 
 import covote
 from covote import InputError
-from covote.report.findings import DecodingFacts, Findings
 from covote.report.team_wording import compared
 from covote.study.analyses.team_science import _waits
 from covote.study.settings import StudySettings
@@ -86,10 +85,8 @@ def test_feature_columns_are_timed_only_once_their_wait_is_stated(run, simulate)
     ],
 )
 def test_the_wait_follows_the_decoders_windows(windows, wait):
-    facts = DecodingFacts("correct", "binary", ["auto"], [], 5, {}, [], [], windows, {})
-    findings = Findings("study", False, pd.DataFrame(), decoding=facts)
     settings = StudySettings.parse({"trials": {"files": "log.csv"}}, "The study")
-    waits = _waits(findings, settings, ["majority", "calibrated"], has_eeg=True)
+    waits = _waits(settings, windows, ["majority", "calibrated"], has_eeg=True)
     assert (waits["majority"], waits.get("calibrated")) == (Wait(), wait)
 
 

@@ -20,9 +20,8 @@ from covote.eeg.preprocessing.filters import filter_delay
 from covote.errors import Unavailable, listing
 from covote.jobs.cache import Cache, Entry, content_key
 from covote.jobs.workers import Job
-from covote.report.findings import Findings
 from covote.study.analyses.contrasting import rows_by_person
-from covote.study.analyses.correlates import optional
+from covote.study.analysis_result import AnalysisResult, skipping, stack
 from covote.study.decoding.candidates import Candidate
 from covote.study.decoding.crossvalidation import Decoding
 from covote.study.decoding.fitting import is_built_in
@@ -30,27 +29,33 @@ from covote.study.decoding.stores import Store
 
 _FEWEST_TRIALS = 10
 _MOST_PERTURBED = 5_000_000  # values of one fit's test trials
+_VOLTS_PER_MICROVOLT = 1e-6
 
 
-def analyse_saliency(decoding: Decoding, decoded: dict[str, Array], findings: Findings) -> None:
-    """`decoded` holds the out-of-fold columns of trials.csv."""
-    wants, lead = decoding.settings.correlates.wants, decoding.candidates[0]
+def analyse_saliency(decoding: Decoding, scores: dict[str, FloatArray]) -> AnalysisResult:
+    """`scores` holds each decoder's out-of-fold score per trial."""
+    wants = decoding.settings.correlates.wants
+    lead = decoding.candidates[0]
+    parts = []
+    skipped: dict[str, str] = {}
     if wants("pattern"):
-        with optional(findings, "The activation pattern", "saliency"):
-            _pattern(decoding, lead, decoded[f"decoded_{lead.name}"], findings)
-    for candidate in (c for c in decoding.candidates if c.decoder.reads_eeg):
+        with skipping(skipped, "saliency/The activation pattern"):
+            parts.append(_pattern(decoding, lead, scores[lead.name]))
+    for candidate in decoding.eeg_candidates:
         attends = wants("attention") and hasattr(candidate.decoder, "_attention")
         if attends or wants("perturbation"):
-            with optional(findings, f"Maps of {candidate.name}", "saliency"):
-                _probe(decoding, candidate, wants("perturbation"), attends, findings)
+            with skipping(skipped, f"saliency/Maps of {candidate.name}"):
+                parts += _probe(decoding, candidate, wants("perturbation"), attends)
     if wants("attention") and "asgc" not in decoding.settings.decode.decoders:
-        findings.skipped["saliency/Attention"] = "It needs asgc among decode.decoders."
-    if "perturbation" in findings.objects:
-        findings.methods.append(
+        skipped["saliency/Attention"] = "It needs asgc among decode.decoders."
+    methods = []
+    if any("perturbation" in part.objects for part in parts):
+        methods.append(
             f"Perturbation maps correlated {saliency.ITERATIONS} random changes of each held-out "
             "trial's voltages, or spectral amplitudes, with the change in the decoder's output "
             "(Völker et al., 2018)."
         )
+    return stack([*parts, AnalysisResult(skipped=skipped, methods=methods)])
 
 
 def _check(decoding: Decoding, candidate: Candidate) -> None:
@@ -63,103 +68,140 @@ def _check(decoding: Decoding, candidate: Candidate) -> None:
 def _true_times(decoding: Decoding, candidate: Candidate) -> Layout:
     """The epochs' layout without the filters' delay, so that a map shows when a wave came."""
     assert candidate.recipe is not None
-    layout, first = decoding.store(candidate).layout, decoding.inputs.recordings[0]
-    delay = filter_delay(candidate.recipe.chain, first.rate, first.file.name)
-    delay = round(delay * layout.rate) / layout.rate
-    return replace(layout, windows=tuple(w._replace(start=w.start - delay) for w in layout.windows))
+    layout = decoding.store(candidate).layout
+    recording = decoding.inputs.recordings[0]
+    seconds = filter_delay(candidate.recipe.chain, recording.rate, recording.file.name)
+    delay = round(seconds * layout.rate) / layout.rate
+    windows = [window._replace(start=window.start - delay) for window in layout.windows]
+    return replace(layout, windows=tuple(windows))
 
 
-def _rank(
-    findings: Findings, decoder: str, measure: str, channels: tuple[str, ...], values: FloatArray
-) -> None:
-    table = pd.DataFrame({"decoder": decoder, "measure": measure, "channel": channels})
-    table = table.assign(value=values).sort_values("value", ascending=False, kind="stable")
-    parts = [findings.tables.get("decoder_channels"), table.assign(rank=range(1, len(table) + 1))]
-    findings.tables["decoder_channels"] = pd.concat(parts, ignore_index=True)
+def _ranked(
+    decoder: str, measure: str, layout: Layout, per_channel: FloatArray
+) -> dict[str, pd.DataFrame]:
+    """Rows of `decoder_channels.csv`."""
+    table = pd.DataFrame(
+        {"decoder": decoder, "measure": measure, "channel": layout.channels, "value": per_channel}
+    )
+    table = table.sort_values("value", ascending=False, kind="stable", ignore_index=True)
+    return {"decoder_channels": table.assign(rank=table.index + 1)}
 
 
-def _pattern(decoding: Decoding, lead: Candidate, score: FloatArray, findings: Findings) -> None:
+def _pattern(decoding: Decoding, lead: Candidate, score: FloatArray) -> AnalysisResult:
     _check(decoding, lead)
-    store, jobs = decoding.store(lead), []
     if decoding.labels.kind == "binary":
         score = logit(np.clip(score, 1e-9, 1 - 1e-9))
-    scored = np.flatnonzero(store.usable & np.isfinite(score))
-    for tasks in rows_by_person(decoding.inputs.trials, scored).values():
-        if parts := [(store[r], score[r]) for r in tasks.values() if len(r) >= _FEWEST_TRIALS]:
-            key = content_key("pattern", [(some.key, own) for some, own in parts])
-            jobs.append(Job(key, _covary, (parts,)))
+    store = decoding.store(lead)
+    jobs = _pattern_jobs(decoding.inputs.trials, store, score)
     if not jobs:
         raise Unavailable(f"Nobody has {_FEWEST_TRIALS} decoded trials in one task.")
-    found = decoding.context.workers.map(f"Finding the pattern of {lead.name}", jobs)
-    pattern, shared = (np.mean([e.arrays[n] for e in found], axis=0) for n in ("pattern", "shared"))
+    people = decoding.context.workers.map(f"Finding the pattern of {lead.name}", jobs)
+    pattern = np.mean([entry.arrays["pattern"] for entry in people], axis=0)
+    shared = np.mean([entry.arrays["shared"] for entry in people], axis=0)
+
     layout = store.layout
-    _rank(findings, lead.name, "pattern", layout.channels, shared)
+    tables = _ranked(lead.name, "pattern", layout, shared)
     if not layout.windows:
-        return
+        return AnalysisResult(tables=tables)
     info = make_info(layout.channels, layout.rate)
-    findings.objects["pattern"] = as_evokeds(
-        pattern * 1e-6, _true_times(decoding, lead), info, lead.name, len(jobs)
-    )
-    findings.methods.append(
-        f"The activation pattern of {lead.name} was the covariance of each person's epochs with "
-        "its standardised out-of-fold output (Haufe et al., 2014)."
-    )
+    volts = pattern * _VOLTS_PER_MICROVOLT
+    evokeds = as_evokeds(volts, _true_times(decoding, lead), info, lead.name, len(people))
+    objects: dict[str, Any] = {"pattern": evokeds}
     if eyes := saliency.eye_channels_leaned_on(layout.channels, shared):
-        findings.objects["eye_channels"] = eyes
+        objects["eye_channels"] = eyes
         notes.warn(
             f"The decoder {lead.name} leans on channels near the eyes ({listing(eyes)}), so it may "
             "read blinks or eye movements and not the brain. Leave them out with eeg.channels, and "
             "see whether the result holds."
         )
+    method = (
+        f"The activation pattern of {lead.name} was the covariance of each person's epochs with "
+        "its standardised out-of-fold output (Haufe et al., 2014)."
+    )
+    return AnalysisResult(tables=tables, objects=objects, methods=[method])
 
 
-def _covary(cache: Cache, parts: list[tuple[Store, FloatArray]]) -> Entry:
+def _pattern_jobs(trials: pd.DataFrame, store: Store, score: FloatArray) -> list[Job]:
+    """One per person who has enough scored trials in some task."""
+    scored = np.flatnonzero(store.usable & np.isfinite(score))
+    jobs = []
+    for by_task in rows_by_person(trials, scored).values():
+        enough = [rows for rows in by_task.values() if len(rows) >= _FEWEST_TRIALS]
+        tasks = [(store[rows], score[rows]) for rows in enough]
+        if tasks:
+            key = content_key("pattern", [(epochs.key, scores) for epochs, scores in tasks])
+            jobs.append(Job(key, _covary, (tasks,)))
+    return jobs
+
+
+def _covary(cache: Cache, tasks: list[tuple[Store, FloatArray]]) -> Entry:
     """`shared` is each channel's mean squared correlation with the score."""
-    found = [saliency.covariation(store.load(cache).data, score) for store, score in parts]
-    patterns, correlations = (np.array(part) for part in zip(*found, strict=True))
-    shared = (correlations**2).reshape(*correlations.shape[:2], -1).mean(axis=(0, 2))
-    return Entry({"pattern": patterns.mean(axis=0), "shared": shared})
+    per_task = [saliency.covariation(store.load(cache).data, score) for store, score in tasks]
+    patterns, correlations = zip(*per_task, strict=True)
+    squared = np.array(correlations) ** 2
+    n_tasks, n_channels = squared.shape[:2]
+    shared = squared.reshape(n_tasks, n_channels, -1).mean(axis=(0, 2))
+    return Entry({"pattern": np.mean(patterns, axis=0), "shared": shared})
 
 
 def _probe(
-    decoding: Decoding, candidate: Candidate, perturbs: bool, attends: bool, findings: Findings
-) -> None:
-    """Fit the first protocol's folds again, and average the maps of their test trials."""
+    decoding: Decoding, candidate: Candidate, perturbs: bool, attends: bool
+) -> list[AnalysisResult]:
     if perturbs:
         _check(decoding, candidate)
-    decoder, store, labels = candidate.decoder, decoding.store(candidate), decoding.labels
-    if not (layout := store.layout).windows:
+    name = candidate.name
+    layout = decoding.store(candidate).layout
+    if not layout.windows:
         raise Unavailable("They need waveforms, and this study has only feature columns.")
-    split, spans = decoding.split(decoding.settings.decode.protocols[0]), decoding.spans(candidate)
-    most, how = decoder._most_trials(layout), (perturbs, attends)
-    fits = plan_fits(split, rounds(split, False), labels, store.usable, spans, False, most).fits
-    jobs, sizes = [], []
-    for index, fit in enumerate(fits):
-        test = thinned(fit.test, max(_FEWEST_TRIALS, _MOST_PERTURBED // int(np.prod(layout.shape))))
-        train, known, seed = store[fit.train], labels.for_fit(fit.train), decoding.context.seed
-        rest, key = (known, *how, seed * len(fits) + index), None
-        if is_built_in(decoder):
-            key = content_key(
-                "probe", decoder.name, decoder.get_params(), train.key, store[test].key, rest
-            )
-        jobs.append(Job(key, _fit_and_probe, (decoder, train, store[test], *rest)))
-        sizes.append(len(fit.test))
-    found = decoding.context.workers.map(f"Probing {candidate.name}", jobs)
-    maps = {
-        name: np.average([entry.arrays[name] for entry in found], axis=0, weights=sizes)
-        for name in found[0].arrays
-    }
+    maps = _mean_maps(decoding, candidate, perturbs, attends)
+    parts = []
     if perturbs:
-        maps_of = findings.objects.setdefault("perturbation", {})
-        maps_of[candidate.name] = saliency.as_perturbation(maps, _true_times(decoding, candidate))
+        perturbation = saliency.as_perturbation(maps, _true_times(decoding, candidate))
         strength = np.sqrt((maps["time"] ** 2).mean(axis=1))
-        _rank(findings, candidate.name, "perturbation", layout.channels, strength)
+        tables = _ranked(name, "perturbation", layout, strength)
+        parts.append(AnalysisResult(tables=tables, objects={"perturbation": {name: perturbation}}))
     if attends:
-        names = list(layout.channels)
-        findings.objects["attention"] = pd.DataFrame(maps["attention"], names, names)
-        _rank(
-            findings, candidate.name, "attention", layout.channels, maps["attention"].mean(axis=0)
-        )
+        channels = list(layout.channels)
+        attention = pd.DataFrame(maps["attention"], index=channels, columns=channels)
+        tables = _ranked(name, "attention", layout, maps["attention"].mean(axis=0))
+        parts.append(AnalysisResult(tables=tables, objects={"attention": attention}))
+    return parts
+
+
+def _mean_maps(
+    decoding: Decoding, candidate: Candidate, perturbs: bool, attends: bool
+) -> dict[str, FloatArray]:
+    """Fit the first protocol's folds again, and average the maps of their test trials."""
+    decoder = candidate.decoder
+    store = decoding.store(candidate)
+    split = decoding.split(decoding.settings.decode.protocols[0])
+    plan = plan_fits(
+        split,
+        rounds(split, nested=False),
+        decoding.labels,
+        store.usable,
+        decoding.spans(candidate),
+        pools=False,
+        most=decoder._most_trials(store.layout),
+    )
+    most_tested = max(_FEWEST_TRIALS, _MOST_PERTURBED // int(np.prod(store.layout.shape)))
+    jobs = []
+    for index, fit in enumerate(plan.fits):
+        train = store[fit.train]
+        test = store[thinned(fit.test, most_tested)]
+        seed = decoding.context.seed * len(plan.fits) + index
+        options = (decoding.labels.for_fit(fit.train), perturbs, attends, seed)
+        key = None
+        if is_built_in(decoder):
+            parameters = decoder.get_params()
+            key = content_key("probe", decoder.name, parameters, train.key, test.key, options)
+        jobs.append(Job(key, _fit_and_probe, (decoder, train, test, *options)))
+    entries = decoding.context.workers.map(f"Probing {candidate.name}", jobs)
+    n_tested = [len(fit.test) for fit in plan.fits]
+    return {
+        name: np.average([entry.arrays[name] for entry in entries], axis=0, weights=n_tested)
+        for name in entries[0].arrays
+    }
 
 
 def _fit_and_probe(
@@ -176,5 +218,9 @@ def _fit_and_probe(
 
     fitted: Any = clone(decoder).fit(train.load(cache), labels)
     samples = test.load(cache)
-    maps = saliency.perturb(fitted, samples, saliency.ITERATIONS, seed) if perturbs else {}
-    return Entry(maps | ({"attention": fitted._attention(samples)} if attends else {}))
+    maps = {}
+    if perturbs:
+        maps = saliency.perturb(fitted, samples, saliency.ITERATIONS, seed)
+    if attends:
+        maps["attention"] = fitted._attention(samples)
+    return Entry(maps)

@@ -9,76 +9,88 @@ from covote.decoders.catalogue import decoder_class
 from covote.errors import listing
 from covote.jobs.cache import Cache, Entry, content_key
 from covote.jobs.workers import Job, Workers
-from covote.report.findings import Findings
+from covote.study.analyses.teams import Teams
+from covote.study.analysis_result import AnalysisResult
+from covote.study.context import Context
+from covote.study.decoding.estimates import Estimates
 from covote.study.settings import StudySettings
-from covote.teams.evaluation import TeamResults
 from covote.teams.rules import RULES
 from covote.teams.science.tables import TABLE_GROUPS, ScienceInputs, rule_waits, why_absent
 from covote.teams.science.timed_votes import Wait
 
+Windows = Mapping[str, tuple[float, float]]
 _ROLES = ["person", "kind", "task", "item", "truth", "choice", "correct", "rt"]
 
 
-def analyse_team_science(
-    findings: Findings,
-    settings: StudySettings,
-    trials: pd.DataFrame,
-    teams: TeamResults,
-    has_eeg: bool,
-    workers: Workers,
-    seed: int,
-) -> None:
-    """`has_eeg` says that the calibrated rule had EEG to use."""
-    waits = _waits(findings, settings, list(teams.weights), has_eeg)
-    material = ScienceInputs.of(trials, teams, waits, settings.teams, seed)
-    roles = trials[[role for role in _ROLES if role in trials]]
-    key = content_key(roles, teams.weights, teams.table, waits, settings.teams, seed)
+def analyse_team_science(context: Context, estimates: Estimates, teams: Teams) -> AnalysisResult:
+    evaluated = teams.evaluated
+    if evaluated is None:
+        return AnalysisResult()
+    settings = context.settings
+    rules = list(evaluated.weights)
+    windows = estimates.facts.windows if estimates.facts else {}
+    has_eeg = estimates.cues.p_correct_no_eeg is not None
+    waits = _waits(settings, windows, rules, has_eeg)
+    inputs = ScienceInputs.of(teams.trials, evaluated, waits, settings.teams, context.seed)
+
+    votes = teams.trials.filter(_ROLES)
+    key = content_key(votes, teams.weights, evaluated.table, waits, settings.teams, context.seed)
+    tables = _tables(inputs, key, context.workers)
+    names = [name for group in TABLE_GROUPS for name in group.tables]
+    skipped = {name: why_absent(name, inputs) for name in names if name not in tables}
+
+    methods = [text for name, text in _METHODS.items() if name in tables]
+    if "team_time" in tables:
+        _tell_of_untimed(inputs, [rule for rule in rules if rule not in waits])
+        methods.insert(0, _timing(teams.trials, waits))
+    return AnalysisResult(tables=tables, skipped=skipped, methods=methods)
+
+
+def _tables(inputs: ScienceInputs, key: str, workers: Workers) -> dict[str, pd.DataFrame]:
+    """The tables that the data allow, by a job for each group."""
     jobs = [
-        Job(content_key("team science", key, n), _run, (material, n))
-        for n in range(len(TABLE_GROUPS))
+        Job(content_key("team science", key, index), _run, (inputs, index))
+        for index in range(len(TABLE_GROUPS))
     ]
-    for part, entry in zip(TABLE_GROUPS, workers.map("Studying teams", jobs), strict=True):
-        for name in part.tables:
-            if stored := entry.values.get(name):
-                findings.tables[name] = pd.DataFrame(stored["cells"]).astype(stored["types"])
-            else:
-                findings.skipped[name] = why_absent(name, material)
-    if "team_time" in findings.tables:
-        if untimed := [rule for rule in teams.weights if rule not in waits]:
-            notes.warn(
-                f"These rules use EEG and were not timed: {listing(untimed)}. Set teams.eeg_wait "
-                "to the seconds after a response at which its EEG measures are complete."
-            )
-        if left_out := int((~material.panel.timed).sum()):
-            notes.say(f"Team times leave out items on which nobody has an RT ({left_out:,}).")
-        findings.methods.append(_timing(trials, waits))
-    findings.methods += [text for name, text in _METHODS.items() if name in findings.tables]
+    return {
+        name: pd.DataFrame(stored["cells"]).astype(stored["types"])
+        for entry in workers.map("Studying teams", jobs)
+        for name, stored in entry.values["tables"].items()
+    }
 
 
-def _run(cache: Cache, material: ScienceInputs, part: int) -> Entry:
-    def stored(table: pd.DataFrame) -> dict[str, object]:
-        return {"cells": table.to_dict("list"), "types": table.dtypes.astype(str).to_dict()}
+def _run(cache: Cache, inputs: ScienceInputs, index: int) -> Entry:
+    stored = {
+        name: {"cells": table.to_dict("list"), "types": table.dtypes.astype(str).to_dict()}
+        for name, table in TABLE_GROUPS[index].run(inputs).items()
+    }
+    return Entry(values={"tables": stored})
 
-    return Entry(
-        values={name: stored(table) for name, table in TABLE_GROUPS[part].run(material).items()}
-    )
+
+def _tell_of_untimed(inputs: ScienceInputs, untimed_rules: list[str]) -> None:
+    if untimed_rules:
+        notes.warn(
+            f"These rules use EEG and were not timed: {listing(untimed_rules)}. Set teams.eeg_wait "
+            "to the seconds after a response at which its EEG measures are complete."
+        )
+    if left_out := int((~inputs.panel.timed).sum()):
+        notes.say(f"Team times leave out items on which nobody has an RT ({left_out:,}).")
 
 
 def _waits(
-    findings: Findings, settings: StudySettings, rules: list[str], has_eeg: bool
+    settings: StudySettings, windows: Windows, rules: list[str], has_eeg: bool
 ) -> dict[str, Wait]:
-    """As stated, or else until the windows of the rule's decoder end."""
+    """As stated, or else until the windows end: the first decoder's, or those of pca-lars."""
     if settings.teams.eeg_wait is not None:
         return rule_waits(rules, Wait(settings.teams.eeg_wait), has_eeg)
-    facts = findings.decoding
-    waits = rule_waits(rules, _until_complete(facts.windows if facts else {}), has_eeg)
+    waits = rule_waits(rules, _until_complete(windows), has_eeg)
     if neural := [rule for rule in waits if "nf" in RULES[rule].needs]:
-        windows = settings.decode.windows or decoder_class("pca-lars").windows
-        waits |= rule_waits(neural, _until_complete(windows), has_eeg)
+        of_pca_lars = settings.decode.windows or decoder_class("pca-lars").windows
+        waits |= rule_waits(neural, _until_complete(of_pca_lars), has_eeg)
     return waits
 
 
-def _until_complete(windows: Mapping[str, tuple[float, float]]) -> Wait | None:
+def _until_complete(windows: Windows) -> Wait | None:
     """Unknown for feature columns, which have no windows, and for feedback."""
     if not windows or "feedback" in windows:
         return None

@@ -1,76 +1,57 @@
-"""The tables that follow from the trials and their estimates."""
+"""How often a study's teams err, under each rule."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from covote import notes
-from covote.crossval.summary import compare_decoders, mean_over_people
-from covote.errors import Unavailable, listing
-from covote.jobs.workers import Workers
-from covote.report.findings import Findings, TeamFacts
-from covote.study.analyses.team_science import analyse_team_science
-from covote.study.decoding.estimates import Estimates
-from covote.study.inputs import Inputs
-from covote.study.settings import StudySettings
-from covote.teams.evaluation import analyse_teams
+from covote.errors import Unavailable
+from covote.report.findings import TeamFacts
+from covote.study.analysis_result import AnalysisResult
+from covote.study.context import Context
+from covote.teams.evaluation import TeamResults, analyse_teams
 from covote.teams.rules import Cues
 
 
-def analyse(
-    findings: Findings,
-    settings: StudySettings,
-    inputs: Inputs,
-    estimates: Estimates,
-    workers: Workers,
-    seed: int,
-) -> None:
-    tables, columns = findings.tables, {"p_correct": estimates.cues.p_correct} | estimates.columns
-    tables |= estimates.tables
-    if "decoding" in tables:
-        tables["decoding_summary"] = mean_over_people(
-            tables["decoding"], ["decoder", "protocol", "metric"]
+@dataclass(frozen=True)
+class Teams:
+    result: AnalysisResult
+    trials: pd.DataFrame  # those that teams are scored on
+    evaluated: TeamResults | None  # None if the trials form no teams
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """A column per rule, and a row for each of `trials`."""
+        return self.evaluated.weights if self.evaluated else pd.DataFrame()
+
+    @property
+    def facts(self) -> TeamFacts | None:
+        if (teams := self.evaluated) is None:
+            return None
+        return TeamFacts(
+            teams.pseudo, teams.n_items, teams.n_people, teams.n_options, teams.skipped
         )
-        if facts := findings.decoding:
-            tables["decoding_tests"] = compare_decoders(
-                facts.comparable(tables["decoding"]), facts.metrics
-            )
-    if inputs.recordings:
-        tables["recordings"] = inputs.recording_table()
+
+
+def form_teams(context: Context, cues: Cues) -> Teams:
+    trials, cues = _tested(context.trials, cues)
     try:
-        weights = _teams(findings, settings, inputs.trials, estimates.cues, workers, seed)
-        columns |= {f"weight_{rule}": weights[rule] for rule in weights if rule != "majority"}
+        evaluated = analyse_teams(trials, context.settings.teams, cues, context.seed)
     except Unavailable as reason:
-        findings.skipped["teams"] = reason.sentence
-    if clashes := [name for name in columns if name in inputs.trials]:
-        notes.say(f"In trials.csv, the log's own {listing(clashes)} got the ending _in_log.")
-    renamed = {name: _free_name(name, inputs.trials) for name in clashes}
-    tables["trials"] = inputs.trials.rename(columns=renamed).assign(**columns)
+        return Teams(AnalysisResult(skipped={"teams": reason.sentence}), trials, None)
+    tables = {"teams": evaluated.table}
+    if evaluated.eeg_gain is not None:
+        tables["eeg_gain"] = evaluated.eeg_gain
+    if evaluated.paper_tests is not None:
+        tables["paper_tests"] = evaluated.paper_tests
+    return Teams(AnalysisResult(tables=tables), trials, evaluated)
 
 
-def _free_name(name: str, trials: pd.DataFrame) -> str:
-    return _free_name(f"{name}_in_log", trials) if name in trials else name
-
-
-def _teams(
-    findings: Findings,
-    settings: StudySettings,
-    trials: pd.DataFrame,
-    cues: Cues,
-    workers: Workers,
-    seed: int,
-) -> pd.DataFrame:
-    if cues.folds is not None and not (tested := cues.folds >= 0).all():
-        notes.say(f"Teams are scored on the {tested.sum():,} trials that the protocol tests.")
-        parts = {name: cue[tested] for name, cue in vars(cues).items() if cue is not None}
-        trials, cues = trials[np.asarray(tested)], replace(cues, **parts)
-    teams = analyse_teams(trials, settings.teams, cues, seed)
-    found = {"teams": teams.table, "eeg_gain": teams.eeg_gain, "paper_tests": teams.paper_tests}
-    findings.tables |= {name: table for name, table in found.items() if table is not None}
-    findings.teams = TeamFacts(
-        teams.pseudo, teams.n_items, teams.n_people, teams.n_options, teams.skipped
-    )
-    has_eeg = cues.p_correct_no_eeg is not None
-    analyse_team_science(findings, settings, trials, teams, has_eeg, workers, seed)
-    return teams.weights
+def _tested(trials: pd.DataFrame, cues: Cues) -> tuple[pd.DataFrame, Cues]:
+    """Without the trials that a protocol such as `temporal` only trains on."""
+    if cues.folds is None or (cues.folds >= 0).all():
+        return trials, cues
+    tested = cues.folds >= 0
+    notes.say(f"Teams are scored on the {tested.sum():,} trials that the protocol tests.")
+    of_tested = {name: cue[tested] for name, cue in vars(cues).items() if cue is not None}
+    return trials[tested], replace(cues, **of_tested)

@@ -9,6 +9,7 @@ from covote.arrays import FloatArray
 from covote.crossval.held_out import HeldOut
 from covote.crossval.protocols import Split
 from covote.errors import InputError
+from covote.study.analysis_result import AnalysisResult
 from covote.study.controls import scores, timing
 from covote.study.controls.eye_signals import decode_from_eyes
 from covote.study.controls.outcome import NOT_RUN, Outcome, Subject
@@ -27,20 +28,28 @@ _CONTROLS: dict[str, Callable[[Subject, Inputs], Outcome]] = {
 }
 
 
-def control_decoders(
-    decoding: Decoding, split: Split, held_out: Mapping[str, FloatArray]
-) -> pd.DataFrame:
-    """For every decoder that reads EEG, from its score for each trial under that split."""
-    from_eyes, subjects = partial(decode_from_eyes, decoding, split), []
-    for candidate in decoding.candidates:
-        if candidate.decoder.reads_eeg:
-            score = held_out[candidate.name]
-            held = HeldOut.of(decoding.inputs.trials, decoding.labels, score, split.folds)
-            subjects.append(Subject(candidate.name, held, candidate.recipe, from_eyes))
-    return run_controls(decoding.settings.decode.controls, subjects, decoding.inputs)
+def analyse_controls(
+    decoding: Decoding, held_out_scores: Mapping[str, FloatArray], split: Split | None = None
+) -> AnalysisResult:
+    """For every decoder that reads EEG, from its score for each trial.
+
+    `split` is what the scores were held out by; by default, the first protocol.
+    """
+    settings = decoding.settings.decode
+    split = split or decoding.split(settings.protocols[0])
+    from_eyes = partial(decode_from_eyes, decoding, split)
+    subjects = []
+    for candidate in decoding.eeg_candidates:
+        score = held_out_scores[candidate.name]
+        held_out = HeldOut.of(decoding.inputs.trials, decoding.labels, score, split.folds)
+        subjects.append(Subject(candidate.name, held_out, candidate.recipe, from_eyes))
+    return run_controls(settings.controls, subjects, decoding.inputs)
 
 
-def run_controls(names: Sequence[str], subjects: Sequence[Subject], inputs: Inputs) -> pd.DataFrame:
+def run_controls(
+    names: Sequence[str], subjects: Sequence[Subject], inputs: Inputs
+) -> AnalysisResult:
+    """There is no table without a control or a subject."""
     rows = []
     for subject in subjects:
         for name in names:
@@ -49,5 +58,7 @@ def run_controls(names: Sequence[str], subjects: Sequence[Subject], inputs: Inpu
             except InputError as obstacle:
                 outcome = Outcome(NOT_RUN, obstacle.args[0])
             rows.append((name, subject.name, outcome.verdict, *outcome.score, outcome.reason))
+    if not rows:
+        return AnalysisResult()
     columns = ["control", "decoder", "verdict", "value", "low", "high", "reason"]
-    return pd.DataFrame(rows, columns=columns)
+    return AnalysisResult(tables={"controls": pd.DataFrame(rows, columns=columns)})

@@ -28,16 +28,19 @@ _STEPS = {"band": (0.5, 12.0), "rate": 32.0}
 
 def eye_channels(inputs: Inputs) -> tuple[list[str], list[str]]:
     """The EOG channels, and the electrodes around the eyes, that every recording has."""
-    layouts = list(dict.fromkeys(one.layout for one in inputs.recordings if one.layout))
-    eog, eeg = (
-        [name for name in layouts[0].of_kind(kind) if all(name in o.of_kind(kind) for o in layouts)]
-        for kind in ("eog", "eeg")
-    )
+    eog = _in_every_recording(inputs, "eog")
+    eeg = _in_every_recording(inputs, "eeg")
     if not eeg:
         return eog, []
-    closeness = np.nan_to_num(positions(_SITES) @ positions(eeg).T / HEAD_RADIUS**2, nan=-1)
-    nearest = closeness.argmax(axis=1)[closeness.max(axis=1) > np.cos(_NEAR)]
+    cosines = np.nan_to_num(positions(_SITES) @ positions(eeg).T / HEAD_RADIUS**2, nan=-1)
+    has_neighbour = cosines.max(axis=1) > np.cos(_NEAR)
+    nearest = cosines.argmax(axis=1)[has_neighbour]
     return eog, [eeg[index] for index in np.unique(nearest)]
+
+
+def _in_every_recording(inputs: Inputs, kind: str) -> list[str]:
+    first, *others = (one.layout.of_kind(kind) for one in inputs.recordings if one.layout)
+    return [name for name in first if all(name in names for names in others)]
 
 
 def decode_from_eyes(decoding: Decoding, split: Split, recipe: Recipe) -> FloatArray:

@@ -63,8 +63,10 @@ def drift(subject: Subject, inputs: Inputs) -> Outcome:
 
 def difficulty(subject: Subject, inputs: Inputs) -> Outcome:
     """By the log's column, and among all trials of one item. A failure of either counts."""
-    held, trials, ways = subject.held.detrended(), inputs.trials, {}
-    for name in (name for name in trials.columns if name.casefold() == "difficulty"):
+    held = subject.held.detrended()
+    trials = inputs.trials
+    ways = {}
+    for name in trials.columns[trials.columns.str.casefold() == "difficulty"]:
         cells = _column(held, inputs, name)
         numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float)
         is_graded = len(np.unique(numbers[np.isfinite(numbers)])) > _MOST_LEVELS
@@ -76,7 +78,8 @@ def difficulty(subject: Subject, inputs: Inputs) -> Outcome:
     if not ways:
         raise Unavailable("The log has no column difficulty, and no items that could stand in.")
     outcomes = [_among(held, strata, "difficulty", alike) for alike, strata in ways.items()]
-    return min(outcomes, key=lambda outcome: outcome.verdict != FAILED)
+    failures = [outcome for outcome in outcomes if outcome.verdict == FAILED]
+    return failures[0] if failures else outcomes[0]
 
 
 def _column(held: HeldOut, inputs: Inputs, name: str) -> pd.Series:
@@ -95,7 +98,8 @@ def _among(held: HeldOut, strata: IntArray, control: str, alike: str) -> Outcome
     plain, left = held.margins().align(held.margins(strata), join="inner")
     if len(left) < 2:
         raise Unavailable(f"Too few {alike} differ in what is decoded.")
-    score, measure = _score(held, left), _MEASURES[held.labels.kind]
+    score = _score(held, left)
+    measure = _MEASURES[held.labels.kind]
     if not held.is_above_chance():
         return Outcome(NOT_RUN, _AT_CHANCE, score)
     if left.mean() >= _MOST * plain.mean():
@@ -116,18 +120,26 @@ def eyes(subject: Subject, inputs: Inputs) -> Outcome:
     """Some of the brain's signal reaches the forehead too. So where the eyes alone reach little
     more than half of the score, most of it must also be gone among trials in which they are alike.
     """
-    held, recipe = subject.held.detrended(), subject.require_recipe("eye signals")
+    recipe = subject.require_recipe("eye signals")
+    held = subject.held.detrended()
     if not held.is_above_chance():
         raise Unavailable(_AT_CHANCE)
     from_eyes = subject.held.scored_by(subject.from_eyes(recipe)).detrended()
-    alike = (held.same if held.labels.kind == "classes" else held.similar)(from_eyes.score)
-    alone, plain = from_eyes.margins(), held.margins().mean()
-    score, share = _score(held, alone), alone.mean() / plain
-    explains = share > _BY_FAR_MOST or held.margins(alike).mean() < _MOST * plain
-    channels = listing(short_name(name) for names in eye_channels(inputs) for name in names)
-    found = f"From {channels} alone, the {_MEASURES[held.labels.kind]} is {score.value:z.2f}."
+    if held.labels.kind == "classes":
+        eyes_alike = held.same(from_eyes.score)
+    else:
+        eyes_alike = held.similar(from_eyes.score)
+    plain = held.margins().mean()
+    eyes_alone = from_eyes.margins()
+    share = eyes_alone.mean() / plain
+    explains = share > _BY_FAR_MOST or held.margins(eyes_alike).mean() < _MOST * plain
+
+    score = _score(held, eyes_alone)
+    eog, frontal = eye_channels(inputs)
+    channels = listing(map(short_name, [*eog, *frontal]))
+    reason = f"From {channels} alone, the {_MEASURES[held.labels.kind]} is {score.value:z.2f}."
     if share > _MOST and explains and from_eyes.is_above_chance():
-        return Outcome(FAILED, f"{found} {_REMEDIES['eyes']}", score)
+        return Outcome(FAILED, f"{reason} {_REMEDIES['eyes']}", score)
     if share > _MOST:
-        found += " The decoder keeps most of its score where those signals are alike."
-    return Outcome(PASSED, found, score)
+        reason += " The decoder keeps most of its score where those signals are alike."
+    return Outcome(PASSED, reason, score)

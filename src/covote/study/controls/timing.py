@@ -24,7 +24,8 @@ _EVENTS = {
 
 
 def feedback(subject: Subject, inputs: Inputs) -> Outcome:
-    windows, held = subject.require_recipe("times").windows, subject.held
+    windows = subject.require_recipe("times").windows
+    held = subject.held
     if held.labels.is_confidence and _next_stimulus_tells(inputs, windows):
         return Outcome(
             FAILED,
@@ -44,7 +45,8 @@ def feedback(subject: Subject, inputs: Inputs) -> Outcome:
 def rating(subject: Subject, inputs: Inputs) -> Outcome:
     if subject.held.labels.column != "confidence":
         raise Unavailable("It is for decoders of ratings.")
-    windows, rows = subject.require_recipe("times").windows, subject.held.rows
+    windows = subject.require_recipe("times").windows
+    rows = subject.held.rows
     sees_response = _share(reaches(inputs, windows, "response", _KEY_TRAVEL)[rows]) > _FEW_TRIALS
     if sees_response and _response_gives_the_rating(inputs):
         return Outcome(
@@ -64,11 +66,11 @@ def rating(subject: Subject, inputs: Inputs) -> Outcome:
 
 def _before(event: str, subject: Subject, inputs: Inputs, lead: float) -> Outcome:
     """Whether the windows end `lead` seconds before an event, and before what might be it."""
-    recipe, rows = subject.require_recipe("times"), subject.held.rows
+    recipe = subject.require_recipe("times")
+    rows = subject.held.rows
     what, harm = _EVENTS[event]
-    named, unnamed = (
-        _share(reaches(inputs, recipe.windows, e, lead)[rows]) for e in (event, "unnamed")
-    )
+    named = _share(reaches(inputs, recipe.windows, event, lead)[rows])
+    unnamed = _share(reaches(inputs, recipe.windows, "unnamed", lead)[rows])
     if named > _FEW_TRIALS:
         return Outcome(
             FAILED,
@@ -76,7 +78,8 @@ def _before(event: str, subject: Subject, inputs: Inputs, lead: float) -> Outcom
             "End decode.windows sooner, or leave it unset.",
         )
     codes = dict.fromkeys(code for matched in inputs.recordings for code in matched.unnamed)
-    marker, has_unnamed = f"marker {listing(codes, 4)}", has_unnamed_marker(inputs)
+    marker = f"marker {listing(codes, 4)}"
+    has_unnamed = has_unnamed_marker(inputs)
     suspicion = (
         f"A window reaches {marker}, which follows the response, in {unnamed:.0%} of trials. If "
         f"that is {what}, the decoder may read {harm}: name it in eeg.events.{event}."
@@ -108,8 +111,8 @@ def _response_gives_the_rating(inputs: Inputs) -> bool:
     """Whether knowing the response's code saves nearly all wrong guesses at the rating."""
     blind = knowing = 0
     for matched in inputs.recordings:
-        counts = pd.crosstab(matched.keys, inputs.trials["confidence"].to_numpy()[matched.rows])
-        counts = counts.to_numpy()
+        ratings = inputs.trials["confidence"].to_numpy()[matched.rows]
+        counts = pd.crosstab(matched.keys, ratings).to_numpy()  # (codes, ratings)
         blind += counts.sum() - counts.sum(axis=0).max(initial=0)
         knowing += counts.sum() - counts.max(axis=1, initial=0).sum()
     return bool(knowing < 0.1 * blind)
@@ -123,7 +126,8 @@ def _next_stimulus_tells(inputs: Inputs, windows: Windows) -> bool:
     following = _next_stimuli(inputs)
     if _share(following < window_ends(inputs, windows)) <= _FEW_TRIALS:
         return False
-    correct, distances = inputs.trials["correct"].to_numpy(dtype=float), []
+    correct = inputs.trials["correct"].to_numpy(dtype=float)
+    distances = []
     for event in ("stimulus", "response"):
         delay = following - event_times(inputs, event)
         delay = delay.round(1)  # coarser than any jitter of frames

@@ -10,7 +10,7 @@ from covote import notes
 from covote.behaviour.levels import has
 from covote.crossval.labels import Kind, Labels
 from covote.decoders.base import Decoder
-from covote.decoders.catalogue import BASELINES, HOMES, baselines_last, decoder_class, make_decoder
+from covote.decoders.catalogue import HOMES, baselines_last, decoder_class, make_decoder
 from covote.decoders.samples import Layout, Window
 from covote.errors import CovoteError, InputError
 from covote.report.findings import DecodingFacts
@@ -27,42 +27,56 @@ class Candidate:
 
 
 def choose_decoders(
-    settings: StudySettings, inputs: Inputs, labels: Labels, seed: int, own: Mapping[str, Any]
+    settings: StudySettings,
+    inputs: Inputs,
+    labels: Labels,
+    seed: int,
+    estimators: Mapping[str, Any],
 ) -> list[Candidate]:
-    """The user's own estimators come first. A scale is compared with the baselines unasked."""
-    decode, trials = settings.decode, inputs.trials
-    has_rt = has(trials, "rt") and labels.column != "rt"
-    names = [*own, *(decode.decoders if "decoders" in decode.model_fields_set or not own else [])]
-    if labels.kind == "scale":
-        names += BASELINES[: 1 + has_rt]
+    """The user's `estimators` come first. The problems of all decoders are raised at once."""
+    decode = settings.decode
+    has_rt = has(inputs.trials, "rt") and labels.column != "rt"
+    names = list(estimators)
+    if not estimators or "decoders" in decode.model_fields_set:
+        names += decode.decoders
+    if labels.kind == "scale":  # it is compared with the baselines unasked
+        names += ["mean", "rt"] if has_rt else ["mean"]
     if unused := decode.settings.keys() - set(names):
         notes.warn(f"decode.settings.{min(unused)} has no effect: it is not among decode.decoders.")
-    chosen, problems = [], []
+    chosen = []
+    problems = []
     for name in baselines_last(names):
         try:
-            decoder = (
-                _own_decoder(name, own[name])
-                if name in own
-                else _named(name, settings, labels, seed)
-            )
-            recipe = None
-            if settings.eeg and not decode.features:
-                recipe = choose_recipe(
-                    decoder.preprocessing, decoder.windows, decode.windows, settings.eeg, inputs
-                )
-                if decoder.reads_eeg:
-                    of_ratings = labels.column == "confidence"
-                    recipe = stopped_in_time(recipe, inputs, of_ratings, not decode.windows)
+            if name in estimators:
+                decoder = _wrapped(name, estimators[name])
+            else:
+                decoder = _built_in(name, settings, labels, seed)
+            recipe = _recipe(decoder, settings, inputs, labels)
             decoder._check(_layout(recipe, inputs, decode.features), has_rt)
             chosen.append(Candidate(name, decoder, recipe))
         except CovoteError as error:
-            problems += [
-                line if name in line or i else f"Decoder {name}: {line}"
-                for i, line in enumerate(error.args)
-            ]
+            cause, *remedies = error.args
+            if name not in cause:
+                cause = f"Decoder {name}: {cause}"
+            problems += [cause, *remedies]
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return chosen
+
+
+def _recipe(
+    decoder: Decoder, settings: StudySettings, inputs: Inputs, labels: Labels
+) -> Recipe | None:
+    """The study's windows and steps win over the decoder's."""
+    if not settings.eeg or settings.decode.features:
+        return None
+    steps = decoder.preprocessing | settings.eeg.preprocessing.model_dump(exclude_unset=True)
+    chosen = settings.decode.windows
+    recipe = choose_recipe(steps, decoder.windows, chosen, inputs)
+    if not decoder.reads_eeg:
+        return recipe
+    of_ratings = labels.column == "confidence"
+    return stopped_in_time(recipe, inputs, of_ratings, shorten=not chosen)
 
 
 def describe_decoders(
@@ -82,7 +96,7 @@ def describe_decoders(
         decoders=[candidate.name for candidate in candidates],
         protocols=protocols,
         folds=folds,
-        settings={c.name: c.decoder.get_params(deep=False) for c in candidates},
+        settings={each.name: each.decoder.get_params(deep=False) for each in candidates},
         features=channels if reads_eeg and not recipe else [],
         channels=channels,
         windows=recipe.windows if recipe else {},
@@ -90,7 +104,7 @@ def describe_decoders(
     )
 
 
-def _named(name: str, settings: StudySettings, labels: Labels, seed: int) -> Decoder:
+def _built_in(name: str, settings: StudySettings, labels: Labels, seed: int) -> Decoder:
     defaults: dict[str, Any] = {"random_state": seed}
     if name == "auto" and labels.column == "confidence":
         defaults["use_rt"] = True
@@ -101,13 +115,12 @@ def _named(name: str, settings: StudySettings, labels: Labels, seed: int) -> Dec
     return make_decoder(name, **defaults | settings.decode.settings.get(name, {}))
 
 
-def _own_decoder(name: str, estimator: Any) -> Decoder:
+def _wrapped(name: str, estimator: Any) -> Decoder:
     from covote.decoders.wrappers import as_decoder
 
     decoder = as_decoder(estimator)
-    if name.startswith("calibrated") or (
-        name in HOMES and type(decoder) is not decoder_class(name)
-    ):
+    is_another_decoders = name in HOMES and type(decoder) is not decoder_class(name)
+    if is_another_decoders or name.startswith("calibrated"):
         raise InputError(f"The report uses the name '{name}'. Call your decoder something else.")
     return decoder
 
@@ -118,6 +131,7 @@ def _layout(recipe: Recipe | None, inputs: Inputs, features: list[str]) -> Layou
         return Layout(tuple(features))
     rate = recipe.chain.rate or inputs.recordings[0].rate
     windows = [
-        Window(e, t0, int(np.round((t1 - t0) * rate)) + 1) for e, (t0, t1) in recipe.windows.items()
+        Window(event, start, int(np.round((end - start) * rate)) + 1)
+        for event, (start, end) in recipe.windows.items()
     ]
     return Layout(tuple(inputs.channels), rate, tuple(windows))

@@ -1,4 +1,4 @@
-"""Every decoder under every protocol, and the cues that the teams get from that."""
+"""A study's decoders with their data, ready to be run under any split."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,7 +19,7 @@ from covote.errors import InputError, Unavailable, count, listing
 from covote.report.findings import DecodingFacts
 from covote.study.context import Context
 from covote.study.decoding.candidates import Candidate, choose_decoders, describe_decoders
-from covote.study.decoding.epoching import epoch_spans, epoch_store
+from covote.study.decoding.epoching import Recipe, epoch_spans, epoch_store
 from covote.study.decoding.fitting import run_fits
 from covote.study.decoding.stores import Store, feature_store, without_eeg
 from covote.study.decoding.windows import warn_of_feedback
@@ -29,29 +29,44 @@ from covote.trials.roles import ROLES
 
 
 class Decoding:
-    """A study's decoders with their data. Building it checks them all and fits nothing."""
+    """Building it checks every decoder against the data, and fits nothing."""
 
-    def __init__(self, context: Context, own: Mapping[str, Any]) -> None:
-        self.context, self.settings, self.inputs = context, context.settings, context.inputs
-        decode, trials = self.settings.decode, context.trials
-        self._stores: list[tuple[Any, Store]] = []
+    def __init__(self, context: Context, estimators: Mapping[str, Any]) -> None:
+        """`estimators` are the user's own, by name."""
+        self.context = context
+        self.settings = context.settings
+        self.inputs = context.inputs
+        self._stores: list[tuple[Recipe | None, Store]] = []
+        decode = self.settings.decode
         if decode.features or not self.inputs.recordings:
             settle(self.inputs.problems, context.keep_going)
         if not decode.features and not self.inputs.recordings:
             raise Unavailable("No recording with EEG was matched to a trial.", "Run covote check.")
-        self.labels: Labels = read_labels(trials, decode.target)
+        self.labels: Labels = read_labels(context.trials, decode.target)
         _check_features(decode)
-        if column := order_column(trials):
+        if column := order_column(context.trials):
             notes.say(f"The rows are not in the order of '{column}', so folds follow that column.")
         self.candidates = choose_decoders(
-            self.settings, self.inputs, self.labels, context.seed, own
+            self.settings, self.inputs, self.labels, context.seed, estimators
         )
-        for protocol in [*decode.protocols, *["cross-person"] * bool(decode.curves)]:
+        self._check_protocols()
+
+    def _check_protocols(self) -> None:
+        decode = self.settings.decode
+        protocols = list(decode.protocols)
+        if decode.curves:
+            protocols.append("cross-person")
+        for protocol in protocols:
             training = self.split(protocol).training & self.recorded & self.labels.known
             if not any(self.labels.can_train(np.flatnonzero(rows)) for rows in training):
                 raise _too_few(f"under {protocol}", self.labels)
         if "own-trials" in decode.curves and self.labels.kind == "classes":
             raise InputError("The curve own-trials needs two classes or a scale as the target.")
+
+    @property
+    def eeg_candidates(self) -> list[Candidate]:
+        """All but the baselines."""
+        return [candidate for candidate in self.candidates if candidate.decoder.reads_eeg]
 
     @cached_property
     def recorded(self) -> BoolArray:
@@ -65,12 +80,12 @@ class Decoding:
     @property
     def gives_nf(self) -> bool:
         """Whether there is the neural feature of Poli 2014, for the rules neural and rt-neural."""
-        return self.labels.column == "correct" and any(
-            c.name == "pca-lars" for c in self.candidates
-        )
+        names = [candidate.name for candidate in self.candidates]
+        return self.labels.column == "correct" and "pca-lars" in names
 
     def facts(self) -> DecodingFacts:
-        decode, labels = self.settings.decode, self.labels
+        decode = self.settings.decode
+        labels = self.labels
         channels = decode.features or self.inputs.channels
         return describe_decoders(
             self.candidates, labels.column, labels.kind, channels, decode.protocols, decode.folds
@@ -81,21 +96,25 @@ class Decoding:
         return make_split(self.inputs.trials, protocol, self.settings.decode, pseudo, self.recorded)
 
     def store(self, candidate: Candidate) -> Store:
+        """The decoder's data. Decoders with the same recipe share theirs."""
         if not candidate.decoder.reads_eeg:
             return self._baseline_store(candidate)
         for recipe, store in self._stores:
             if recipe == candidate.recipe:
                 return store
-        self._stores.append((candidate.recipe, store := self._new_store(candidate)))
+        store = self._new_store(candidate)
+        self._stores.append((candidate.recipe, store))
         return store
 
     def _baseline_store(self, candidate: Candidate) -> Store:
         """No EEG, but the trials of the first decoder; for rt, only of those who have any RT."""
-        lead, trials = self.candidates[0], self.inputs.trials
+        lead = self.candidates[0]
+        trials = self.inputs.trials
         store = self.store(lead) if lead.decoder.reads_eeg else feature_store(trials, [])
         if candidate.name == "rt":
             timed = np.isin(store.source, store.source[store.usable & np.isfinite(store.rt)])
-            if len(lacking := trials["person"][store.usable & ~timed].unique()):
+            lacking = trials["person"][store.usable & ~timed].unique()
+            if len(lacking):
                 notes.say(f"The decoder rt skips trials of {listing(lacking)}, for want of RTs.")
             store = replace(store, usable=store.usable & timed)
         return without_eeg(store)
@@ -115,7 +134,9 @@ class Decoding:
             _check_values(store)
             if lacking := int((trials["correct"].notna() & ~store.usable).sum()):
                 notes.say(f"{count(lacking, 'trial')} without all features will vote without EEG.")
-        return replace(store, rt=store.rt * np.nan) if self.labels.column == "rt" else store
+        if self.labels.column == "rt":  # no decoder may be given its own target
+            return replace(store, rt=np.full_like(store.rt, np.nan))
+        return store
 
     def spans(self, candidate: Candidate) -> FloatArray | None:
         return epoch_spans(self.inputs, candidate.recipe.windows) if candidate.recipe else None
@@ -130,21 +151,23 @@ class Decoding:
         store: Store | None = None,
     ) -> FloatArray:
         """The decoder's outputs as (folds, trials, columns); see `fits.assemble`."""
-        decoder, labels = candidate.decoder, labels or self.labels
+        decoder = candidate.decoder
+        labels = labels or self.labels
         store = store or self.store(candidate)
         planned = rounds(split, nested)
-        pools, most = getattr(decoder, "pool", False) is True, decoder._most_trials(store.layout)
         plan = fits.plan_fits(
-            split, planned, labels, store.usable, self.spans(candidate), pools, most
+            split,
+            planned,
+            labels,
+            store.usable,
+            self.spans(candidate),
+            pools=getattr(decoder, "pool", False) is True,
+            most=decoder._most_trials(store.layout),
         )
         if not plan.fits:
             raise _too_few(candidate.name, labels)
-        table = fits.assemble(
-            split,
-            planned,
-            plan,
-            run_fits(step, decoder, store, labels, plan.fits, self.context.workers),
-        )
+        outputs = run_fits(step, decoder, store, labels, plan.fits, self.context.workers)
+        table = fits.assemble(split, planned, plan, outputs)
         if plan.borrowed.any() and labels is self.labels and candidate.decoder.reads_eeg:
             _warn_of_pool(self.inputs.trials[plan.borrowed], labels, split.personal)
         return table
@@ -173,8 +196,9 @@ def _check_features(decode: DecodeSettings) -> None:
 
 def _check_values(store: Store) -> None:
     assert store.data is not None
-    for name, values in zip(store.layout.channels, store.data.T, strict=True):
-        if not len(values := values[np.isfinite(values)]):
+    for name, column in zip(store.layout.channels, store.data.T, strict=True):
+        values = column[np.isfinite(column)]
+        if not len(values):
             raise InputError(
                 f"The feature '{name}' is empty, so no trial has all of its features.",
                 "Take it out of decode.features.",

@@ -2,15 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from covote import notes
-from covote.arrays import FloatArray
+from covote.arrays import Array, FloatArray
 from covote.decoders.samples import Layout
 from covote.eeg.preprocessing.filters import plan_filters
-from covote.eeg.settings import Chain, EegSettings
+from covote.eeg.settings import Chain
 from covote.errors import InputError, Unavailable, count, listing
 from covote.jobs.cache import Cache, Entry, content_key
 from covote.jobs.workers import Job
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from covote.eeg.matching.recordings import Matched
 
 _PREPARATION = 0.25  # seconds before a key press in which the EEG shows which hand it will be
+_MANY_LOST = 0.05  # of the trials: worth a warning
+_APART = 1e7  # seconds; longer than any recording
 
 
 @dataclass(frozen=True)
@@ -33,19 +35,23 @@ class Recipe:
     leads: dict[str, float] = field(default_factory=dict)
 
 
-def choose_recipe(
-    preprocessing: dict[str, Any],
-    own: Windows,
-    chosen: Windows,
-    settings: EegSettings,
-    inputs: Inputs,
-) -> Recipe:
-    """The user's windows and steps win. Of its own windows a decoder gets those with events."""
-    windows = chosen or {event: own[event] for event in own if event in _timed(inputs)} or own
+class CutSummary(NamedTuple):
+    """What cutting one recording gave."""
+
+    cut: Cut
+    layout: Layout
+    reasons: Array  # per trial of the recording: why it has no epoch, or ""
+
+
+def choose_recipe(steps: dict[str, Any], usual: Windows, chosen: Windows, inputs: Inputs) -> Recipe:
+    """The `chosen` windows; or else those of the `usual` ones whose events the study has."""
+    timed = _timed(inputs)
+    possible = {event: window for event, window in usual.items() if event in timed}
+    windows = chosen or possible or usual
     _require_events(windows, inputs)
-    steps = preprocessing | settings.preprocessing.model_dump(exclude_unset=True)
-    steps["baseline"] = {e: span for e, span in steps.get("baseline", {}).items() if e in windows}
-    chain = Chain.parse(steps, "eeg.preprocessing")
+    baselines = steps.get("baseline", {})
+    baselines = {event: span for event, span in baselines.items() if event in windows}
+    chain = Chain.parse(steps | {"baseline": baselines}, "eeg.preprocessing")
     return Recipe(chain, within_epochs(windows, inputs, chain.rate))
 
 
@@ -81,8 +87,12 @@ def _blur(chain: Chain, matched: "Matched") -> float:
 
 
 def _timed(inputs: Inputs) -> set[str]:
+    """The events that some trial has a time for."""
     return {
-        e for one in inputs.recordings for e, times in one.times.items() if np.isfinite(times).any()
+        event
+        for matched in inputs.recordings
+        for event, times in matched.times.items()
+        if np.isfinite(times).any()
     }
 
 
@@ -103,53 +113,70 @@ def _cut(cache: Cache, cut: Cut) -> Entry:
 
 def cut_recordings(
     context: Context, recipe: Recipe, label: str, channels: list[str]
-) -> tuple[list[Cut], list[dict[str, Any]]]:
-    """Each recording's cut, and its `layout` and `reasons` or else its `problem`."""
-    inputs = context.inputs
-    _require_events(recipe.windows, inputs)
-    cuts = [_plan(context, matched, recipe, channels) for matched in inputs.recordings]
+) -> tuple[list[CutSummary], list[InputError]]:
+    """The recordings that could be cut, and the problems of the others."""
+    _require_events(recipe.windows, context.inputs)
+    cuts = [_plan(context, matched, recipe, channels) for matched in context.inputs.recordings]
     jobs = [Job(content_key("summary", cut.key), _cut, (cut,)) for cut in cuts]
-    found = [entry.values for entry in context.workers.map(f"Cutting epochs for {label}", jobs)]
-    return cuts, found
+    entries = context.workers.map(f"Cutting epochs for {label}", jobs)
+    summaries = []
+    problems = []
+    for cut, entry in zip(cuts, entries, strict=True):
+        if "problem" in entry.values:
+            problems.append(InputError(*entry.values["problem"]))
+        else:
+            layout = Layout.from_json(entry.values["layout"])
+            reasons = np.array(entry.values["reasons"], dtype=object)
+            summaries.append(CutSummary(cut, layout, reasons))
+    return summaries, problems
 
 
 def epoch_store(context: Context, recipe: Recipe, label: str, channels: list[str]) -> Store:
-    """`label` names the epochs in messages."""
-    trials, inputs = context.trials, context.inputs
-    cuts, found = cut_recordings(context, recipe, label, channels)
-    problems = [InputError(*values["problem"]) for values in found if "problem" in values]
-    settle(inputs.problems + problems, context.keep_going)
-    place, lost, layouts = np.full((len(trials), 2), -1), Counter[str](), []
+    """The trials that have all of the recipe's windows. `label` names the epochs in messages."""
+    trials = context.trials
+    summaries, problems = cut_recordings(context, recipe, label, channels)
+    settle(context.inputs.problems + problems, context.keep_going)
     answered = trials["correct"].notna().to_numpy()
-    too_soon = {e: reaches(inputs, recipe.windows, e, lead) for e, lead in recipe.leads.items()}
-    for index, (cut, values) in enumerate(zip(cuts, found, strict=True)):
-        if "problem" not in values:
-            rows, reasons = cut.matched.rows, np.array(values["reasons"], dtype=object)
-            for event, soon in too_soon.items():
-                reasons[soon[rows] & (reasons == "")] = f"the {event} came unusually soon"
-            kept = np.flatnonzero(reasons == "")
-            place[rows[kept]] = np.column_stack([np.full(len(kept), index), kept])
-            lost.update(reasons[(reasons != "") & answered[rows]].tolist())
-            layouts.append(Layout.from_json(values["layout"]))
-    why = listing(f"{reason} ({number:,})" for reason, number in lost.most_common())
-    if not (place[answered, 0] >= 0).any():
+    too_soon = {
+        event: reaches(context.inputs, recipe.windows, event, lead)
+        for event, lead in recipe.leads.items()
+    }
+    place = np.full((len(trials), 2), -1)
+    lost = Counter[str]()
+    for index, (cut, _, reasons) in enumerate(summaries):
+        rows = cut.matched.rows
+        for event, soon in too_soon.items():
+            reasons[soon[rows] & (reasons == "")] = f"the {event} came unusually soon"
+        kept = np.flatnonzero(reasons == "")
+        place[rows[kept], 0] = index
+        place[rows[kept], 1] = kept
+        lost.update(reasons[(reasons != "") & answered[rows]].tolist())
+
+    usable = place[:, 0] >= 0
+    why = list_losses(lost)
+    if not usable[answered].any():
         raise Unavailable(f"No trial has an epoch for {label}: {why}.")
-    if len(rates := {layout.rate for layout in layouts}) > 1:
+    rates = {summary.layout.rate for summary in summaries}
+    if len(rates) > 1:
         raise InputError(
             f"The recordings differ in rate: {listing(rates)} Hz.", "Set eeg.preprocessing.rate."
         )
     if lost:
-        tell = notes.warn if lost.total() > 0.05 * answered.sum() else notes.say
+        tell = notes.warn if lost.total() > _MANY_LOST * answered.sum() else notes.say
         tell(f"For {label}, {count(lost.total(), 'trial')} will vote without EEG: {why}.")
-    return replace(bare_store(trials, layouts[0], place[:, 0] >= 0), cuts=tuple(cuts), place=place)
+    store = bare_store(trials, summaries[0].layout, usable)
+    return replace(store, cuts=tuple(summary.cut for summary in summaries), place=place)
+
+
+def list_losses(lost: Counter[str]) -> str:
+    return listing(f"{reason} ({number:,})" for reason, number in lost.most_common())
 
 
 def _plan(context: Context, matched: "Matched", recipe: Recipe, channels: list[str]) -> Cut:
     assert context.settings.eeg is not None
     shared = (context.settings.eeg, recipe.chain, recipe.windows, channels)
-    key = content_key(
-        context.hashes.recordings[matched.file.name], matched.person, matched.times, *shared
-    )
+    files = context.hashes.recordings[matched.file.name]
+    key = content_key(files, matched.person, matched.times, *shared)
     return Cut(key, matched, *shared)
 
 
@@ -157,6 +184,7 @@ def epoch_spans(inputs: Inputs, windows: Windows) -> FloatArray:
     """(trials, 2): when each trial's epochs start and end, with the recordings set far apart."""
     spans = np.full((len(inputs.trials), 2), np.nan)
     for index, matched in enumerate(inputs.recordings):
-        edges = np.array([matched.times[e] + t for e, window in windows.items() for t in window])
-        spans[matched.rows] = np.column_stack([edges.min(axis=0), edges.max(axis=0)]) + index * 1e7
+        edges = [matched.times[event] + edge for event in windows for edge in windows[event]]
+        spans[matched.rows, 0] = np.min(edges, axis=0) + index * _APART
+        spans[matched.rows, 1] = np.max(edges, axis=0) + index * _APART
     return spans

@@ -1,21 +1,27 @@
-"""Out-of-fold estimates per trial, and the tables that measure them."""
+"""Each trial's out-of-fold probability of being right, from behaviour alone or with decoders."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from covote.arrays import Array, BoolArray, FloatArray, IntArray
-from covote.crossval.labels import Labels
-from covote.crossval.measures import confusion_table, measure
+from covote.arrays import Array, FloatArray, IntArray
 from covote.jobs.cache import Cache, Entry, content_key
-from covote.jobs.workers import Job, Workers
-from covote.stats.scores import calibration_error, reliability
+from covote.jobs.workers import Job
+from covote.report.findings import DecodingFacts
+from covote.study.analysis_result import AnalysisResult, stack
+from covote.study.context import Context
+from covote.study.decoding.measuring import (
+    measure_calibrated,
+    measure_decoder,
+    summarised,
+    usual_accuracy,
+)
 from covote.teams.calibration import strangers
 from covote.teams.calibration.platt import probability_right
 from covote.teams.calibration.probability import Evidence, commonness_out_of_fold, out_of_fold
+from covote.teams.evaluation import check_rules, decoded_column
 from covote.teams.rules import Cues
 from covote.trials.items import group_codes
 
@@ -26,154 +32,142 @@ if TYPE_CHECKING:
 _CUE_ROLES = ["person", "kind", "task", "item", "choice", "rt", "confidence", "correct"]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Estimates:
-    trials: pd.DataFrame
+    """Arrays have a value per trial."""
+
+    cues: Cues  # what the rules weigh votes by
+    columns: dict[str, Array | None]  # for trials.csv: `p_correct` and the decoders' columns
+    measures: AnalysisResult  # how good the estimates are
+    scores: dict[str, FloatArray] = field(default_factory=dict)  # per decoder; first protocol
+    facts: DecodingFacts | None = None  # None if nothing was decoded
+
+
+@dataclass(frozen=True)
+class _ProtocolRun:
+    """The last two fields stay empty unless being right, or a rating, was decoded."""
+
+    protocol: str
+    folds: IntArray
+    decoded: dict[str, "Decoded"]
+    measures: AnalysisResult
     cues: Cues = field(default_factory=Cues)
-    columns: dict[str, Array] = field(default_factory=dict)  # for trials.csv
-    rows: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: pd.concat(parts, ignore_index=True) for name, parts in self.rows.items()}
-
-    def record(
-        self,
-        name: str,
-        protocol: str,
-        labels: Labels,
-        score: FloatArray,
-        level: FloatArray,
-        folds: IntArray,
-    ) -> None:
-        found = {
-            "decoding": measure(self.trials, labels, score, level, folds),
-            "confusion": confusion_table(labels, level),
-        }
-        if labels.kind == "binary":
-            rows = labels.known & np.isfinite(score)
-            pair = score[rows], labels.values[rows]
-            error = calibration_error(*pair) if rows.any() else np.nan
-            found["reliability"] = reliability(*pair).assign(calibration_error=error)
-        for table, frame in found.items():
-            named = frame.assign(decoder=name, protocol=protocol)
-            self.rows[table].append(named[["decoder", "protocol", *frame.columns]])
-
-    def record_calibrated(
-        self, name: str, protocol: str, p: FloatArray, usual: FloatArray, folds: IntArray
-    ) -> None:
-        """A trial is called right if it is likelier to be than the person `usual`ly is."""
-        labels = Labels(
-            "correct", "binary", np.arange(2), self.trials["correct"].to_numpy(dtype=float)
-        )
-        self.record(name, protocol, labels, p, np.heaviside(p - usual, 0), folds)
-
-    def calibrate(self, protocol: str, evidence: Evidence, workers: Workers) -> Cues:
-        """The combined estimate, and the same without EEG if the evidence holds any."""
-        trials = self.trials[[role for role in _CUE_ROLES if role in self.trials]]
-        versions = {"calibrated": evidence}
-        if evidence.scores.size:
-            versions["calibrated-no-eeg"] = evidence.without_scores()
-        jobs = [
-            Job(content_key("calibrate", trials, vars(version)), _calibrate, (trials, version))
-            for version in versions.values()
-        ]
-        found = [entry.arrays["p"] for entry in workers.map("Calibrating", jobs)]
-        usual = usual_accuracy(trials, evidence.folds, evidence.training)
-        for name, p_correct in zip(versions, found, strict=True):
-            self.record_calibrated(name, protocol, p_correct, usual, evidence.folds)
-        no_eeg = found[1] if len(found) > 1 else None
-        commonness = commonness_out_of_fold(trials, evidence)
-        return Cues(found[0], no_eeg, folds=evidence.folds, commonness=commonness)
+    evidence: Evidence | None = None  # the first decoder's scores
 
 
-def _calibrate(cache: Cache, trials: pd.DataFrame, evidence: Evidence) -> Entry:
-    return Entry({"p": out_of_fold(trials, evidence)})
+def from_behaviour(context: Context) -> Estimates:
+    """The log may hold a decoder's probabilities from an earlier run."""
+    settings = context.settings.teams
+    decoded = decoded_column(context.trials, settings.rules)
+    check_rules(context.trials, settings, has_decoder=decoded is not None, has_nf=False)
+    cues, measures = _calibrate_behaviour(context)
+    columns = {"p_correct": cues.p_correct}
+    return Estimates(replace(cues, decoded=decoded), columns, summarised([measures], facts=None))
 
 
-def usual_accuracy(trials: pd.DataFrame, folds: IntArray, training: BoolArray) -> FloatArray:
-    """Each trial's person's accuracy in its fold's training trials, shrunk toward everyone's."""
-    unit, correct = group_codes(trials, "person", "task"), trials["correct"].to_numpy(dtype=float)
-    usual = np.full(len(trials), np.nan)
-    for fold, train in enumerate(training & ~np.isnan(correct)):
-        pool = (correct[train].sum() + 0.5) / (train.sum() + 1)
-        right, answered = (
-            np.bincount(unit[train], w, unit.max() + 1) for w in (correct[train], None)
-        )
-        usual[folds == fold] = ((right + 10 * pool) / (answered + 10))[unit[folds == fold]]
-    return usual
+def from_decoders(decoding: "Decoding") -> Estimates:
+    """Every decoder is measured under every protocol. The first of each gives the cues."""
+    context = decoding.context
+    labels = decoding.labels
+    check_rules(context.trials, context.settings.teams, labels.is_confidence, decoding.gives_nf)
+    runs = [_under(decoding, protocol) for protocol in context.settings.decode.protocols]
+    first = runs[0]
+    measures = [run.measures for run in runs]
+    if labels.is_confidence:
+        cues = _for_teams(decoding, first)
+        columns = {"p_correct": first.cues.p_correct}  # as it was measured, not as teams weigh it
+    else:  # what was decoded says nothing of being right
+        cues, of_behaviour = _calibrate_behaviour(context)
+        columns = {"p_correct": cues.p_correct}
+        measures.append(of_behaviour)
+
+    scores = {name: decoded.score for name, decoded in first.decoded.items()}
+    columns |= {f"decoded_{name}": labels.shown(score) for name, score in scores.items()}
+    columns["test_fold"] = np.where(first.folds < 0, np.nan, first.folds + 1)
+    facts = decoding.facts()
+    return Estimates(cues, columns, summarised(measures, facts), scores, facts)
 
 
-def from_behaviour(estimates: Estimates, pseudo: bool, workers: Workers) -> None:
-    evidence = Evidence.of_items(estimates.trials, pseudo)
-    estimates.cues = estimates.calibrate("within-person", evidence, workers)
-
-
-def from_decoders(estimates: Estimates, decoding: "Decoding") -> dict[str, "Decoded"]:
-    """Returns each decoder's results under the first protocol.
-
-    That protocol fills `trials.csv`, and its first decoder gives the teams their cues.
-    """
-    first, *others = decoding.settings.decode.protocols
-    decoded = _under(first, estimates, decoding, feeds_teams=True)
-    for protocol in others:
-        _under(protocol, estimates, decoding, feeds_teams=False)
-    return decoded
-
-
-def _under(
-    protocol: str, estimates: Estimates, decoding: "Decoding", feeds_teams: bool
-) -> dict[str, "Decoded"]:
+def _under(decoding: "Decoding", protocol: str) -> _ProtocolRun:
+    """Run every decoder, and join the first one's scores with the behaviour."""
     from covote.crossval.fits import standardised
 
-    labels, lead = decoding.labels, decoding.candidates[0]
-    split, decoded = decoding.split(protocol), {}
+    trials = decoding.context.trials
+    labels = decoding.labels
+    split = decoding.split(protocol)
+    decoded = {}
+    measures = []
     for candidate in decoding.candidates:
-        result = decoding.decode(candidate, split, f"Decoding: {candidate.name}, {protocol}")
-        estimates.record(candidate.name, protocol, labels, result.score, result.level, split.folds)
-        decoded[candidate.name] = result
-    if feeds_teams:
-        estimates.columns = {f"decoded_{n}": labels.shown(d.score) for n, d in decoded.items()}
-        estimates.columns["test_fold"] = np.where(split.folds < 0, np.nan, split.folds + 1)
-    if not labels.is_confidence or (nested := decoded[lead.name].evidence) is None:
-        return decoded
+        name = candidate.name
+        result = decoding.decode(candidate, split, f"Decoding: {name}, {protocol}")
+        decoded[name] = result
+        measures.append(
+            measure_decoder(trials, name, protocol, labels, result.score, result.level, split.folds)
+        )
+
+    lead = decoding.candidates[0]
+    nested = decoded[lead.name].evidence
+    if not labels.is_confidence or nested is None:
+        return _ProtocolRun(protocol, split.folds, decoded, stack(measures))
     scores = standardised(nested, split.training)[..., None]
     evidence = Evidence(split.folds, split.training, scores)
     # A baseline must not pass for what the EEG added.
     of_eeg = evidence if lead.decoder.reads_eeg else evidence.without_scores()
-    cues = estimates.calibrate(protocol, of_eeg, decoding.context.workers)
-    if feeds_teams:
-        assert cues.p_correct is not None
-        estimates.columns["p_correct"] = cues.p_correct
-        poli = decoded["pca-lars"] if decoding.gives_nf else None
-        pseudo = decoding.settings.teams.pseudo
-        estimates.cues = _for_teams(estimates.trials, cues, evidence, poli, protocol, pseudo)
-    return decoded
+    cues, calibrated = _calibrate(decoding.context, protocol, of_eeg)
+    measures.append(calibrated)
+    return _ProtocolRun(protocol, split.folds, decoded, stack(measures), cues, evidence)
 
 
-def _for_teams(
-    trials: pd.DataFrame,
-    cues: Cues,
-    evidence: Evidence,
-    poli: "Decoded | None",
-    protocol: str,
-    pseudo: bool,
-) -> Cues:
-    """Add the cues of the papers' rules. `poli` is the result of pca-lars, if that ran."""
-    nf = poli.value if poli else None
-    if protocol == "cross-person":
-        rate = strangers.shared_rate(trials, pseudo)
+def _calibrate_behaviour(context: Context) -> tuple[Cues, AnalysisResult]:
+    evidence = Evidence.of_items(context.trials, context.settings.teams.pseudo)
+    return _calibrate(context, "within-person", evidence)
+
+
+def _calibrate(context: Context, protocol: str, evidence: Evidence) -> tuple[Cues, AnalysisResult]:
+    """The combined estimate, and the same without EEG if the evidence holds any."""
+    trials = context.trials.filter(_CUE_ROLES)
+    has_eeg = evidence.scores.size > 0
+    versions = [evidence, evidence.without_scores()] if has_eeg else [evidence]
+    jobs = [
+        Job(content_key("calibrate", trials, vars(version)), _out_of_fold, (trials, version))
+        for version in versions
+    ]
+    entries = context.workers.map("Calibrating", jobs)
+    cues = Cues(
+        p_correct=entries[0].arrays["p"],
+        p_correct_no_eeg=entries[1].arrays["p"] if has_eeg else None,
+        folds=evidence.folds,
+        commonness=commonness_out_of_fold(trials, evidence),
+    )
+    usual = usual_accuracy(trials, evidence.folds, evidence.training)
+    return cues, measure_calibrated(context.trials, protocol, cues, usual, evidence.folds)
+
+
+def _out_of_fold(cache: Cache, trials: pd.DataFrame, evidence: Evidence) -> Entry:
+    return Entry({"p": out_of_fold(trials, evidence)})
+
+
+def _for_teams(decoding: "Decoding", run: _ProtocolRun) -> Cues:
+    """Add the cues of the papers' rules. Across people, trust everyone alike on average."""
+    trials = decoding.context.trials
+    cues = run.cues
+    evidence = run.evidence
+    assert evidence is not None
+    pca_lars = run.decoded["pca-lars"] if decoding.gives_nf else None
+    nf = pca_lars.value if pca_lars else None
+    if run.protocol == "cross-person":
+        accuracy = strangers.shared_rate(trials, decoding.settings.teams.pseudo)
         in_fold = strangers.fold_rate(trials, evidence)
-        with_eeg, without_eeg = (
-            None if p is None else strangers.moved(p, in_fold, rate)
-            for p in (cues.p_correct, cues.p_correct_no_eeg)
-        )
-        cues = replace(cues, p_correct=with_eeg, p_correct_no_eeg=without_eeg)
-        if poli:
-            nf = poli.value + 2 * (poli.base - rate)  # nf averages 1 - 2 x accuracy
+        if cues.p_correct is not None:
+            cues = replace(cues, p_correct=strangers.moved(cues.p_correct, in_fold, accuracy))
+        if cues.p_correct_no_eeg is not None:
+            without_eeg = strangers.moved(cues.p_correct_no_eeg, in_fold, accuracy)
+            cues = replace(cues, p_correct_no_eeg=without_eeg)
+        if pca_lars:
+            nf = pca_lars.value + 2 * (pca_lars.base - accuracy)  # nf averages 1 - 2 x accuracy
     else:
-        rate = usual_accuracy(trials, evidence.folds, evidence.training)
-    roles = ["person"] if protocol == "cross-task" else ["person", "task"]
+        accuracy = usual_accuracy(trials, evidence.folds, evidence.training)
+    roles = ["person"] if run.protocol == "cross-task" else ["person", "task"]
     correct = trials["correct"].to_numpy(dtype=float)
-    decoded = probability_right(evidence, correct, group_codes(trials, *roles), rate)
-    return replace(cues, decoded=decoded, nf=nf)
+    probability = probability_right(evidence, correct, group_codes(trials, *roles), accuracy)
+    return replace(cues, decoded=probability, nf=nf)

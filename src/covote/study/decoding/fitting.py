@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -46,42 +46,50 @@ def is_built_in(decoder: "Decoder") -> bool:
     return decoder.name in HOMES and type(decoder) is decoder_class(decoder.name)
 
 
+class _LocalFit(NamedTuple):
+    """A fit's rows, numbered within the data of its job."""
+
+    train: IntArray
+    labels: Array  # of the training rows
+    test: IntArray
+
+
 def _job(decoder: "Decoder", store: Store, labels: Labels, fits: list[Fit]) -> Job:
     rows = np.unique(np.concatenate([part for fit in fits for part in (fit.train, fit.test)]))
-    local = [
-        (np.searchsorted(rows, f.train), labels.for_fit(f.train), np.searchsorted(rows, f.test))
-        for f in fits
+    local_fits = [
+        _LocalFit(
+            np.searchsorted(rows, fit.train),
+            labels.for_fit(fit.train),
+            np.searchsorted(rows, fit.test),
+        )
+        for fit in fits
     ]
-    some, key = store[rows], None
+    data = store[rows]
+    key = None
     if is_built_in(decoder):
-        key = content_key(decoder.name, decoder.get_params(), some.key, labels.kind, local)
-    return Job(key, _fit_all, (decoder, some, labels.kind, local))
+        key = content_key(decoder.name, decoder.get_params(), data.key, labels.kind, local_fits)
+    return Job(key, _fit_all, (decoder, data, labels.kind, local_fits))
 
 
 def _fit_all(
-    cache: Cache,
-    decoder: "Decoder",
-    store: Store,
-    kind: str,
-    fits: list[tuple[IntArray, Array, IntArray]],
+    cache: Cache, decoder: "Decoder", store: Store, kind: str, fits: list[_LocalFit]
 ) -> Entry:
     from sklearn.base import clone
 
-    held = store.load(cache) if len(fits) > 1 else None
+    if len(fits) == 1:  # its data may be large, so no more is loaded than one step needs
+        (fit,) = fits
+        fitted = clone(decoder).fit(store[fit.train].load(cache), fit.labels)
+        return Entry({"0": score_store(fitted, store[fit.test], kind, cache)})
+    samples = store.load(cache)
     results = {}
-    for index, (train, labels, test) in enumerate(fits):
-        fitted = clone(decoder).fit(
-            store[train].load(cache) if held is None else held[train], labels
-        )
-        results[str(index)] = (
-            score_store(fitted, store[test], kind, cache)
-            if held is None
-            else outputs(fitted, held[test], kind)
-        )
+    for index, fit in enumerate(fits):
+        fitted = clone(decoder).fit(samples[fit.train], fit.labels)
+        results[str(index)] = outputs(fitted, samples[fit.test], kind)
     return Entry(results)
 
 
 def score_store(decoder: "Decoder", store: Store, kind: str, cache: Cache) -> FloatArray:
+    """A fitted decoder's outputs for every trial, with one chunk in memory at a time."""
     chunks = list(store.chunks())
     parts = [outputs(decoder, store[rows].load(cache), kind) for rows in chunks]
     return np.concatenate(parts)[np.argsort(np.concatenate(chunks))]

@@ -38,36 +38,41 @@ class Cut:
 
         cut = cut_epochs(self.matched, self.settings, self.chain, self.windows, self.channels)
         data = np.concatenate([cut.data[event] for event in self.windows], axis=2)
-        windows = [Window(e, float(cut.times[e][0]), len(cut.times[e])) for e in self.windows]
+        windows = [
+            Window(event, float(cut.times[event][0]), len(cut.times[event]))
+            for event in self.windows
+        ]
         layout = {"channels": self.channels, "rate": float(cut.rate), "windows": windows}
         values = {"layout": layout, "reasons": list(cut.reasons), "bads": list(cut.bads)}
-        cache.put(self.key, entry := Entry({"data": data}, values))
+        entry = Entry({"data": data}, values)
+        cache.put(self.key, entry)
         return entry
 
     def load(self, cache: Cache) -> FloatArray:
+        """(n_epochs, n_channels, n_times) in µV, with the windows one after another."""
         return (cache.get(self.key) or self.make(cache)).arrays["data"]
 
 
 @dataclass(frozen=True)
 class Store:
-    """Some trials' data: held in `data`, or lying at `place` (cut, epoch) among `cuts`."""
+    """Some trials' data: held in `data`, or lying in the cache among `cuts`. A row per trial."""
 
     layout: Layout
-    usable: BoolArray
-    rt: FloatArray
-    source: IntArray
-    data: FloatArray | None = None
+    usable: BoolArray  # answered, and with all its data
+    rt: FloatArray  # seconds, or NaN
+    source: IntArray  # one number per person, task and session
+    data: FloatArray | None = None  # (n_trials, *layout.shape)
     cuts: tuple[Cut, ...] = ()
-    place: IntArray | None = None
+    place: IntArray | None = None  # (n_trials, 2): which cut, and which of its epochs
 
     def __getitem__(self, rows: Array) -> "Store":
-        some = replace(self, usable=self.usable[rows], rt=self.rt[rows], source=self.source[rows])
+        chosen = replace(self, usable=self.usable[rows], rt=self.rt[rows], source=self.source[rows])
         if self.data is not None:
-            return replace(some, data=self.data[rows])
+            return replace(chosen, data=self.data[rows])
         assert self.place is not None
         used, cut = np.unique(self.place[rows, 0], return_inverse=True)
         place = np.column_stack([cut, self.place[rows, 1]])
-        return replace(some, cuts=tuple(self.cuts[index] for index in used), place=place)
+        return replace(chosen, cuts=tuple(self.cuts[index] for index in used), place=place)
 
     @property
     def key(self) -> str:
@@ -80,14 +85,15 @@ class Store:
             assert self.place is not None
             data = np.empty((len(self.place), *self.layout.shape), dtype=np.float32)
             for index, cut in enumerate(self.cuts):
-                mine = self.place[:, 0] == index
-                data[mine] = cut.load(cache)[self.place[mine, 1]]
+                in_cut = self.place[:, 0] == index
+                data[in_cut] = cut.load(cache)[self.place[in_cut, 1]]
         return Samples(data, self.layout, self.rt, self.source.astype(str))
 
     def chunks(self) -> Iterator[IntArray]:
         """Rows in parts that fit in memory. A source stays whole, since it is aligned as one."""
         sizes = np.bincount(self.source) * np.prod(self.layout.shape)
-        chunk = ((np.cumsum(sizes) - sizes) // _CHUNK_VALUES)[self.source]
+        starts = np.cumsum(sizes) - sizes
+        chunk = starts[self.source] // _CHUNK_VALUES
         for number in np.unique(chunk):
             yield np.flatnonzero(chunk == number)
 
@@ -106,22 +112,30 @@ def without_eeg(store: Store) -> Store:
 
 def feature_store(trials: pd.DataFrame, names: list[str], asker: str = "decode.features") -> Store:
     """Trials that lack one of the features have no EEG."""
-    spelling = {column.casefold(): column for column in trials} | {c: c for c in trials}
     data = np.empty((len(trials), len(names)))
     for index, name in enumerate(names):
-        if (column := spelling.get(name) or spelling.get(name.casefold())) is None:
-            raise InputError(
-                f"{asker} names '{name}', but the trials have no such column.",
-                did_you_mean(name, trials.columns),
-            )
-        cells = trials[column].replace("", np.nan)
-        data[:, index] = numbers = pd.to_numeric(cells, errors="coerce")
-        huge = np.isfinite(data[:, index]) & (np.abs(data[:, index]) > _LARGEST_FEATURE)
-        if (bad := (cells.notna() & numbers.isna()) | huge).any():
-            raise InputError(
-                f"The feature '{name}' holds text or absurd numbers: "
-                f"{listing(cells[bad].unique(), 3)}.",
-                "If that marks a missing value, add it to trials.missing.",
-            )
-    store = bare_store(trials, Layout(tuple(names)), np.isfinite(data.sum(axis=1)))
+        data[:, index] = _feature(trials, name, asker)
+    store = bare_store(trials, Layout(tuple(names)), usable=np.isfinite(data.sum(axis=1)))
     return replace(store, data=data)
+
+
+def _feature(trials: pd.DataFrame, name: str, asker: str) -> FloatArray:
+    """The column of that name, in any case if none is spelt just so."""
+    in_any_case = {column.casefold(): column for column in trials}
+    column = name if name in trials else in_any_case.get(name.casefold())
+    if column is None:
+        raise InputError(
+            f"{asker} names '{name}', but the trials have no such column.",
+            did_you_mean(name, trials.columns),
+        )
+    cells = trials[column].replace("", np.nan)
+    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
+    is_text = cells.notna() & np.isnan(numbers)
+    is_absurd = np.isfinite(numbers) & (np.abs(numbers) > _LARGEST_FEATURE)
+    bad = cells[is_text | is_absurd]
+    if len(bad):
+        raise InputError(
+            f"The feature '{name}' holds text or absurd numbers: {listing(bad.unique(), 3)}.",
+            "If that marks a missing value, add it to trials.missing.",
+        )
+    return numbers

@@ -11,6 +11,7 @@ from covote.study.inputs import Inputs
 
 _EARLIEST = 0.02  # this share of trials may lose its EEG, so that a few do not shorten everyone's
 _BLOCK = 20  # trials
+_NEARLY_ALL = 0.9
 _SHORTEST = 0.1  # seconds
 _ROUNDING = 1.5  # samples by which epochs may fall short of the times that they were cut for
 
@@ -42,11 +43,12 @@ def has_unnamed_marker(inputs: Inputs) -> bool:
     wrong = responded & (inputs.trials["correct"] == 0).to_numpy()
     if any(2 * followed[rows].sum() > rows.sum() for rows in (responded, wrong)):
         return True
-    in_blocks = (
-        pd.Series(followed[matched.rows][responded[matched.rows]]).rolling(_BLOCK).mean()
-        for matched in inputs.recordings
-    )
-    return any((share >= 0.9).any() for share in in_blocks)
+    for matched in inputs.recordings:
+        rows = matched.rows[responded[matched.rows]]
+        share_in_block = pd.Series(followed[rows]).rolling(_BLOCK).mean()
+        if (share_in_block >= _NEARLY_ALL).any():
+            return True
+    return False
 
 
 def shortened(windows: Windows, inputs: Inputs, leads: dict[str, float]) -> Windows:
@@ -55,7 +57,8 @@ def shortened(windows: Windows, inputs: Inputs, leads: dict[str, float]) -> Wind
     for anchor, (start, end) in windows.items():
         for event, lead in leads.items():
             delays = event_times(inputs, event) - event_times(inputs, anchor)
-            if len(delays := delays[np.isfinite(delays)]):
+            delays = delays[np.isfinite(delays)]
+            if len(delays):
                 earliest = np.quantile(delays, _EARLIEST, method="lower")
                 end = min(end, float(np.floor(100 * (earliest - lead))) / 100)
         if end - start >= _SHORTEST:
@@ -72,7 +75,7 @@ def within_epochs(windows: Windows, inputs: Inputs, rate: float | None) -> Windo
     """Pull in an edge that passes the end of ready-cut epochs by no more than rounding can."""
     windows = dict(windows)
     for matched in inputs.recordings:
-        step = 1 / (rate or matched.rate)
+        step = 1 / (rate or matched.rate)  # seconds; `slack`, `first` and `last` count steps
         slack = (_ROUNDING / matched.rate + step / 2) / step
         for event in windows.keys() & matched.held.keys():
             start, end = windows[event]

@@ -34,6 +34,8 @@ _ROLE_WORDS = {
     "run": "run block part",
 }
 
+Column = tuple[str, ...]  # one piece of each name in a family, such as ("01", "02", "03")
+
 
 def survey(folder: Path) -> tuple[list[str], list[str]]:
     """The paths of what may be logs, and of recordings, relative to the folder."""
@@ -42,20 +44,20 @@ def survey(folder: Path) -> tuple[list[str], list[str]]:
         if ".covote-results.json" in files and Path(place) != folder:
             folders.clear()
             continue
-        files += [name for name in folders if name.casefold().endswith(".mff")]
-        folders[:] = [f for f in folders if f not in files and f not in _NOT_DATA and f[0] != "."]
-        names += [Path(place, f).relative_to(folder).as_posix() for f in files if f[0] not in ".~"]
+        files += [name for name in folders if name.casefold().endswith(".mff")]  # one recording
+        skipped = {*files, *_NOT_DATA}
+        folders[:] = [name for name in folders if name not in skipped and name[0] != "."]
+        visible = [name for name in files if name[0] not in ".~"]
+        names += [Path(place, name).relative_to(folder).as_posix() for name in visible]
         if len(names) > _MOST_FILES:
             raise InputError(
                 f"{folder} holds over {_MOST_FILES:,} files.", "Name one study's folder."
             )
     names.sort(key=natural_key)
-    logs = [
-        n
-        for n in names
-        if n.casefold().endswith(_LOG_SUFFIXES) and not _NOT_LOGS.match(Path(n).name)
-    ]
-    return logs, [name for name in names if name.casefold().endswith(SUFFIXES)]
+    tables = [name for name in names if name.casefold().endswith(_LOG_SUFFIXES)]
+    logs = [name for name in tables if not _NOT_LOGS.match(Path(name).name)]
+    recordings = [name for name in names if name.casefold().endswith(SUFFIXES)]
+    return logs, recordings
 
 
 def families(names: list[str]) -> list[list[str]]:
@@ -83,37 +85,70 @@ def _grouped(names: list[str], any_folder: bool) -> list[list[str]]:
         shape = ["" if word[0].isalnum() and not _KIND.fullmatch(word) else word for word in words]
         aside = bool(_ASIDE.search(name))
         groups[aside, "" if any_folder else outline(folder), suffix, *shape].append(name)
-    return [groups[key] for key in sorted(groups, key=lambda key: (key[0], -len(groups[key])))]
+
+    def rank(key: tuple[object, ...]) -> tuple[object, int]:
+        aside, *_ = key
+        return aside, -len(groups[key])
+
+    return [groups[key] for key in sorted(groups, key=rank)]
 
 
 def pattern_of(family: list[str]) -> str:
     """What varies becomes a role, named by the word before it, or `*` if no role is left."""
     columns = _columns(family)
-    varying = {
-        column: next((c[0].casefold() for c in reversed(columns[:i]) if c[0].isalnum()), "")
-        for i, column in reversed(list(enumerate(columns)))
-        if len(set(column)) > 1
-    }
-    dates = [column for column in reversed(varying) if re.fullmatch(_DATE, column[0])]
-    others = [column for column in reversed(varying) if column not in dates]
-    roles: dict[tuple[str, ...], str] = {}
+    roles = _roles(_varying(columns))
+    pattern = ""
+    for column in columns:
+        if column in roles:
+            pattern += "{" + roles[column] + "}"
+        elif len(set(column)) > 1:
+            pattern += "*"
+        else:
+            pattern += column[0]
+    return pattern
+
+
+def _varying(columns: list[Column]) -> dict[Column, str]:
+    """The columns that differ between names, each with the word before its first appearance.
+
+    They come in the order of their last appearance, which is nearest to the file's own name.
+    """
+    varying: dict[Column, str] = {}
+    word = ""
+    for column in columns:
+        if len(set(column)) > 1:
+            varying[column] = varying.pop(column, word)
+        if column[0].isalnum():
+            word = column[0].casefold()
+    return varying
+
+
+def _roles(varying: dict[Column, str]) -> dict[Column, str]:
+    """By the word before, where that names a role. The rest take what is free, dates last."""
+    dates = [column for column in varying if re.fullmatch(_DATE, column[0])]
+    others = [column for column in varying if column not in dates]
+    roles: dict[Column, str] = {}
     for column in others:
-        role = next((r for r, known in _ROLE_WORDS.items() if varying[column] in known.split()), "")
-        if role and role not in roles.values():
-            roles[column] = role
+        for role, words in _ROLE_WORDS.items():
+            if varying[column] in words.split() and role not in roles.values():
+                roles[column] = role
     for column in [*others, *dates]:
-        told_apart = len(set(zip(*roles, strict=True)))
-        repeats = ("run", "session") if column[0].isdigit() and column in others else ("session",)
-        free = [role for role in ("person", *repeats) if role not in roles.values()]
-        if free and len(set(zip(*roles, column, strict=True))) > told_apart:
+        possible = ["person", "session"]
+        if column[0].isdigit() and column in others:
+            possible = ["person", "run", "session"]
+        free = [role for role in possible if role not in roles.values()]
+        if free and _told_apart([*roles, column]) > _told_apart(list(roles)):
             roles.setdefault(column, free[0])
-    parts = [f"{{{roles[c]}}}" if c in roles else "*" if c in varying else c[0] for c in columns]
-    return "".join(parts)
+    return roles
 
 
-def _columns(family: list[str]) -> list[tuple[str, ...]]:
+def _told_apart(columns: list[Column]) -> int:
+    return len(set(zip(*columns, strict=True)))
+
+
+def _columns(family: list[str]) -> list[Column]:
     """The names side by side. A word such as P01 is split where all share its letters."""
-    columns: list[tuple[str, ...]] = []
+    columns: list[Column] = []
     for words in zip(*map(_WORD.findall, family), strict=True):
         if len(set(map(outline, words))) == 1 and not re.fullmatch(_DATE, words[0]):
             columns += zip(*map(_PIECE.findall, words), strict=True)

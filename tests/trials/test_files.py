@@ -22,10 +22,18 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
 def workbook(text, *first_rows):
+    """The bytes of an xlsx file with those rows and then the CSV's, its numbers as numbers."""
+
+    def typed(cell):
+        if not cell:
+            return None
+        return float(cell) if cell[0].isdigit() else cell
+
     book = openpyxl.Workbook()
     for row in [*first_rows, *(line.split(",") for line in text.splitlines())]:
-        book.active.append([float(c) if c[:1].isdigit() else c or None for c in row])
-    book.save(file := io.BytesIO())
+        book.active.append([typed(cell) for cell in row])
+    file = io.BytesIO()
+    book.save(file)
     return file.getvalue()
 
 
@@ -121,7 +129,8 @@ def test_limits(read, monkeypatch, limit, value, unit, pack):
 
 def test_a_workbook_is_measured_before_it_is_unpacked(read, monkeypatch):
     monkeypatch.setattr(limits, "LOG_BYTES", 100_000)
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", bytes(1_000_000))
     with pytest.raises(InputError, match="limit of 100,000 bytes"):
         read(file.getvalue())
@@ -144,3 +153,24 @@ def test_files_of_one_name_in_two_folders_are_two_people(tmp_path, said):
         (tmp_path / folder).mkdir()
         (tmp_path / folder / "log.csv").write_text("correct,rt\n1,0.5\n", encoding="utf-8")
     assert read_trials(tmp_path / "*" / "log.csv")["person"].nunique() == 2
+
+
+def test_a_path_that_hides_several_people_is_noticed(tmp_path, said):
+    (tmp_path / "day1.csv").write_text("subject,correct\na,1\nb,0\n", encoding="utf-8")
+    read_trials(tmp_path / "day{person}.csv")
+    assert "yet 'subject' holds" in said()
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"), [("gbk", ["是", "否"]), ("gbk", ["左", "右"]), ("cp1252", ["ä", "früh"])]
+)
+def test_short_answers_in_a_code_page(read, said, encoding, words):
+    rows = "".join(f"a,{word},{word}\n" for word in words)
+    assert read(f"person,truth,choice\n{rows}".encode(encoding))["truth"].tolist() == words
+    assert words[1] in said()
+
+
+def test_stray_bytes_do_not_merge_answers(read, said):
+    content = "person,truth,choice\nZoë,A,B\nJosé,A,A\n".encode()
+    trials = read(content.replace(b"A", b"\xe8").replace(b"B", b"\xe9"))
+    assert trials["correct"].tolist() == [0, 1]

@@ -30,18 +30,24 @@ WIDE = {"choice": "c{person}", "rt": "rt{person}"}
 
 
 def mutate(text, rng):
+    """The text's bytes after a few random edits. One time in ten, a stray byte goes in too."""
     for _ in range(rng.randint(1, 4)):
-        at, source = rng.randrange(len(text) + 1), rng.randrange(len(text) + 1)
+        at = rng.randrange(len(text) + 1)
+        source = rng.randrange(len(text) + 1)
         piece = rng.choice([rng.choice(PIECES), text[source : source + rng.randint(1, 30)]])
-        text = text[:at] + piece + text[at + rng.choice([0, 0, 1, 2, 8, 40]) :]
+        n_deleted = rng.choice([0, 0, 1, 2, 8, 40])
+        text = text[:at] + piece + text[at + n_deleted :]
     data = text.encode(rng.choice(["utf-8", "utf-8", "utf-8", "utf-16"]))
     at = rng.randrange(10 * len(data) + 1)
-    return data[:at] + rng.randbytes(at < len(data)) + data[at:]
+    if at < len(data):
+        data = data[:at] + rng.randbytes(1) + data[at:]
+    return data
 
 
 @pytest.mark.parametrize("kind", SEEDS)
 def test_damaged_logs(read, kind):
-    rng, were_read = random.Random(kind), 0
+    rng = random.Random(kind)
+    were_read = 0
     for _ in range(ROUNDS):
         content = mutate(SEEDS[kind], rng)
         try:
@@ -62,12 +68,6 @@ def test_damaged_logs(read, kind):
 )
 def test_what_a_csv_writer_wrote_comes_back(read, people, separator, encoding):
     rows = [("person", "correct", "rt"), *((person, 1, 0.5) for person in people)]
-    csv.writer(text := io.StringIO(), delimiter=separator).writerows(rows)
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator).writerows(rows)
     assert read(text.getvalue().encode(encoding))["person"].tolist() == people
-
-
-def test_a_space_before_the_person_in_a_wide_header(read):
-    assert read("truth,c1,c 2\nl,l,l", columns={"choice": "c{person}"})["person"].tolist() == [
-        "1",
-        "2",
-    ]

@@ -8,8 +8,8 @@ from covote.trials.items import assign_folds, team_trials
 
 def test_repeats_pair_up_in_order():
     trials = pd.DataFrame({"person": list("pppqqq"), "item": list("abaaab")})
-    meeting, item = team_trials(trials, pseudo=False)
-    assert meeting.tolist() == [0, 1, 2, 0, 2, 1]
+    team_trial, item = team_trials(trials, pseudo=False)
+    assert team_trial.tolist() == [0, 1, 2, 0, 2, 1]
     assert item.tolist() == [0, 1, 0, 0, 0, 1]
     assert team_trials(trials, pseudo=True)[0].tolist() == [0, 1, 2, 0, 1, 2]
 

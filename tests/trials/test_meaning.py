@@ -126,10 +126,10 @@ def test_filters_and_an_item_cut_from_a_file_name(read):
 
 
 def test_a_wide_table(read):
+    columns = {"item": "n", "truth": "answer", "choice": "c{person}", "confidence": "conf{person}"}
     trials = read(
         "n,answer,c1,c2,conf1,conf2\na,1,1,-1,3,-1\nb,2,1,2,1,4",
-        columns={"item": "n", "truth": "answer", "choice": "c{person}"}
-        | {"confidence": "conf{person}"},
+        columns=columns,
         missing=[-1],
     )
     assert trials["person"].tolist() == ["1", "1", "2", "2"]
@@ -234,3 +234,20 @@ def test_a_column_called_correct_that_holds_the_right_answer(read):
     with pytest.raises(InputError, match="seems to hold the right answer"):
         read(content)
     assert read(content, columns={"truth": "correct"})["correct"].tolist() == [1, 1, 0, 0, 0, 1]
+
+
+def test_the_remedy_for_units_in_cells_works(read):
+    text = "person,correct,confidence\na,1,80%\na,0,55%\n"
+    with pytest.raises(InputError, match="drop its unit"):
+        read(text)
+    assert read(text, extract={"confidence": "[-0-9.,]+"})["confidence"].tolist() == [80, 55]
+
+
+@pytest.mark.parametrize(("name", "seconds"), [("rt_s", 50), ("RT (ms)", 0.05)])
+def test_a_unit_in_the_columns_name_counts(read, name, seconds):
+    assert read(f"person,correct,{name}\na,1,50\n")["rt"].tolist() == [seconds]
+
+
+def test_a_space_before_the_person_in_a_wide_header(read):
+    trials = read("truth,c1,c 2\nl,l,l", columns={"choice": "c{person}"})
+    assert trials["person"].tolist() == ["1", "2"]

@@ -1,3 +1,5 @@
+"""Tables that read well but look wrong, and DataFrames as arguments."""
+
 import io
 
 import numpy as np
@@ -24,7 +26,8 @@ def log():
     )
 
 
-DOUBTS = {
+# Words of each warning, and the change to a sound log that earns it.
+FLAWS = {
     "of b are right less often": lambda t: t.assign(
         choice=t["truth"].mask(t["person"] == "b", t["truth"].map({"x": "y", "y": "x"}))
     ),
@@ -38,57 +41,21 @@ DOUBTS = {
 }
 
 
-@pytest.mark.parametrize("words", DOUBTS)
-def test_each_doubt_is_raised_alone(log, said, words):
-    read_trials(DOUBTS[words](log))
-    assert [doubt for doubt in DOUBTS if doubt in said()] == [words]
+@pytest.mark.parametrize("words", FLAWS)
+def test_each_flaw_gets_only_its_own_warning(log, said, words):
+    read_trials(FLAWS[words](log))
+    assert [warning for warning in FLAWS if warning in said()] == [words]
 
 
-def test_true_repeats_and_a_centred_scale_raise_no_doubt(log, said):
+def test_true_repeats_and_a_centred_scale_get_no_warning(log, said):
     log["confidence"] -= 3
     read_trials(pd.concat([log, log.assign(rt=log["rt"] + 0.01)]))
     assert "warning" not in said()
 
 
 def test_the_remedy_for_signed_ratings_works(log, said):
-    trials = read_trials(DOUBTS["their sign"](log), extract={"confidence": "[0-9.,]+"})
+    trials = read_trials(FLAWS["their sign"](log), extract={"confidence": "[0-9.,]+"})
     assert trials["confidence"].tolist() == log["confidence"].tolist()
-
-
-def test_the_remedy_for_units_in_cells_works(read):
-    text = "person,correct,confidence\na,1,80%\na,0,55%\n"
-    with pytest.raises(InputError, match="drop its unit"):
-        read(text)
-    assert read(text, extract={"confidence": "[-0-9.,]+"})["confidence"].tolist() == [80, 55]
-
-
-@pytest.mark.parametrize(("name", "seconds"), [("rt_s", 50), ("RT (ms)", 0.05)])
-def test_a_unit_in_the_columns_name_counts(read, name, seconds):
-    assert read(f"person,correct,{name}\na,1,50\n")["rt"].tolist() == [seconds]
-
-
-def test_a_path_that_hides_several_people_is_noticed(tmp_path, said):
-    (tmp_path / "day1.csv").write_text("subject,correct\na,1\nb,0\n", encoding="utf-8")
-    read_trials(tmp_path / "day{person}.csv")
-    assert "yet 'subject' holds" in said()
-
-
-@pytest.mark.parametrize(
-    ("encoding", "words"), [("gbk", ["是", "否"]), ("gbk", ["左", "右"]), ("cp1252", ["ä", "früh"])]
-)
-def test_short_answers_in_a_code_page(read, said, encoding, words):
-    rows = "".join(f"a,{word},{word}\n" for word in words)
-    assert read(f"person,truth,choice\n{rows}".encode(encoding))["truth"].tolist() == words
-    assert words[1] in said()
-
-
-def test_stray_bytes_do_not_merge_answers(read, said):
-    trials = read(
-        "person,truth,choice\nZoë,A,B\nJosé,A,A\n".encode()
-        .replace(b"A", b"\xe8")
-        .replace(b"B", b"\xe9")
-    )
-    assert trials["correct"].tolist() == [0, 1]
 
 
 def test_a_named_index_and_durations_are_read(log, said):

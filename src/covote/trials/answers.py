@@ -14,9 +14,10 @@ from covote.trials.values import BLANKS, convert, holds_only_truth_values, label
 
 _MAY_BE_OPTIONS = frozenset(["none", "na", "null", ".", "-", "?"])
 _MANY_NUMBERS = 20  # numeric options past which a task looks like estimation
+_FEW_ANSWERS = 5  # up to which choices may differ from the truths by luck
 
 
-def lines(index: pd.Index) -> str:
+def name_lines(index: pd.Index) -> str:
     """Name the first few rows in full; `listing` would cut the line number off a long path."""
     rows = index.unique()
     more = f" and {len(rows) - 4:,} more" if len(rows) > 4 else ""
@@ -25,75 +26,78 @@ def lines(index: pd.Index) -> str:
 
 def score_answers(trials: pd.DataFrame) -> pd.DataFrame:
     """Give each option one spelling, and fill `correct`: 1, 0, or NaN for a miss."""
+    trials = _with_one_spelling(trials)
+    if "choice" not in trials:
+        return trials
+    trials = _without_codes_for_no_response(trials)
+    if "truth" in trials:
+        return _scored_by_truth(trials)
+    return _scored_by_log(trials)
+
+
+def _with_one_spelling(trials: pd.DataFrame) -> pd.DataFrame:
+    """Each answer as it was first written, but whole numbers plainly and blanks as None."""
     roles = [role for role in ANSWER_ROLES if role in trials]
     texts = {role: trials[role].astype(object).fillna("") for role in roles}
-    keys = {role: convert(text, label_key) for role, text in texts.items()}
+    keys = {role: convert(texts[role], label_key) for role in roles}
     blanks = BLANKS - _blanks_that_are_options(trials, keys)
     spelling: dict[str, str | None] = dict.fromkeys(blanks)
     for role in roles:
         for text in texts[role].unique():
             key = label_key(text)
             spelling.setdefault(key, key if key.lstrip("-").isdigit() else text)
-    trials = trials.assign(**{r: convert(keys[r], spelling.get).to_numpy() for r in roles})
-    if "choice" not in trials:
-        return trials
-    trials = _without_stand_ins(trials)
-    if "truth" not in trials:
-        _check_correct_is_a_score(trials)
-        if (unscored := trials["correct"].isna() & trials["choice"].notna()).any():
-            notes.warn(
-                f"With a choice but no correctness, {count(unscored.sum(), 'trial')} count as "
-                f"misses: {lines(trials.index[unscored])}. trials.where can leave them out."
-            )
-        return trials.assign(correct=trials["correct"].where(trials["choice"].notna()))
-    if (unknown := trials["truth"].isna()).any():
-        notes.warn(
-            f"{count(unknown.sum(), 'row')} with no truth left out: {lines(trials.index[unknown])}."
-        )
-        trials = trials[~unknown]
-    _check_options(trials)
-    _check_one_truth_per_item(trials)
-    correct = (trials["choice"] == trials["truth"]).astype(float).where(trials["choice"].notna())
-    if "correct" in trials and (differs := (trials["correct"] - correct).abs() == 1).any():
-        notes.warn(
-            f"In {count(differs.sum(), 'trial')} the log's own correctness disagrees with its "
-            f"truth and choice, which were used: {lines(trials.index[differs])}."
-        )
-    return trials.assign(correct=correct)
+    return trials.assign(**{role: convert(keys[role], spelling.get).to_numpy() for role in roles})
 
 
 def _blanks_that_are_options(trials: pd.DataFrame, keys: dict[str, pd.Series]) -> set[str]:
     """`None` or `NA` is an option if it is a truth, and someone really answered such a trial."""
-    options: set[str] = set()
-    if "truth" in keys and "choice" in keys:
-        cues = trials[[c for c in ("rt", "confidence") if c in trials and trials[c].notna().any()]]
-        for key in sorted(_MAY_BE_OPTIONS.intersection(keys["truth"].unique())):
-            chosen = keys["choice"] == key
-            if chosen.any() and (cues.empty or cues[chosen].notna().any(axis=None)):
-                options.add(key)
-                notes.say(
-                    f"'{key}' is both a truth and a choice, so it counts as an option. "
-                    "If it marks a missing value, add it to trials.missing (or --missing)."
-                )
+    if "truth" not in keys or "choice" not in keys:
+        return set()
+    signs_of_answer = trials.filter(["rt", "confidence"]).dropna(axis=1, how="all")
+    options = set()
+    for key in sorted(_MAY_BE_OPTIONS.intersection(keys["truth"].unique())):
+        chosen = keys["choice"] == key
+        really_answered = signs_of_answer.empty or signs_of_answer[chosen].notna().any(axis=None)
+        if chosen.any() and really_answered:
+            options.add(key)
+            notes.say(
+                f"'{key}' is both a truth and a choice, so it counts as an option. "
+                "If it marks a missing value, add it to trials.missing (or --missing)."
+            )
     return options
 
 
-def _without_stand_ins(trials: pd.DataFrame) -> pd.DataFrame:
+def _without_codes_for_no_response(trials: pd.DataFrame) -> pd.DataFrame:
     """A code such as -1 or `timeout` that is never right and never has an RT is no response."""
     if "rt" not in trials:
         return trials
-    choice, timed = trials["choice"], trials["rt"].notna()
+    choice = trials["choice"]
+    timed = trials["rt"].notna()
     right = trials["truth"] if "truth" in trials else choice[trials["correct"] == 1]
     codes = set(choice.dropna().unique()) - set(choice[timed].unique()) - set(right.unique())
-    stand_in = choice.isin(codes)
+    is_code = choice.isin(codes)
     # Where other answers lack RTs too, as those of agents do, a missing RT says nothing.
-    if not codes or not timed[choice.notna() & ~stand_in].mean() > 0.95:
+    others_are_timed = timed[choice.notna() & ~is_code].mean() > 0.95
+    if not codes or not others_are_timed:
         return trials
     notes.say(
         f"The choice {listing(sorted(codes))} is never right and never has an RT, so it was read "
-        f"as no response in {count(stand_in.sum(), 'trial')}."
+        f"as no response in {count(is_code.sum(), 'trial')}."
     )
-    return trials.assign(choice=choice.mask(stand_in, None))
+    return trials.assign(choice=choice.mask(is_code, None))
+
+
+def _scored_by_log(trials: pd.DataFrame) -> pd.DataFrame:
+    """Without truths the log's own `correct` counts, but only where there is a choice."""
+    _check_correct_is_a_score(trials)
+    answered = trials["choice"].notna()
+    unscored = answered & trials["correct"].isna()
+    if unscored.any():
+        notes.warn(
+            f"With a choice but no correctness, {count(unscored.sum(), 'trial')} count as "
+            f"misses: {name_lines(trials.index[unscored])}. trials.where can leave them out."
+        )
+    return trials.assign(correct=trials["correct"].where(answered))
 
 
 def _check_correct_is_a_score(trials: pd.DataFrame) -> None:
@@ -104,48 +108,40 @@ def _check_correct_is_a_score(trials: pd.DataFrame) -> None:
     if not holds_only_truth_values(scored["choice"]):
         return
     distinct = scored[["choice", "correct"]].groupby(group_codes(scored, "task", "item")).nunique()
-    if (disputed := (distinct["choice"] > 1).sum()) >= 3 and distinct["correct"].max() == 1:
+    disputed = (distinct["choice"] > 1).sum()
+    if disputed >= 3 and distinct["correct"].max() == 1:
+        file, _ = scored.index[0]
         raise InputError(
-            f"{scored.index[0][0]}: the column for correct seems to hold the right answer: it is "
+            f"{file}: the column for correct seems to hold the right answer: it is "
             f"the same for everyone on each item, although their choices differ on {disputed:,}.",
             "If so, name it as the truth (--column truth=NAME, or trials.columns). "
             "If it does say who was right, leave out the choice (--column choice=).",
         )
 
 
-def _check_same_codes(trials: pd.DataFrame) -> None:
-    """Refuse keys against words (z/m, old/new) and codes that only partly agree (1/2, 0/1)."""
-    answered = trials.loc[trials["choice"].notna(), ["truth", "choice"]]
-    signs = pd.DataFrame(
-        {
-            "stray": ~answered["choice"].isin(trials["truth"].unique()).to_numpy(),
-            "unchosen": ~answered["truth"].isin(answered["choice"].unique()).to_numpy(),
-        }
-    )
-    groups = group_codes(trials, "person", "task")[trials["choice"].notna().to_numpy()]
-    shares, sizes = signs.groupby(groups).mean(), signs.groupby(groups).size()
-    apart = shares.index[(shares["stray"] == 1) & (sizes > 5)]
-    stray, unchosen = signs.mean()
-    if stray == 1 or (len(signs) > 5 and (stray > 0.5 or min(stray, unchosen) > 0.2)):
-        part, whose = answered, "the choices"
-    elif len(apart):
-        part = answered[groups == apart[0]]
-        person = trials["person"][trials["choice"].notna()].iloc[np.argmax(groups == apart[0])]
-        whose = f"the choices of person {person}"
-    else:
-        return
-    truths, choices = set(part["truth"]), set(part["choice"])
-    old, new = min(choices - truths), min(truths - choices or truths)
-    raise InputError(
-        f"{part.index[0][0]}: {whose} are not coded like the truths.",
-        f"Choices: {listing(sorted(choices))}. Truths: {listing(sorted(truths))}.",
-        f'Map each choice onto its truth, as in trials.recode.choice = {{ "{old}" = "{new}" }} '
-        f"or --recode choice:{old}={new}. A code for no response belongs in --missing.",
-    )
+def _scored_by_truth(trials: pd.DataFrame) -> pd.DataFrame:
+    """The trials that have a truth, with `correct` worked out from it and the choice."""
+    unknown = trials["truth"].isna()
+    if unknown.any():
+        notes.warn(
+            f"{count(unknown.sum(), 'row')} with no truth left out: "
+            f"{name_lines(trials.index[unknown])}."
+        )
+        trials = trials[~unknown]
+    _check_options(trials)
+    _check_one_truth_per_item(trials)
+    correct = (trials["choice"] == trials["truth"]).astype(float).where(trials["choice"].notna())
+    if "correct" in trials and (differs := (trials["correct"] - correct).abs() == 1).any():
+        notes.warn(
+            f"In {count(differs.sum(), 'trial')} the log's own correctness disagrees with its "
+            f"truth and choice, which were used: {name_lines(trials.index[differs])}."
+        )
+    return trials.assign(correct=correct)
 
 
 def _check_options(trials: pd.DataFrame) -> None:
-    truths, choices = set(trials["truth"].unique()), set(trials["choice"].dropna().unique())
+    truths = set(trials["truth"].unique())
+    choices = set(trials["choice"].dropna().unique())
     if len(truths | choices) > limits.OPTIONS:
         raise InputError(
             f"Truth and choice hold {len(truths | choices):,} different answers; "
@@ -153,10 +149,7 @@ def _check_options(trials: pd.DataFrame) -> None:
             "covote needs a choice among options, not a continuous estimate.",
         )
     _check_same_codes(trials)
-    if (
-        len(choices) > _MANY_NUMBERS
-        and not np.isnan(pd.to_numeric(list(choices), errors="coerce")).any()
-    ):
+    if len(choices) > _MANY_NUMBERS and _are_numbers(choices):
         notes.warn(
             f"The choices are {len(choices):,} different numbers, like estimates. "
             "Only one that equals the truth counts as right."
@@ -168,6 +161,44 @@ def _check_options(trials: pd.DataFrame) -> None:
         )
 
 
+def _are_numbers(answers: set[str]) -> bool:
+    return not np.isnan(pd.to_numeric(list(answers), errors="coerce")).any()
+
+
+def _check_same_codes(trials: pd.DataFrame) -> None:
+    """Refuse keys against words (z/m, old/new) and codes that only partly agree (1/2, 0/1)."""
+    has_choice = trials["choice"].notna().to_numpy()
+    answered = trials[has_choice]
+    never_true = ~answered["choice"].isin(trials["truth"].unique())
+    never_chosen = ~answered["truth"].isin(answered["choice"].unique())
+    share = never_true.mean()
+    partly_agree = min(share, never_chosen.mean()) > 0.2
+    if share == 1 or (len(answered) > _FEW_ANSWERS and (share > 0.5 or partly_agree)):
+        raise _coded_unlike(answered, "the choices")
+
+    # One person may have been given other keys than the rest.
+    person_task = group_codes(trials, "person", "task")[has_choice]
+    each = never_true.groupby(person_task)
+    other_keys = each.all() & (each.size() > _FEW_ANSWERS)
+    if other_keys.any():
+        theirs = answered[person_task == other_keys.idxmax()]
+        raise _coded_unlike(theirs, f"the choices of person {theirs['person'].iloc[0]}")
+
+
+def _coded_unlike(answered: pd.DataFrame, whose: str) -> InputError:
+    truths = set(answered["truth"])
+    choices = set(answered["choice"])
+    old = min(choices - truths)
+    new = min(truths - choices, default=min(truths))
+    file, _ = answered.index[0]
+    return InputError(
+        f"{file}: {whose} are not coded like the truths.",
+        f"Choices: {listing(sorted(choices))}. Truths: {listing(sorted(truths))}.",
+        f'Map each choice onto its truth, as in trials.recode.choice = {{ "{old}" = "{new}" }} '
+        f"or --recode choice:{old}={new}. A code for no response belongs in --missing.",
+    )
+
+
 def _check_one_truth_per_item(trials: pd.DataFrame) -> None:
     if "item" not in trials:
         return
@@ -175,10 +206,10 @@ def _check_one_truth_per_item(trials: pd.DataFrame) -> None:
     distinct = trials.drop_duplicates([*keys, "truth"])
     clashes = distinct[distinct.duplicated(keys, keep=False)]
     if len(clashes):
-        first = clashes[np.all(clashes[keys].to_numpy() == clashes[keys].to_numpy()[0], axis=1)]
+        first = clashes[group_codes(clashes, *keys) == 0]
         raise InputError(
             f"Item '{first['item'].iloc[0]}' has different truths: {listing(first['truth'])} "
-            f"in {lines(first.index)}.",
+            f"in {name_lines(first.index)}.",
             "An item must be the same thing for everyone. Correct those rows, "
             'name another column as the item, or none (--column item=, or columns.item = "").',
         )

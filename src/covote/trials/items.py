@@ -38,29 +38,39 @@ def team_trials(trials: pd.DataFrame, pseudo: bool) -> tuple[IntArray, IntArray]
     n-th trial of a task is one team trial.
     """
     if pseudo or "item" not in trials:
-        item = group_codes(trials, "task") * len(trials)
-        item = pd.factorize(item + positions(group_codes(trials, "person", "task")))[0]
-        return item, item
+        position = positions(group_codes(trials, "person", "task"))
+        team_trial = _pairs_by_appearance(group_codes(trials, "task"), position)
+        return team_trial, team_trial
     item = group_codes(trials, "task", "item")
     repeat = positions(group_codes(trials, "person", "task", "item"))
-    return pd.factorize(item * len(trials) + repeat)[0], item
+    return _pairs_by_appearance(item, repeat), item
+
+
+def _pairs_by_appearance(group: IntArray, position: IntArray) -> IntArray:
+    """Number the distinct pairs of a group and a position from 0, in order of appearance."""
+    return pd.factorize(group * len(position) + position)[0]
 
 
 def assign_folds(trials: pd.DataFrame, n_folds: int, pseudo: bool = False) -> IntArray:
-    """Folds that hold an item out for everyone at once, and are as contiguous as that allows.
+    """Each trial's fold, from 0. An item is held out for everyone at once.
 
-    Items are ordered by how far into its task they came on average. Labels play no part.
+    Folds are as contiguous as that allows: items are ordered by how far into the task they came on
+    average. Labels play no part.
     """
     progress = elapsed(group_codes(trials, "person", "task"))
     if "item" in trials:
         item = group_codes(trials, "item")
     elif pseudo:
-        item = team_trials(trials, pseudo)[1]
+        _, item = team_trials(trials, pseudo)
     else:
         return (progress * n_folds).astype(np.int64)
     sizes = np.bincount(item)
-    order = np.argsort(np.round(np.bincount(item, progress) / sizes, 9), kind="stable")
+    mean_progress = np.round(np.bincount(item, progress) / sizes, 9)  # so that ties stay ties
+    order = np.argsort(mean_progress, kind="stable")
+    # Lay the items' trials end to end and cut them into equal parts. An item goes where its middle
+    # falls, and parts that get no item are not counted.
     middle = (np.cumsum(sizes[order]) - sizes[order] / 2) / len(trials)
+    part = (middle * n_folds).astype(np.int64)
     fold = np.empty(len(sizes), dtype=np.int64)
-    fold[order] = np.unique((middle * n_folds).astype(np.int64), return_inverse=True)[1]
+    fold[order] = np.unique(part, return_inverse=True)[1]
     return fold[item]

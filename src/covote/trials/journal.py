@@ -8,7 +8,7 @@ from covote import limits, notes
 from covote.errors import InputError, count
 
 MAGIC = b"SQLite format 3\0"
-APPLICATION = int.from_bytes(b"cvte")
+APPLICATION = int.from_bytes(b"cvte")  # tells a journal from other SQLite files
 FORMAT = 1
 
 _VOTES = """
@@ -32,7 +32,8 @@ WHERE facts.key = 'setups' AND json_extract(setup.value, '$.simulated')
 def check_format(database: sqlite3.Connection, name: str) -> None:
     if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION:
         raise InputError(f"{name} is an SQLite file, but not a journal of covote live.")
-    if (version := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+    version = database.execute("PRAGMA user_version").fetchone()[0]
+    if version > FORMAT:
         raise InputError(
             f"{name} has format version {version}; this covote reads up to {FORMAT}.",
             "Update covote.",
@@ -45,11 +46,13 @@ def read_journal(path: Path, name: str) -> list[list[str]]:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
             check_format(database, name)
             cursor = database.execute(_VOTES, [limits.ROWS + 1])
-            header, votes = [column[0] for column in cursor.description], cursor.fetchall()
+            header = [column for column, *_ in cursor.description]
+            votes = cursor.fetchall()
             simulated = database.execute(_SIMULATED).fetchone()
     except sqlite3.Error as error:
         raise InputError(f"{name} cannot be read as a journal: {error}.") from None
-    known = [vote for vote in votes if vote[header.index("truth")] is not None]
+    truth_at = header.index("truth")
+    known = [vote for vote in votes if vote[truth_at] is not None]
     if not known:
         raise InputError(f"{name} has no vote, outside practice, on a trial whose truth is known.")
     if simulated:

@@ -12,13 +12,17 @@ _COUNTERS = ("onset", "trial", "trialnumber", "trialnum", "trialnr", "trialno", 
 
 def order_column(trials: pd.DataFrame) -> str | None:
     """The column that counts or times each run's trials, if the rows are not in its order."""
-    run = group_codes(trials, "person", "task", "session", "run")
-    for name in (name for name in trials.columns if squash(name) in _COUNTERS):
+    run = _runs(trials)
+    for name in trials.columns:
+        if squash(name) not in _COUNTERS:
+            continue
         values = pd.to_numeric(trials[name], errors="coerce")
         if values.isna().any() or pd.MultiIndex.from_arrays([run, values]).has_duplicates:
             continue
-        if not (values.groupby(run).diff() < 0).any():
+        goes_back = (values.groupby(run).diff() < 0).any()
+        if not goes_back:
             return None
+        # A number that each item keeps for everyone is its id, and says nothing of the order.
         names_the_item = "item" in trials and values.groupby(trials["item"]).nunique().max() == 1
         if not names_the_item:
             return str(name)
@@ -28,7 +32,14 @@ def order_column(trials: pd.DataFrame) -> str | None:
 def chronological(trials: pd.DataFrame) -> IntArray:
     """Row numbers that put each run's trials in the order of time, and leave the runs in place."""
     rows = np.arange(len(trials))
-    if (column := order_column(trials)) is not None:
-        run = group_codes(trials, "person", "task", "session", "run")
-        rows[np.argsort(run, kind="stable")] = np.lexsort((pd.to_numeric(trials[column]), run))
+    column = order_column(trials)
+    if column is not None:
+        run = _runs(trials)
+        by_run = np.argsort(run, kind="stable")
+        by_run_and_time = np.lexsort((pd.to_numeric(trials[column]), run))
+        rows[by_run] = by_run_and_time
     return rows
+
+
+def _runs(trials: pd.DataFrame) -> IntArray:
+    return group_codes(trials, "person", "task", "session", "run")

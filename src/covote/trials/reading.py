@@ -1,4 +1,4 @@
-"""Logs to the trials table."""
+"""The ways in: files, a study's logs or a DataFrame, each to the trials table."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,20 +8,21 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from covote import limits, notes
-from covote.errors import InputError, count, listing
+from covote import limits
+from covote.errors import InputError, listing
 from covote.paths import Found, find_files
-from covote.trials.answers import lines, score_answers
+from covote.trials.assembly import assemble
 from covote.trials.log import interpret
-from covote.trials.plausibility import warn_of_doubts
-from covote.trials.roles import ANSWER_ROLES, ID_ROLES, ROLES, USUAL_NAMES, squash
+from covote.trials.roles import ROLES, USUAL_NAMES, squash
 from covote.trials.settings import TrialSettings
 from covote.trials.tables import read_table
 from covote.trials.text import too_large
-from covote.trials.values import convert, label_key
+from covote.trials.values import convert
 from covote.trials.wide import person_pattern
 
 PathLike = str | os.PathLike[str]
+
+_STORED_SETTINGS = ("rt_unit", "confidence_range")  # in the `attrs` of a trials table
 
 
 def read_trials(
@@ -38,25 +39,112 @@ def read_trials(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read logs into the trials table: one row per person and trial, in input order.
+    """Read behavioural logs into the trials table: one row per person and trial.
 
-    `files` is a path, a pattern such as `"logs/sub-{person}.csv"`, a list of those, or a DataFrame.
-    The other arguments are the keys of a study file's `[trials]` section. In the result ids and
-    answers are text, `rt` is in seconds, and `correct` is 1, 0, or NaN for a miss.
+    A log needs columns for ``truth`` and ``choice``, or one for ``correct``. Usual names such as
+    ``Subject``, ``Response`` or ``Accuracy`` are recognised, and so are the columns of E-Prime,
+    PsychoPy, jsPsych and BIDS. Guesses go to the logger ``covote``. What may change how results
+    should be read is raised as a `CovoteWarning`.
+
+    Parameters
+    ----------
+    files : path, list of paths or pandas.DataFrame
+        CSV, TSV, xlsx or E-Prime text logs, gzipped or not, or journals of ``covote live``. A path
+        may hold ``*``, ``?`` and ``**/``. It may also hold ``{person}``, ``{task}``, ``{session}``
+        and ``{run}``, which fill those roles, as in ``"logs/sub-{person}.csv"``. A file that does
+        not say who answered counts as one person.
+    columns : dict, optional
+        The column of each role (see Returns), such as ``{"rt": "RT_ms"}``. Of a list of columns,
+        the first that is not empty counts in each row. ``""`` keeps a role from being guessed.
+        ``{person}`` in a name, as in ``{"choice": "answer_{person}"}``, reads a wide table with
+        columns for each person. By default, roles are guessed from the columns' names.
+    missing : list, optional
+        Values that mean "empty" in every column but the ids, such as ``[-1, 999]``. ``NA``,
+        ``n/a``, ``NaN``, ``None`` and the like need not be listed.
+    rt_unit : {"s", "ms"}, optional
+        The unit of the log's response times. By default, a unit at the end of the column's name
+        counts. Failing that, a median up to 20 means seconds and one from 100 milliseconds; one
+        in between is refused.
+    confidence_range : (float, float), optional
+        The ends of the rating scale. A rating outside them is refused. By default, analyses take
+        the lowest and highest rating given.
+    where : dict, optional
+        Keep only the rows with these values, by column: ``{"stage": ["test", "retest"]}``.
+    where_not : dict, optional
+        Leave out the rows with these values, by column: ``{"block": 0}``.
+    recode : dict, optional
+        Translations of a role's values: ``{"choice": {"z": "old", "m": "new"}}``.
+    extract : dict, optional
+        The part of a role's cells to keep: ``"stem"`` for a file name without its folder and
+        ending, or a regular expression, whose first group counts if it has one. The row filters
+        come first, then `extract`, `recode` and `missing`.
+    encoding : str, optional
+        The encoding of text files, such as ``"cp1251"``. By default it is detected.
+    sheet : str, optional
+        The sheet of a workbook. By default, the first that holds data.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The trials in the order of the input. The roles come first, then the log's other columns.
+        Only ``person``, ``kind`` and ``correct`` are always there. Ids and answers are text.
+
+        - ``person``: who answered. ``kind``: ``"human"`` or ``"agent"``.
+        - ``task``, ``session``, ``run``: where the trial belongs.
+        - ``item``: what was shown, with one id for all who saw it.
+        - ``truth``, ``choice``: the right answer, and the one given.
+        - ``correct``: 1.0, 0.0, or NaN for a miss (a trial without an answer).
+        - ``rt``: the response time in seconds; NaN where the log has zero or less.
+        - ``confidence``: the rating, on the log's own scale.
+        - ``advice``, ``advice_confidence``, ``final_choice``, ``trust``: an agent's answer and
+          rating, the person's second decision, and their rating of trust in the agent.
+        - ``onset``, ``marker``: the time of the stimulus, and the code sent with it.
+
+    Raises
+    ------
+    InputError
+        If a log cannot be read, does not tell right from wrong, codes its choices unlike its
+        truths, or gives an item two truths. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import covote
+    >>> import pandas as pd
+    >>> log = pd.DataFrame(
+    ...     {
+    ...         "person": ["ann", "ann", "bo", "bo"],
+    ...         "truth": ["old", "new", "old", "new"],
+    ...         "key": ["z", "m", "m", None],
+    ...         "rt": [512, 640, 1250, None],
+    ...     }
+    ... )
+    >>> keys = {"z": "old", "m": "new"}
+    >>> covote.read_trials(log, columns={"choice": "key"}, recode={"choice": keys}, rt_unit="ms")
+      person   kind truth choice  correct     rt
+    0    ann  human   old    old      1.0  0.512
+    1    ann  human   new    new      1.0  0.640
+    2     bo  human   old    new      0.0  1.250
+    3     bo  human   new    NaN      NaN    NaN
     """
     given = {key: value for key, value in locals().items() if key != "files" and value is not None}
     settings = TrialSettings.parse(given, "An argument of read_trials")
     if isinstance(files, pd.DataFrame):
         return from_frame(files, settings)
-    patterns: list[Any] = [files]
-    if isinstance(files, Iterable) and not isinstance(files, str | IOBase):
-        patterns = list(files)
-    if wrong := [one for one in patterns if not isinstance(one, str | os.PathLike)]:
-        raise InputError(
-            f"read_trials needs paths or one DataFrame, and got a {type(wrong[0]).__name__}.",
-            "Join several DataFrames with pandas.concat.",
-        )
-    return read_logs(find_files(map(os.fspath, patterns)), settings)
+    return read_logs(find_files(_as_patterns(files)), settings)
+
+
+def _as_patterns(files: Any) -> list[str]:
+    if isinstance(files, str | IOBase) or not isinstance(files, Iterable):
+        files = [files]
+    patterns = []
+    for pattern in files:
+        if not isinstance(pattern, str | os.PathLike):
+            raise InputError(
+                f"read_trials needs paths or one DataFrame, and got a {type(pattern).__name__}.",
+                "Join several DataFrames with pandas.concat.",
+            )
+        patterns.append(os.fspath(pattern))
+    return patterns
 
 
 def from_argument(trials: object, function: str) -> pd.DataFrame:
@@ -70,11 +158,42 @@ def from_argument(trials: object, function: str) -> pd.DataFrame:
 
 
 def read_study_logs(settings: TrialSettings, folder: Path) -> tuple[pd.DataFrame, list[Found]]:
+    """The trials table of the study in that folder, and the files that it came from."""
     files = find_files(settings.files, folder)
     return read_logs(files, settings), files
 
 
+def read_logs(files: Sequence[Found], settings: TrialSettings) -> pd.DataFrame:
+    """The trials table. Every file is tried before giving up, so that all problems show at once."""
+    if not files:
+        raise InputError("No log was named.", "Give at least one file, or set trials.files.")
+    logs = {}
+    problems: list[str] = []
+    n_rows = 0
+    for file, default_person in zip(files, _default_people(files), strict=True):
+        try:
+            cells = read_cells(file, settings)
+            logs[file.name] = interpret(cells, file.name, file.roles, settings, default_person)
+            n_rows += len(logs[file.name])
+        except InputError as error:
+            problems.extend(error.args)
+        if n_rows > limits.ROWS:
+            raise too_large("The set of logs", limits.ROWS, "rows")
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    return assemble(logs, settings)
+
+
+def _default_people(files: Sequence[Found]) -> list[str]:
+    """What to call each file's person if nothing else does: its stem, unless two share one."""
+    stems = [Path(file.name.removesuffix(".gz")).stem for file in files]
+    if len(set(stems)) == len(stems):
+        return stems
+    return [file.name for file in files]
+
+
 def read_cells(file: Found, settings: TrialSettings) -> pd.DataFrame:
+    """One log as text cells. Its header is found by the usual names and those in the settings."""
     named = [name for names in settings.columns.values() for name in names]
     known = USUAL_NAMES | {squash(name) for name in named}
     patterns = [person_pattern(name) for name in named if "{person}" in name]
@@ -85,120 +204,44 @@ def read_cells(file: Found, settings: TrialSettings) -> pd.DataFrame:
     return read_table(file.path, file.name, is_known, settings.encoding, settings.sheet)
 
 
-def read_logs(files: Sequence[Found], settings: TrialSettings) -> pd.DataFrame:
-    """Read every file before giving up, so that all problems are shown at once."""
-    if not files:
-        raise InputError("No log was named.", "Give at least one file, or set trials.files.")
-    logs, problems, rows = {}, [], 0
-    stems = [Path(file.name.removesuffix(".gz")).stem for file in files]
-    unique = len(set(stems)) == len(stems)
-    for file, stem in zip(files, stems, strict=True):
-        try:
-            cells, owner = read_cells(file, settings), stem if unique else file.name
-            logs[file.name] = interpret(cells, file.name, file.roles, settings, owner)
-            rows += len(logs[file.name])
-        except InputError as error:
-            problems.append(error)
-        if rows > limits.ROWS:
-            raise too_large("The set of logs", limits.ROWS, "rows")
-    if problems:
-        raise InputError(*dict.fromkeys(line for error in problems for line in error.args))
-    return assemble(logs, settings)
-
-
 def from_frame(frame: pd.DataFrame, settings: TrialSettings | None = None) -> pd.DataFrame:
     """Check a DataFrame as if it were a log. One that came from here passes unchanged."""
-    settings = settings or TrialSettings()
-    if named := [name for name in frame.index.names if name is not None and name not in frame]:
-        frame = frame.reset_index(named)
+    if settings is None:
+        settings = TrialSettings()
+    frame = _numbered_like_a_log(frame)
+    given = settings.model_dump(exclude_defaults=True)
+    untouched = []
+    if "rt_unit" in frame.attrs and not given:
+        # It was read before, so its roles are settled: no other column may be taken for one now.
+        given = {"columns": {role: [role] for role in ROLES if role in frame}}
+        untouched = [name for name in frame if name not in ROLES]
+    stored = {key: value for key, value in frame.attrs.items() if key in _STORED_SETTINGS}
+    settings = settings.model_copy(update=stored | given)
+    frame.attrs = {}
+    cells = {name: _as_cells(column) for name, column in frame.drop(columns=untouched).items()}
+    log = interpret(pd.DataFrame(cells, frame.index, dtype=object), "the table", {}, settings)
+    return assemble({"the table": log.join(frame[untouched])}, settings)
+
+
+def _numbered_like_a_log(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy with rows numbered from 1, text for column names, and a named index as columns."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    if levels:
+        frame = frame.reset_index(levels)
     frame = frame.set_axis(range(1, len(frame) + 1)).rename(columns=str)
     if frame.columns.has_duplicates:
         twice = listing(frame.columns[frame.columns.duplicated()])
         raise InputError(f"The table has two columns called {twice}.", "Rename one of them.")
     if len(frame) > limits.ROWS:
         raise too_large("The table", limits.ROWS, "rows")
-    given, others = settings.model_dump(exclude_defaults=True), []
-    if "rt_unit" in frame.attrs and not given:  # read before: its roles are settled
-        others = [name for name in frame if name not in ROLES]
-        given = {"columns": {role: [role] for role in ROLES if role in frame}}
-    inherited = {k: v for k, v in frame.attrs.items() if k in ("rt_unit", "confidence_range")}
-    settings = settings.model_copy(update=inherited | given)
-    frame.attrs = {}
-    cells = {name: _as_cells(column) for name, column in frame.drop(columns=others).items()}
-    log = interpret(pd.DataFrame(cells, frame.index, dtype=object), "the table", {}, settings)
-    return assemble({"the table": log.join(frame[others])}, settings)
+    return frame
 
 
 def _as_cells(column: pd.Series) -> pd.Series:
+    """The column as the text that a log would hold, with durations in seconds."""
     if column.dtype.kind == "m":
         column = column.dt.total_seconds()
     if column.dtype == object:  # it may hold lists, or both 1 and True
         column = column.astype("str")
     cells = convert(column, lambda cell: str(cell).strip())
     return cells.mask(column.isna(), "")
-
-
-def assemble(logs: Mapping[str, pd.DataFrame], settings: TrialSettings) -> pd.DataFrame:
-    for role in ("item", "truth", "choice", "task"):
-        lacking = [name for name, log in logs.items() if role not in log]
-        if 0 < len(lacking) < len(logs):
-            raise InputError(
-                f"{listing(lacking, 4)} lacks the {role} column that the other logs have.",
-                "Give the logs the same columns, or run them separately.",
-            )
-    for role in ("rt", "confidence"):
-        lacking = [name for name, log in logs.items() if role not in log]
-        if 0 < len(lacking) < len(logs):
-            notes.warn(f"{listing(lacking, 4)} lacks the {role} column that the other logs have.")
-    trials = _check_ids(pd.concat(logs))
-    trials = score_answers(trials)
-    if trials["correct"].isna().all():
-        raise InputError(
-            f"{listing(logs, 4)} has no usable trials: no row holds an answer.",
-            "Check the columns for truth and choice (or correct), and the missing values.",
-        )
-    if settings.confidence_range and "confidence" in trials:
-        low, high = settings.confidence_range
-        if (outside := (trials["confidence"] < low) | (trials["confidence"] > high)).any():
-            raise InputError(
-                f"The rating {listing(trials['confidence'][outside].unique(), 4)} lies outside "
-                f"confidence_range {low:g} to {high:g}: {lines(trials.index[outside])}.",
-                "Widen the range, or add the value to trials.missing.",
-            )
-    warn_of_doubts(trials, settings.confidence_range is not None)
-    order = [role for role in ROLES if role in trials] + [c for c in trials if c not in ROLES]
-    trials = trials[order].reset_index(drop=True)
-    trials = trials.astype({r: "str" for r in (*ID_ROLES, *ANSWER_ROLES) if r in trials})
-    trials.attrs = {"rt_unit": "s", "confidence_range": settings.confidence_range}
-    return trials
-
-
-def _check_ids(trials: pd.DataFrame) -> pd.DataFrame:
-    ids = [role for role in ID_ROLES if role in trials]
-    trials = trials.assign(**{role: trials[role].fillna("") for role in ids})
-    for role in ("person", "item"):
-        if role in trials and (blank := trials[role] == "").any():
-            notes.warn(
-                f"{count(blank.sum(), 'row')} with no {role} left out: "
-                f"{lines(trials.index[blank])}."
-            )
-            trials = trials[~blank]
-    if trials["person"].nunique() > limits.PEOPLE:
-        raise too_large("The set of logs", limits.PEOPLE, "people")
-    for role in ("person", "item"):
-        if role in trials:
-            names = pd.Series(trials[role].unique(), dtype=object)
-            if (alike := convert(names, label_key).duplicated(keep=False)).any():
-                notes.warn(
-                    f"These {role} ids look alike but count as different: {listing(names[alike])}."
-                )
-    if "kind" not in trials:
-        return trials.assign(kind="human")
-    kinds = convert(trials["kind"], lambda cell: label_key(cell) or "human")
-    if (strange := ~kinds.isin(["human", "agent"])).any():
-        raise InputError(
-            f"The kind '{kinds[strange].iloc[0]}' is neither human nor agent: "
-            f"{lines(trials.index[strange])}.",
-            "Translate it with trials.recode.kind.",
-        )
-    return trials.assign(kind=kinds.to_numpy())

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Mapping
 
-import numpy as np
 import pandas as pd
 
 from covote import notes
-from covote.errors import InputError, count, did_you_mean, listing
+from covote.errors import InputError, did_you_mean, listing
+from covote.trials import software
 from covote.trials.values import (
     BLANKS,
     convert,
@@ -44,16 +44,11 @@ ID_ROLES = ("person", "kind", "task", "session", "run", "item", "marker")
 ANSWER_ROLES = ("truth", "choice", "advice", "final_choice")
 NUMBER_ROLES = ("rt", "confidence", "advice_confidence", "trust", "onset")
 
-# What E-Prime and PsychoPy append to the name of the object that collects responses.
-_SUFFIXES = {
-    **{".CRESP": "truth", ".RESP": "choice", ".RT": "rt", ".OnsetTime": "onset"},
-    **{".corr": "correct", ".keys": "choice", ".rt": "rt", ".started": "onset"},
-}
-
-Mapped = dict[str, list[str]]
+RoleColumns = dict[str, list[str]]  # in each row, the first of a role's columns with a value counts
 
 
 def squash(name: str) -> str:
+    """The name without case, spaces or punctuation: `Subj_idx` is `subjidx`."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
@@ -64,65 +59,79 @@ def _names(role: str) -> list[str]:
 USUAL_NAMES = frozenset(name for role in ROLES for name in _names(role))
 
 
-def find_column(name: str, columns: Iterable[str], place: str, setting: str) -> str:
-    """The column of that name, in any letter case."""
+def find_column(column: str, columns: Iterable[str], name: str, setting: str) -> str:
+    """The column that a setting names in the log `name`, whatever its case and punctuation."""
     columns = list(columns)
-    same = [c for c in columns if c == name] or [c for c in columns if squash(c) == squash(name)]
-    if len(same) != 1:
+    matches = [one for one in columns if one == column]
+    if not matches:
+        matches = [one for one in columns if squash(one) == squash(column)]
+    if len(matches) != 1:
         raise InputError(
-            f"{place} has no column '{name}', which {setting} names.", did_you_mean(name, columns)
+            f"{name} has no column '{column}', which {setting} names.",
+            did_you_mean(column, columns),
         )
-    return same[0]
+    return matches[0]
 
 
 def assign_roles(
-    table: pd.DataFrame, explicit: Mapping[str, list[str]], place: str, recoded: bool = False
-) -> tuple[Mapped, Mapped]:
-    """The columns of each role, and the part of that which is guesswork.
+    table: pd.DataFrame, explicit: Mapping[str, list[str]], name: str, recoded: bool = False
+) -> tuple[RoleColumns, RoleColumns]:
+    """The columns of each role, and the guesses among them that the user should hear of.
 
     A role that is explicitly given no column is not guessed either. Where answers are to be
     `recoded`, their values say nothing yet of whether truth and choice belong together.
     """
-    mapped = {
-        role: [find_column(name, table.columns, place, f"columns.{role}") for name in names if name]
-        for role, names in explicit.items()
+    stated = {
+        role: [find_column(one, table.columns, name, f"columns.{role}") for one in columns if one]
+        for role, columns in explicit.items()
     }
-    taken = {column for columns in mapped.values() for column in columns}
-    free = [column for column in table.columns if column not in taken and "#" not in column]
-    guessed = by_name(table, free, [role for role in ROLES if role not in mapped])
-    # A stimulus is often a picture's name, so it is the truth only beside a choice.
-    if "choice" not in mapped | guessed and squash(guessed.get("truth", [""])[0]) == "stimulus":
-        del guessed["truth"]
-    objects = _named_objects(mapped)
-    if not objects and not can_score(mapped | guessed):
-        objects = _scored_objects(table, place) or _matching_object(table, mapped | guessed)
-    guessed |= {r: c for r, c in _object_columns(table, objects, free).items() if r not in mapped}
-    mapped = {role: columns for role, columns in mapped.items() if columns}
+    guessed = _guess(table, stated, name)
+    stated = {role: columns for role, columns in stated.items() if columns}
     if not recoded:
-        _settle_doubts(table, mapped, guessed, place)
-    for role, columns in (mapped | guessed).items():
-        for column in columns:
-            if f"{column}#2" in table and not table[column].equals(table[f"{column}#2"]):
-                raise InputError(
-                    f"{place} has two columns called '{column}'.",
-                    f"Rename the one that is not the {role}.",
-                )
-    return mapped | guessed, {r: c for r, c in guessed.items() if squash(c[0]) != squash(r)}
+        _withdraw_unfit_guess(table, stated, guessed, name)
+    roles = stated | guessed
+    _check_named_once(table, roles, name)
+    under_other_names = {
+        role: columns for role, columns in guessed.items() if squash(columns[0]) != squash(role)
+    }
+    return roles, under_other_names
 
 
-def can_score(roles: Mapped) -> bool:
+def can_score(roles: RoleColumns) -> bool:
     return "correct" in roles or {"truth", "choice"} <= roles.keys()
 
 
-def by_name(table: pd.DataFrame, columns: list[str], roles: list[str]) -> Mapped:
-    free: dict[str, str] = {}
+def columns_without_role(table: pd.DataFrame, roles: RoleColumns) -> list[str]:
+    taken = {column for columns in roles.values() for column in columns}
+    return [column for column in table.columns if column not in taken]
+
+
+def _guess(table: pd.DataFrame, stated: RoleColumns, name: str) -> RoleColumns:
+    """Columns for the roles that are not stated: by name, then by the software that wrote them."""
+    # A "#" marks the second of two columns with one name.
+    free = [column for column in columns_without_role(table, stated) if "#" not in column]
+    guessed = guess_by_name(table, free, [role for role in ROLES if role not in stated])
+    # A stimulus is often a picture's name, so it is the truth only beside a choice.
+    has_choice = "choice" in stated or "choice" in guessed
+    if not has_choice and "truth" in guessed and squash(guessed["truth"][0]) == "stimulus":
+        del guessed["truth"]
+    objects = _response_objects(table, stated, guessed, name)
+    for role, columns in software.object_columns(table, objects, free).items():
+        if role not in stated:
+            guessed[role] = columns
+    return guessed
+
+
+def guess_by_name(table: pd.DataFrame, columns: list[str], roles: list[str]) -> RoleColumns:
+    """For each role, the best-named of those columns whose values could be that role's."""
+    by_name: dict[str, str] = {}
     for column in columns:
-        free.setdefault(squash(column), column)
-    guessed: Mapped = {}
+        by_name.setdefault(squash(column), column)
+    guessed: RoleColumns = {}
     for role in roles:
-        for column in (free[name] for name in _names(role) if name in free):
-            if _could_be(role, table[column]):
-                guessed[role] = [column]
+        for alias in _names(role):
+            if alias in by_name and _could_be(role, table[by_name[alias]]):
+                guessed[role] = [by_name[alias]]
                 break
     return guessed
 
@@ -135,80 +144,63 @@ def _could_be(role: str, column: pd.Series) -> bool:
     return role == "person" or bool(filled(column).any())
 
 
-def _named_objects(mapped: Mapped) -> list[str]:
-    """The E-Prime or PsychoPy objects whose answers the user named, such as `key` of `key.corr`."""
-    columns = mapped.get("choice") or mapped.get("correct") or []
-    answers = (".RESP", ".ACC", ".keys", ".corr")
-    return [column.rpartition(".")[0] for column in columns if column.endswith(answers)]
+def _response_objects(
+    table: pd.DataFrame, stated: RoleColumns, guessed: RoleColumns, name: str
+) -> list[str]:
+    """The E-Prime or PsychoPy objects that hold the answers, if they were named or are needed."""
+    answer_role = "choice" if stated.get("choice") else "correct"
+    objects = software.named_objects(stated.get(answer_role, []))
+    roles = stated | guessed
+    if objects or can_score(roles):
+        return objects
+    objects = software.scored_objects(table, name)
+    if not objects and roles.get("truth"):
+        return software.matching_objects(table, table[roles["truth"][0]])
+    return objects
 
 
-def _scored_objects(table: pd.DataFrame, place: str) -> list[str]:
-    """The objects that the software scored, without the practice ones. None if they share rows."""
-    stages = table[[c for c in table if c.startswith(("Procedure", "Running"))]]
-    for key in (".CRESP", ".corr"):
-        rows = {c.removesuffix(key): filled(table[c]).to_numpy() for c in table if c.endswith(key)}
-        rows = {name: scored for name, scored in rows.items() if scored.any()}
-        practice = [
-            name
-            for name, scored in rows.items()
-            if any(
-                re.search("prac|train", text, re.IGNORECASE)
-                for text in (name, *stages[scored].mode().iloc[:1].to_numpy().ravel())
-            )
-        ]
-        objects = [name for name in rows if name not in practice]
-        if objects and np.sum([rows[name] for name in objects], axis=0).max() == 1:
-            for name in practice:
-                notes.say(
-                    f"{place}: {count(rows[name].sum(), 'practice trial')} of {name} left out."
-                )
-            return objects
-    return []
-
-
-def _matching_object(table: pd.DataFrame, roles: Mapped) -> list[str]:
-    """The one object, if there is just one, whose responses are mostly among the truths."""
-    if not roles.get("truth"):
-        return []
-    truths = set(convert(table[roles["truth"][0]], label_key)) - BLANKS
-    objects = [
-        column.rpartition(".")[0]
-        for column in table
-        if column.endswith((".RESP", ".keys"))
-        and convert(table[column], label_key)[filled(table[column])].isin(truths).mean() > 0.8
-    ]
-    return objects if len(objects) == 1 else []
-
-
-def _object_columns(table: pd.DataFrame, objects: list[str], free: list[str]) -> Mapped:
-    found: Mapped = {}
-    for name in objects:
-        for suffix, role in _SUFFIXES.items():
-            # E-Prime leaves CRESP empty for an object that it does not score.
-            if name + suffix in free and (role != "truth" or filled(table[name + suffix]).any()):
-                found.setdefault(role, []).append(name + suffix)
-    return found
-
-
-def _settle_doubts(table: pd.DataFrame, mapped: Mapped, guessed: Mapped, place: str) -> None:
-    """Where both ways of scoring are there, withdraw a guess whose values do not fit its role."""
-    roles = mapped | guessed
+def _withdraw_unfit_guess(
+    table: pd.DataFrame, stated: RoleColumns, guessed: RoleColumns, name: str
+) -> None:
+    """Where both truth and correct are there, take out of `guessed` one whose values do not fit."""
+    roles = stated | guessed
     if not {"truth", "correct"} <= roles.keys():
         return
     if "choice" not in roles:
         guessed.pop("truth", None)
         return
-    truth, correct = table[roles["truth"][0]], table[roles["correct"][0]]
-    truths, choices = convert(truth, label_key), convert(table[roles["choice"][0]], label_key)
-    unrelated = not (set(truths.unique()) & set(choices.unique())) - BLANKS
-    if squash(str(truth.name)) == "stimulus":
-        right = convert(correct, label_key).isin(["1", "true"])
-        unrelated |= (truths != choices)[right].mean() > 0.2
-    if unrelated and "truth" in guessed:
+    truth = table[roles["truth"][0]]
+    choice = table[roles["choice"][0]]
+    correct = table[roles["correct"][0]]
+    if "truth" in guessed and not _holds_the_answers(truth, choice, correct):
         del guessed["truth"]
         notes.say(
-            f"{place}: '{truth.name}' does not hold the answers chosen, so "
+            f"{name}: '{truth.name}' does not hold the answers chosen, so "
             f"{listing(roles['correct'])} alone tells right from wrong."
         )
     elif "correct" in guessed and not holds_only_truth_values(correct):
         del guessed["correct"]
+
+
+def _holds_the_answers(truth: pd.Series, choice: pd.Series, correct: pd.Series) -> bool:
+    """Whether the supposed truths are coded like the choices."""
+    truths = convert(truth, label_key)
+    choices = convert(choice, label_key)
+    if squash(str(truth.name)) == "stimulus":
+        # It may be a strength, such as 1 to 4, that shares values with the answers by accident.
+        right = convert(correct, label_key).isin(["1", "true"])
+        if (truths != choices)[right].mean() > 0.2:
+            return False
+    shared = set(truths.unique()) & set(choices.unique())
+    return bool(shared - BLANKS)
+
+
+def _check_named_once(table: pd.DataFrame, roles: RoleColumns, name: str) -> None:
+    for role, columns in roles.items():
+        for column in columns:
+            second = f"{column}#2"
+            if second in table and not table[column].equals(table[second]):
+                raise InputError(
+                    f"{name} has two columns called '{column}'.",
+                    f"Rename the one that is not the {role}.",
+                )

@@ -8,11 +8,12 @@ import pandas as pd
 
 from covote import notes
 from covote.errors import InputError, count, listing
-from covote.trials.roles import Mapped, find_column
+from covote.trials.roles import RoleColumns, find_column
 from covote.trials.settings import TrialSettings
 from covote.trials.values import convert, filled, label_key
 
-_STAGES = 12  # a column with more values does not name the stages of an experiment
+_LOOP_COUNTERS = (".thisN", ".thisTrialN")
+_MOST_STAGES = 12  # a column with more values does not name the stages of an experiment
 _PRACTICE = re.compile(r"(is_?)?(prac|practi[cs]e|training)([\W_]?(trial|block|phase)s?)?[\W_\d]*")
 
 
@@ -22,17 +23,19 @@ def is_bids_events(table: pd.DataFrame, name: str) -> bool:
 
 
 def filter_rows(table: pd.DataFrame, settings: TrialSettings, name: str) -> pd.DataFrame:
+    """The rows that pass `where` and `where_not`. A filter may name a column by its role."""
     before = len(table)
-    for setting, wanted in (("where", True), ("where_not", False)):
-        for asked, allowed in getattr(settings, setting).items():
-            if asked not in table and len(settings.columns.get(asked, [])) == 1:
-                asked = settings.columns[asked][0]
-            column = table[find_column(asked, table.columns, name, setting)]
-            keep = convert(column, label_key).isin([label_key(v) for v in allowed]) == wanted
+    for setting, filters in (("where", settings.where), ("where_not", settings.where_not)):
+        for key, values in filters.items():
+            if key not in table and len(settings.columns.get(key, [])) == 1:
+                key = settings.columns[key][0]
+            column = table[find_column(key, table.columns, name, setting)]
+            matches = convert(column, label_key).isin([label_key(value) for value in values])
+            keep = matches if setting == "where" else ~matches
             if len(table) and not keep.any():
                 raise InputError(
-                    f"{name} has no usable trials: no row passes {setting}.{asked} = "
-                    f"{listing(allowed)}.",
+                    f"{name} has no usable trials: no row passes {setting}.{key} = "
+                    f"{listing(values)}.",
                     f"That column holds: {listing(cell for cell in column.unique() if cell)}.",
                     f"Check the values of trials.{setting} (or --where).",
                 )
@@ -44,21 +47,22 @@ def filter_rows(table: pd.DataFrame, settings: TrialSettings, name: str) -> pd.D
     return table
 
 
-def drop_other_rows(table: pd.DataFrame, mapped: Mapped, name: str) -> pd.DataFrame:
+def drop_other_rows(table: pd.DataFrame, roles: RoleColumns, name: str) -> pd.DataFrame:
     """Leave out instructions, fixations and other loops, which would otherwise count as misses."""
     if is_bids_events(table, name):
         table = keep_rows(table, filled(table["onset"]), name, "with no onset")
-        if "truth" not in mapped and "trial_type" in table:
-            columns = [*mapped["correct"], *mapped.get("choice", [])]
+        if "truth" not in roles and "trial_type" in table:
+            columns = [*roles["correct"], *roles.get("choice", [])]
             answered = reduce(or_, (filled(table[column]) for column in columns))
             asking = table["trial_type"].isin(table["trial_type"][answered])
             table = keep_rows(table, asking, name, "of a trial_type that is never answered")
-    answers = mapped.get("correct") or mapped["choice"]
-    masks = [_rows_that_ask(table, column, "truth" in mapped) for column in answers]
-    return keep_rows(table, reduce(or_, masks), name, "from other parts of the experiment")
+    answers = roles["correct" if "correct" in roles else "choice"]
+    asked = [_rows_that_ask(table, column, "truth" in roles) for column in answers]
+    return keep_rows(table, reduce(or_, asked), name, "from other parts of the experiment")
 
 
 def keep_rows(table: pd.DataFrame, keep: pd.Series, name: str, why: str) -> pd.DataFrame:
+    """Those rows, with a note on the others. `why` describes them, as in "with no onset"."""
     if keep.all():
         return table
     notes.say(f"{name}: {count((~keep).sum(), 'row')} {why} left out.")
@@ -72,27 +76,28 @@ def _rows_that_ask(table: pd.DataFrame, column: str, has_truth: bool) -> pd.Seri
     if not answered.any():
         return everything
     jspsych = "trial_type" in table and "time_elapsed" in table
-    # These score a timeout as wrong, so a row without a score is not a trial.
+    # PsychoPy, E-Prime and jsPsych score a timeout as wrong, so a row without a score is no trial.
     if column.endswith((".corr", ".ACC")) or (jspsych and not has_truth):
         return answered
-    loops = [table[c] != "" for c in table if c.endswith((".thisN", ".thisTrialN"))]
-    if loops := [inside for inside in loops if inside[answered].all()]:  # PsychoPy
-        return reduce(and_, loops)
-    return everything
+    # PsychoPy fills a loop's counter on the rows inside that loop.
+    loops = [table[counter] != "" for counter in table if counter.endswith(_LOOP_COUNTERS)]
+    around_answers = [inside for inside in loops if inside[answered].all()]
+    return reduce(and_, around_answers, everything)
 
 
-def warn_of_practice(table: pd.DataFrame, mapped: Mapped, name: str) -> None:
+def warn_of_practice(table: pd.DataFrame, roles: RoleColumns, name: str) -> None:
     """Practice rows are not left out unasked: the word may also name a condition."""
-    answers = {c for role in ("truth", "choice", "item", "person") for c in mapped.get(role, [])}
-    for column in (c for c in table if c not in answers):
-        if len(set(table[column].iloc[:100])) > _STAGES:
+    spared = {one for role in ("truth", "choice", "item", "person") for one in roles.get(role, [])}
+    for column in table:
+        if column in spared or len(set(table[column].iloc[:100])) > _MOST_STAGES:
             continue
         cells = [cell for cell in table[column].unique() if cell]
-        if _PRACTICE.fullmatch(column.casefold()) and len(cells) == 2:
+        if _PRACTICE.fullmatch(column.casefold()) and len(cells) == 2:  # a flag
             practice = [cell for cell in cells if label_key(cell) in ("1", "true", "yes")]
         else:
             practice = [cell for cell in cells if _PRACTICE.fullmatch(cell.casefold())]
-        if practice and (others := [cell for cell in cells if cell not in practice]):
+        others = [cell for cell in cells if cell not in practice]
+        if practice and others:
             notes.warn(
                 f"{name}: {column} is '{practice[0]}' in "
                 f"{count((table[column] == practice[0]).sum(), 'trial')}. To leave practice "

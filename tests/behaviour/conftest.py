@@ -8,6 +8,7 @@ from covote import notes
 
 @pytest.fixture(autouse=True)
 def said():
+    """The notes and warnings so far, which would otherwise fail the test."""
     with notes.collect() as collected:
         yield collected
 
@@ -19,11 +20,12 @@ def observers():
     def make(people=1, trials=400, d=1.5, m_ratio=1.0, c=0.0, seed=0):
         from scipy.stats import norm
 
-        rng, n = np.random.default_rng(seed), people * trials
+        rng = np.random.default_rng(seed)
         truth = np.tile(np.arange(trials) % 2, people)
         choice = (rng.normal((truth - 0.5) * d) > c).astype(int)
+        # The evidence behind the rating: normal around `centre`, and on the side of the choice.
         centre = (2 * choice - 1) * m_ratio * ((truth - 0.5) * d - c)
-        distance = centre + norm.isf(rng.random(n) * norm.cdf(centre))
+        distance = centre + norm.isf(rng.random(len(truth)) * norm.cdf(centre))
         return pd.DataFrame(
             {
                 "person": np.repeat([f"p{number}" for number in range(people)], trials),

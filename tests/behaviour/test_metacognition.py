@@ -21,17 +21,22 @@ def plain_fit(counts, d, c):
     """The published form: areas between criteria on one axis, under order constraints."""
     k = counts.shape[2]
 
-    def cost(x):
-        edges = np.r_[-np.inf, x[1:k], 0, x[k:], np.inf] + x[0] * c / d
+    def criteria(parameters):
+        """All in ascending order, with the type-1 criterion at 0. Meta-d' is parameter 0."""
+        return np.r_[parameters[1:k], 0, parameters[k:]]
+
+    def cost(parameters):
+        meta_d = parameters[0]
+        edges = np.r_[-np.inf, criteria(parameters), np.inf] + meta_d * c / d
         total = 0
-        for stimulus, mean in enumerate((-x[0] / 2, x[0] / 2)):
+        for stimulus, mean in enumerate((-meta_d / 2, meta_d / 2)):
             areas = np.maximum(np.diff(stats.norm.cdf(edges, mean)), 1e-12)
             for response, side in enumerate((areas[:k][::-1], areas[k:])):
                 total -= counts[stimulus, response] @ np.log(side / side.sum())
         return total / counts.sum()
 
     start = np.r_[d, np.linspace(-1.5, -0.5, k - 1), np.linspace(0.5, 1.5, k - 1)]
-    ordered = {"type": "ineq", "fun": lambda x: np.diff(np.r_[x[1:k], 0, x[k:]]) - 1e-4}
+    ordered = {"type": "ineq", "fun": lambda parameters: np.diff(criteria(parameters)) - 1e-4}
     return optimize.minimize(cost, start, method="SLSQP", constraints=ordered, tol=1e-13).x[0]
 
 
@@ -41,14 +46,14 @@ def test_meta_d_equals_a_general_optimiser(observers, seed, m_ratio, c, n):
     trials = observers(trials=n, m_ratio=m_ratio, c=c, seed=seed)
     counts = np.zeros((2, 2, 4))
     np.add.at(counts, (trials["truth"], trials["choice"], trials["confidence"] - 1), 1)
-    hits, false_alarms = (
-        stats.norm.ppf(trials["choice"][trials["truth"] == t].mean()) for t in (1, 0)
-    )
-    d, criterion = hits - false_alarms, -(hits + false_alarms) / 2
-    found = evaluate_people(trials).iloc[0]
-    assert [found["d_prime"], found["criterion"]] == pytest.approx([d, criterion])
-    expected = plain_fit(counts + (counts == 0).any() / 8, d, criterion)
-    assert found["meta_d_prime"] == pytest.approx(expected, abs=2e-3)
+    false_alarms, hits = stats.norm.ppf(trials.groupby("truth")["choice"].mean())
+    d = hits - false_alarms
+    criterion = -(hits + false_alarms) / 2
+    person = evaluate_people(trials).iloc[0]
+    assert [person["d_prime"], person["criterion"]] == pytest.approx([d, criterion])
+    if (counts == 0).any():
+        counts += 1 / 8
+    assert person["meta_d_prime"] == pytest.approx(plain_fit(counts, d, criterion), abs=2e-3)
 
 
 @pytest.mark.parametrize("m_ratio", [0.0, 0.5, 1.0])
@@ -64,15 +69,16 @@ def test_any_counts_give_a_bounded_fit_or_none(seed, k, size):
     counts = np.random.default_rng(seed).geometric(1 / (1 + size), (10, 2, 2, k)) - 1.0
     counts[:, [0, 1], [0, 1]] += 1 + size // 1
     d, c = d_prime(counts.sum(axis=3))
-    found = meta_d_prime(counts[d > 0.2], d[d > 0.2], c[d > 0.2])
-    assert not (np.abs(found) >= 10).any()
+    meta_d = meta_d_prime(counts[d > 0.2], d[d > 0.2], c[d > 0.2])
+    assert not (np.abs(meta_d) >= 10).any()
 
 
 def test_an_unused_rating_changes_nothing(observers):
     trials = observers(people=2)
-    own = trials["person"] == "p0"
-    trials.loc[own, "confidence"] = trials["confidence"].replace(2, 1)
-    together, alone = evaluate_people(trials), evaluate_people(trials[own])
+    first = trials["person"] == "p0"
+    trials.loc[first, "confidence"] = trials["confidence"].replace(2, 1)
+    together = evaluate_people(trials)
+    alone = evaluate_people(trials[first])
     assert together["m_ratio"][0] == pytest.approx(alone["m_ratio"][0])
     assert 0.6 < alone["m_ratio"][0] < 1.4
 
@@ -107,21 +113,24 @@ def test_a_reason_stands_in_for_a_number(observers, change, reason):
 
 
 def test_tasks_are_fitted_apart_and_then_averaged(observers):
-    easy, hard = observers(d=2.5), observers(d=0.8, seed=1)
+    easy = observers(d=2.5)
+    hard = observers(d=0.8, seed=1)
     hard[["truth", "choice"]] += 5
-    found = tables(pd.concat([easy.assign(task="a"), hard.assign(task="b")]))
+    both = tables(pd.concat([easy.assign(task="a"), hard.assign(task="b")]))
     alone = [evaluate_people(part)["meta_d_prime"][0] for part in (easy, hard)]
-    assert list(found["metacognition"]["meta_d_prime"]) == pytest.approx(alone)
-    assert found["people"]["meta_d_prime"][0] == pytest.approx(np.mean(alone))
+    assert list(both["metacognition"]["meta_d_prime"]) == pytest.approx(alone)
+    assert both["people"]["meta_d_prime"][0] == pytest.approx(np.mean(alone))
 
 
 def test_the_roc_equals_scikit_learns(observers):
     trials = observers()
     roc = tables(trials)["type2_roc"][::-1]
-    x, y, _ = roc_curve(
+    false_alarms, hits, _ = roc_curve(
         trials["truth"] == trials["choice"], trials["confidence"], drop_intermediate=False
     )
-    np.testing.assert_allclose(roc[["false_alarm_rate", "hit_rate"]].T, [x[1:], y[1:]])
+    np.testing.assert_allclose(
+        roc[["false_alarm_rate", "hit_rate"]].T, [false_alarms[1:], hits[1:]]
+    )
 
 
 def test_rating_measures_by_hand():
@@ -137,8 +146,9 @@ def test_rating_measures_by_hand():
 def test_tests_equal_scipys(seed):
     rng = np.random.default_rng(seed)
     values = pd.DataFrame(rng.integers(0, 5, (12, 4)).astype(float))
-    found, expected = over_people.friedman(values), stats.friedmanchisquare(*values.to_numpy().T)
-    assert [found["q"], found["p"]] == pytest.approx(list(expected))
+    friedman = over_people.friedman(values)
+    expected = stats.friedmanchisquare(*values.to_numpy().T)
+    assert [friedman["q"], friedman["p"]] == pytest.approx(list(expected))
     t = stats.ttest_1samp(values[0], 0)
     assert over_people.t_test(values[0]) == pytest.approx(t.pvalue)
     row = over_people.summarise(values, "rt").iloc[0]
@@ -183,7 +193,8 @@ def test_pandemic_gives_the_papers_figures(data, tmp_path):
         text = f"{study}\n[teams]\nsizes = 2\n[behaviour]\nmisses_as_errors = {counted}"
         (tmp_path / "study.toml").write_text(text, encoding="utf-8")
         results[counted] = covote.run(tmp_path, cache=tmp_path / "cache", jobs=1)
-    default, paper = (r.people[["accuracy", "type2_auc"]].mean().round(3) for r in results.values())
+    default = results["false"].people[["accuracy", "type2_auc"]].mean().round(3)
+    paper = results["true"].people[["accuracy", "type2_auc"]].mean().round(3)
     assert list(default) == [0.637, 0.574]
     assert (paper["accuracy"], round(paper["type2_auc"], 2)) == (0.619, 0.58)
     tests = results["true"].tables["condition_tests"].set_index(["by", "measure"])

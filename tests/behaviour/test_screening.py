@@ -23,15 +23,15 @@ def flawed(observers):
 
 
 def test_each_exclusion_is_listed(flawed, said):
-    found = find_exclusions(flawed)
-    assert found[["person", "criterion", "trials"]].to_numpy().tolist() == [
+    exclusions = find_exclusions(flawed)
+    assert exclusions[["person", "criterion", "trials"]].to_numpy().tolist() == [
         ["p0", "accuracy", 200],
         ["p1", "ratings", 200],
         ["p2", "zero-ratings", 2],
     ]
     accuracy = (flawed["truth"] == flawed["choice"]).groupby(flawed["person"]).mean()
-    assert found["limit"][0] == pytest.approx(accuracy.mean() - 2 * accuracy.std())
-    assert found["trial_numbers"][2] == "3 11"
+    assert exclusions["limit"][0] == pytest.approx(accuracy.mean() - 2 * accuracy.std())
+    assert exclusions["trial_numbers"][2] == "3 11"
     assert any("kept person p3" in note.text for note in said)
 
 
@@ -58,7 +58,8 @@ def test_the_remaining_trials_keep_their_own_eeg(tmp_path):
     text = study.read_text(encoding="utf-8").replace("[1, 4]", "[0, 4]")
     study.write_text(text + "[behaviour]\nscreen = true\n", encoding="utf-8")
     for person, old, new in (("01", [1, 3, 4], 2), ("02", [1], 0)):
-        log = pd.read_csv(path := tmp_path / "logs" / f"sub-{person}.csv")
+        path = tmp_path / "logs" / f"sub-{person}.csv"
+        log = pd.read_csv(path)
         log["confidence"] = log["confidence"].replace(old, new)
         log.to_csv(path, index=False)
     results = covote.run(study, cache=tmp_path / "cache", jobs=1)
@@ -99,5 +100,5 @@ def test_behaviour_needs_no_heavy_library():
         "import sys, covote.study.analyses.behaviour, covote.report.people;"
         "print({'scipy.stats', 'sklearn'} & set(sys.modules))"
     )
-    found = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert found.stdout.strip() == "set()"
+    child = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert child.stdout.strip() == "set()"

@@ -27,7 +27,8 @@ BY_HAND = pd.DataFrame(
 
 
 def test_the_agent_follows_the_papers_script():
-    truth, blocks = ["left", "right"] * 90, np.repeat(range(6), 30)
+    truth = ["left", "right"] * 90
+    blocks = np.repeat(range(6), 30)
     agent = scripted_agent(truth, blocks, ["left", "right"], seed=3)
     right = agent["advice"] == truth
     assert list(right.groupby(blocks).sum()) == [17, 19, 21, 23, 25, 27]  # 73.3%, as reported
@@ -87,11 +88,12 @@ def test_teams_and_correlations_equal_plain_computations(run):
         margins = np.array([sum(team) for team in combinations(votes, size)])
         assert teams["final_error"][size] == pytest.approx(np.mean(1 - np.sign(margins)) / 2)
     assert list(teams["first_error"]) == pytest.approx(list(results.teams["error"]))
-    blocks, table = results.tables["trust_blocks"].round(10), results.tables["trust"]
-    pooled = table.set_index("measure").loc["pooled_trust_correlation"]
+    blocks = results.tables["trust_blocks"].round(10)
+    pooled = results.tables["trust"].set_index("measure").loc["pooled_trust_correlation"]
+    first_person = blocks[:4]
     rho = [
-        stats.spearmanr(part["model_trust"], part["reported_trust"])[0]
-        for part in (blocks, blocks[:4])
+        stats.spearmanr(part["model_trust"], part["reported_trust"]).statistic
+        for part in (blocks, first_person)
     ]
     assert [pooled["mean"], results.people["trust_correlation"][0]] == pytest.approx(rho)
     assert pooled["low"] > 0.3

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from covote.arrays import BoolArray, IntArray
 from covote.errors import InputError, listing
 
 _ACCURACY = (0.56, 0.90)  # in the first block and in the last
@@ -30,15 +31,28 @@ def scripted_agent(
             "The agent needs two or more options, and for each trial a block and a truth among "
             f"them. Options: {listing(choices)}. Truths: {listing(dict.fromkeys(truth))}."
         )
-    rng, (block, names) = np.random.default_rng(seed), pd.factorize(pd.Index(blocks))
+    rng = np.random.default_rng(seed)
+    right = _draw_correctness(blocks, rng)
+    rating = _draw_ratings(right, rng)
+    # A wrong answer is any of the other options: one or more steps on, round the circle.
+    steps = np.where(right, 0, rng.integers(1, len(choices), len(right)))
+    advice = choices[(right_option + steps) % len(choices)]
+    return pd.DataFrame({"advice": advice, "advice_confidence": rating})
+
+
+def _draw_correctness(blocks: Sequence[Hashable], rng: np.random.Generator) -> BoolArray:
+    block, names = pd.factorize(pd.Index(blocks))
     accuracies = np.linspace(*_ACCURACY, len(names)) if len(names) > 1 else [np.mean(_ACCURACY)]
-    right, rating = np.zeros(len(block), dtype=bool), np.zeros(len(block), dtype=np.int64)
+    right = np.zeros(len(block), dtype=bool)
     for number, accuracy in enumerate(accuracies):
         rows = rng.permutation(np.flatnonzero(block == number))
         right[rows[: round(accuracy * len(rows))]] = True
+    return right
+
+
+def _draw_ratings(right: BoolArray, rng: np.random.Generator) -> IntArray:
+    rating = np.zeros(len(right), dtype=np.int64)
     for rows, shares in ((right, _RATING_SHARES), (~right, _RATING_SHARES[::-1])):
         quantiles = (rng.permutation(rows.sum()) + 0.5) / max(rows.sum(), 1)
         rating[rows] = 1 + np.searchsorted(shares.cumsum(), quantiles)
-    shift = np.where(right, 0, rng.integers(1, len(choices), len(right)))
-    advice = choices[(right_option + shift) % len(choices)]
-    return pd.DataFrame({"advice": advice, "advice_confidence": rating})
+    return rating

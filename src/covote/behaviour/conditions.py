@@ -4,6 +4,9 @@ import pandas as pd
 
 from covote.stats.over_people import friedman, summarise
 
+_MEAN_COLUMNS = ["by", "measure", "level", "mean", "low", "high", "people", "trials"]
+_TEST_COLUMNS = ["by", "measure", "people", "q", "w", "p", "difference", "low", "high"]
+# Measures that a condition fixes, so that comparing them across its levels says nothing.
 _FOLLOWS_BY_DEFINITION = {
     "correctness": ["accuracy"],
     "rating": ["confidence"],
@@ -14,31 +17,30 @@ _FOLLOWS_BY_DEFINITION = {
 def compare_conditions(
     person: pd.Series, measures: pd.DataFrame, conditions: dict[str, pd.Series]
 ) -> dict[str, pd.DataFrame]:
-    """The tables `conditions` and `condition_tests`. Inputs have a row per trial.
-
-    `difference` is the last level minus the first, in those who have both.
-    """
-    means, tests = [], []
+    """The tables `conditions` and `condition_tests`. Inputs have a row per trial."""
+    means = []
+    tests = []
     for by, levels in conditions.items():
-        chosen = measures.drop(columns=_FOLLOWS_BY_DEFINITION.get(by, []), errors="ignore")
-        groups = chosen.groupby([person, levels.rename("level")], observed=True)
-        each, n_trials = groups.mean(), groups.count().groupby(level="level", observed=True).sum()
-        for measure in each.columns[each.notna().any()]:
-            wide = each[measure].dropna().unstack("level").sort_index(axis=1)
-            name = {"by": by, "measure": measure}
-            found = summarise(wide, measure).assign(trials=n_trials[measure], **name)
-            means.append(found.set_axis(found.index.astype("str")).reset_index())
-            if wide.shape[1] > 1:
-                change = summarise(
-                    (wide.iloc[:, -1] - wide.iloc[:, 0]).to_frame("difference")
-                ).iloc[0]
-                spread = {"difference": change["mean"], **change[["low", "high"]]}
-                tests.append(name | friedman(wide) | spread)
-    columns = ["by", "measure", "level", "mean", "low", "high", "people", "trials"]
-    tested = ["by", "measure", "people", "q", "w", "p", "difference", "low", "high"]
+        compared = measures.drop(columns=_FOLLOWS_BY_DEFINITION.get(by, []), errors="ignore")
+        groups = compared.groupby([person, levels.rename("level")], observed=True)
+        person_means = groups.mean().dropna(axis=1, how="all")
+        n_trials = groups.count().groupby(level="level", observed=True).sum()
+        for measure in person_means:
+            by_level = person_means[measure].dropna().unstack("level").sort_index(axis=1)
+            labels = {"by": by, "measure": measure}
+            summary = summarise(by_level, measure).assign(trials=n_trials[measure], **labels)
+            means.append(summary.set_axis(summary.index.astype("str")).reset_index())
+            if len(by_level.columns) > 1:
+                tests.append(labels | friedman(by_level) | _last_minus_first(by_level))
+    table = pd.concat(means, ignore_index=True) if means else pd.DataFrame(columns=_MEAN_COLUMNS)
     return {
-        "conditions": pd.concat(means or [pd.DataFrame(columns=columns)], ignore_index=True)[
-            columns
-        ],
-        "condition_tests": pd.DataFrame(tests, columns=tested),
+        "conditions": table[_MEAN_COLUMNS],
+        "condition_tests": pd.DataFrame(tests, columns=_TEST_COLUMNS),
     }
+
+
+def _last_minus_first(by_level: pd.DataFrame) -> dict[str, float]:
+    """That difference and its interval, in those who have both levels. Rows are people."""
+    differences = by_level.iloc[:, -1] - by_level.iloc[:, 0]
+    summary = summarise(differences.to_frame("difference")).loc["difference"]
+    return {"difference": summary["mean"], "low": summary["low"], "high": summary["high"]}

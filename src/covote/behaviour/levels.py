@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from covote import notes
+from covote.arrays import FloatArray, IntArray
 from covote.errors import Unavailable
 from covote.trials.items import group_codes, positions
 
@@ -13,6 +14,7 @@ _DIFFICULTY_WORDS = ("easy", "low", "medium", "middle", "moderate", "hard", "hig
 
 
 def has(trials: pd.DataFrame, column: str) -> bool:
+    """Whether that column is there and holds at least one value."""
     return column in trials and bool(trials[column].notna().any())
 
 
@@ -22,10 +24,20 @@ def humans(table: pd.DataFrame) -> pd.DataFrame:
     return table[human] if human.any() else table
 
 
+def columns_called(trials: pd.DataFrame, name: str) -> list[str]:
+    """The columns of that name in any letter case, such as `Block` for "block"."""
+    return [column for column in trials if column.casefold() == name.casefold()]
+
+
+def is_continuous(values: pd.Series | FloatArray) -> bool:
+    """Whether there are too many different values for each to be a level. NaN does not count."""
+    return pd.Series(values).nunique() > _MOST_LEVELS
+
+
 def rating_levels(trials: pd.DataFrame) -> pd.Series:
     """The ratings themselves or, on a fine scale, the quarters of each person's ratings."""
     rating = trials["confidence"]
-    if rating.nunique() <= _MOST_LEVELS:
+    if not is_continuous(rating):
         return in_order(rating)
     notes.say(
         f"The ratings take more than {_MOST_LEVELS} values. For meta-d′ and results by rating, "
@@ -36,70 +48,94 @@ def rating_levels(trials: pd.DataFrame) -> pd.Series:
 
 def difficulty_levels(trials: pd.DataFrame) -> tuple[pd.Series, str]:
     """The levels, and where they came from."""
-    if (stated := _column(trials, "difficulty")) is None:
+    stated = _varying_column(trials, "difficulty")
+    if stated is None:
         source = "thirds of the other people's accuracy on the item"
         return equal_parts(_others_error(trials), ["easy", "medium", "hard"]), source
     source = f"the column {stated.name}"
     if stated.dtype.kind not in "biuf":
-        words = {word: place for place, word in enumerate(_DIFFICULTY_WORDS)}
-        order = sorted(
-            stated.dropna().unique(), key=lambda w: (words.get(str(w).casefold(), 99), str(w))
-        )
+        order = sorted(stated.dropna().unique(), key=_easiest_first)
         return stated.astype(pd.CategoricalDtype(order)), source
-    if stated.nunique() <= _MOST_LEVELS:
-        return in_order(stated), source
-    return equal_parts(stated, ["low", "middle", "high"]), f"thirds of {source}"
+    if is_continuous(stated):
+        return equal_parts(stated, ["low", "middle", "high"]), f"thirds of {source}"
+    return in_order(stated), source
+
+
+def _easiest_first(label: object) -> tuple[int, str]:
+    """A sort key: the usual words by their meaning, then any others alphabetically."""
+    word = str(label).casefold()
+    if word in _DIFFICULTY_WORDS:
+        return _DIFFICULTY_WORDS.index(word), str(label)
+    return len(_DIFFICULTY_WORDS), str(label)
 
 
 def block_levels(trials: pd.DataFrame, n_parts: int) -> tuple[pd.Series, str]:
     """The levels, and where they came from. Blocks that start anew in each run are told apart."""
-    unit = group_codes(trials, "person", "task")
-    named = [_column(trials, name) for name in ("session", "run", "block")]
-    found = [c for c in named if c is not None and c.groupby(unit).nunique().max() > 1]
-    if not found:
-        part = positions(unit) * n_parts // np.bincount(unit)[unit] + 1
+    person_task = group_codes(trials, "person", "task")
+    divisions = []  # from coarse to fine
+    for name in ("session", "run", "block"):
+        column = _varying_column(trials, name)
+        if column is not None and column.groupby(person_task).nunique().max() > 1:
+            divisions.append(in_order(column))
+    if not divisions:
+        part = positions(person_task) * n_parts // np.bincount(person_task)[person_task] + 1
         return in_order(pd.Series(part, trials.index)), f"{n_parts} equal parts of the trials"
-    parts = pd.concat([in_order(column) for column in found], axis=1)
-    places = parts.assign(unit=unit).dropna().drop_duplicates()
-    if not places.duplicated(["unit", parts.columns[-1]]).any():
-        return parts.iloc[:, -1], f"the column {parts.columns[-1]}"
-    groups = parts.groupby(list(parts.columns), observed=True)
+
+    table = pd.concat(divisions, axis=1)
+    finest = table.columns[-1]
+    combinations = table.assign(person_task=person_task).dropna().drop_duplicates()
+    starts_anew = combinations.duplicated(["person_task", finest]).any()
+    if not starts_anew:
+        return table[finest], f"the column {finest}"
+    groups = table.groupby(list(table.columns), observed=True)
     labels = [" / ".join(key) for key in groups.size().index]
-    levels = pd.Categorical.from_codes(groups.ngroup().fillna(-1).astype(int), labels)
-    return pd.Series(levels, trials.index), f"the columns {' and '.join(parts.columns)}"
+    return _from_codes(groups.ngroup(), labels), f"the columns {' and '.join(table.columns)}"
 
 
-def _column(trials: pd.DataFrame, name: str) -> pd.Series | None:
-    """The column of that name in any case, if it tells trials apart."""
-    for column in (column for column in trials if column.casefold() == name):
-        if (cells := trials[column].where(trials[column] != "")).nunique() > 1:
+def _varying_column(trials: pd.DataFrame, name: str) -> pd.Series | None:
+    """The column of that name, with NaN for its blanks, if it tells trials apart."""
+    for column in columns_called(trials, name):
+        cells = trials[column].where(trials[column] != "")
+        if cells.nunique() > 1:
             return cells
     return None
 
 
 def in_order(cells: pd.Series) -> pd.Series:
-    """Numbers ascend; other labels come in the order of their first trial."""
+    """Each value as a level. Numbers ascend; other labels come in order of their first trial."""
     levels = pd.Series(cells.dropna().unique())
-    if (numbers := pd.to_numeric(levels, errors="coerce")).notna().all():
+    numbers = pd.to_numeric(levels, errors="coerce")
+    if numbers.notna().all():
         levels = levels.iloc[np.argsort(numbers.to_numpy(), kind="stable")]
-    labels = [str(level).removesuffix(".0") if level != str(level) else level for level in levels]
+    labels = [
+        level if isinstance(level, str) else str(level).removesuffix(".0") for level in levels
+    ]
     return cells.astype(pd.CategoricalDtype(levels)).cat.rename_categories(labels)
 
 
-def equal_parts(values: pd.Series, labels: list[str], groups: object = None) -> pd.Series:
-    """Parts of about equal size, by mid-rank, so that equal values stay together."""
+def equal_parts(values: pd.Series, labels: list[str], groups: IntArray | None = None) -> pd.Series:
+    """Parts of about equal size within each group, by mid-rank, so equal values stay together."""
     grouped = values.groupby(np.zeros(len(values)) if groups is None else groups)
     part = (grouped.rank() - 0.5) * len(labels) // grouped.transform("count")
-    return pd.Series(pd.Categorical.from_codes(part.fillna(-1).astype(int), labels), values.index)
+    return _from_codes(part, labels)
+
+
+def _from_codes(codes: pd.Series, labels: list[str]) -> pd.Series:
+    """Levels from their numbers, which count from 0. NaN is no level."""
+    return pd.Series(pd.Categorical.from_codes(codes.fillna(-1).astype(int), labels), codes.index)
 
 
 def _others_error(trials: pd.DataFrame) -> pd.Series:
-    """A person's own answers are left out, or accuracy would follow difficulty by construction."""
+    """Per trial, the share of the other people's answers to its item that were wrong.
+
+    A person's own answers are left out, or accuracy would follow difficulty by construction.
+    """
     if "item" in trials:
         wrong = 1 - trials["correct"]
         everyone = wrong.groupby(group_codes(trials, "task", "item"))
-        own = wrong.groupby(group_codes(trials, "task", "item", "person"))
-        others = everyone.transform("count") - own.transform("count")
-        if others.any():
-            return (everyone.transform("sum") - own.transform("sum")) / others.where(others > 0)
+        this_person = wrong.groupby(group_codes(trials, "task", "item", "person"))
+        n_answers = everyone.transform("count") - this_person.transform("count")
+        n_errors = everyone.transform("sum") - this_person.transform("sum")
+        if n_answers.any():
+            return n_errors / n_answers.where(n_answers > 0)
     raise Unavailable("It needs a column called difficulty, or items that several people saw.")

@@ -30,4 +30,5 @@ class BehaviourSettings(Settings):
         for name in names:
             if name.casefold() not in CRITERIA:
                 raise ValueError(f"'{name}' is not a criterion. {did_you_mean(name, CRITERIA)}")
-        return [name for name in CRITERIA if name in map(str.casefold, names)]
+        chosen = {name.casefold() for name in names}
+        return [name for name in CRITERIA if name in chosen]  # the paper's order, not the user's

@@ -29,11 +29,11 @@ def test_trust_grows_with_the_agents_record():
 
 def test_the_trust_wave_lies_where_it_is_said_to():
     simulation = Simulation(people=1, trials=400, channels=4, rate=100, advice=True, effect=3)
-    trials, wave = simulate_trials(simulation), ADVICE_WAVES["trust"]
+    trials = simulate_trials(simulation)
+    wave = ADVICE_WAVES["trust"]
     recording = simulate_recording(simulation, trials)
-    samples = np.rint(trials["feedback_onset"].to_numpy() * 100).astype(int)[:, None] + np.arange(
-        80
-    )
+    starts = np.rint(trials["feedback_onset"].to_numpy() * 100).astype(int)
+    samples = starts[:, None] + np.arange(80)
     driver = trials["distrust"] - trials["distrust"].mean()
     covariance = np.einsum("cts,t->cs", recording.data[:, samples], driver)
     channel, sample = np.unravel_index(covariance.argmax(), covariance.shape)
@@ -51,8 +51,6 @@ def test_advice_and_agents_are_read_back(tmp_path, format):
     assert [note.text for note in said if note.level == "warning"] == []
     assert (len(inputs.recordings), inputs.problems) == (4, [])
     columns = ["person", "kind", "item", "choice", "rt", "advice", "final_choice", "trust"]
-    read, made = (
-        t[columns].sort_values(["person", "item"], ignore_index=True)
-        for t in (inputs.trials, simulate_trials(simulation))
-    )
+    read = inputs.trials[columns].sort_values(["person", "item"], ignore_index=True)
+    made = simulate_trials(simulation)[columns].sort_values(["person", "item"], ignore_index=True)
     pd.testing.assert_frame_equal(read, made, check_dtype=False)

@@ -15,6 +15,7 @@ RATE = 64
 
 
 def people(**settings):
+    """Each simulated person's answered trials and recording."""
     simulation = Simulation(rate=RATE, **settings)
     for _, trials in simulate_trials(simulation).groupby("person"):
         yield trials.dropna(), simulate_recording(simulation, trials)
@@ -23,7 +24,9 @@ def people(**settings):
 def epochs(trials, recording, event, start, stop, band=(0.5, 24)):
     """Trials x channels x samples, in microvolts."""
     data = signal.sosfiltfilt(signal.butter(2, band, "band", fs=RATE, output="sos"), recording.data)
-    times = trials["onset"] + (trials["rt"] if event == "response" else 0)
+    times = trials["onset"]
+    if event == "response":
+        times = times + trials["rt"]
     samples = np.rint((times.to_numpy()[:, None] + np.arange(start, stop, 1 / RATE)) * RATE)
     return data[:, samples.astype(int)].swapaxes(0, 1) * 1e6
 
@@ -45,21 +48,24 @@ def test_the_background_is_like_eeg():
     data = dict(zip(recording.channels, recording.data, strict=True))
     hertz, power = signal.welch(data["T7"], RATE, nperseg=128)
     assert -1.4 < np.polyfit(np.log(hertz[4:60]), np.log(power[4:60]), 1)[0] < -0.8
-    assert 8 <= hertz[8 + signal.welch(data["POz"], RATE, nperseg=128)[1][8:].argmax()] <= 12
+    hertz, power = signal.welch(data["POz"], RATE, nperseg=128)
+    above_delta = hertz >= 4
+    assert 8 <= hertz[above_delta][power[above_delta].argmax()] <= 12
     near, far = np.corrcoef([data["Cz"], data["CPz"], data["T7"]])[0, 1:]
     assert near > 0.6 > 0.3 > far
     assert stats.skew(data["Fp1"]) > 2 > 0.2 > stats.skew(data["Oz"])  # blinks
 
 
 @pytest.mark.parametrize(
-    ("name", "cue", "sign"),
+    ("name", "column", "sign"),
     [("ern", "correct", 1), ("pe", "correct", -1), ("parietal", "confidence", 1)],
 )
-def test_waves_are_where_the_constants_say(name, cue, sign):
-    wave, slopes = WAVES[name], []
+def test_waves_are_where_the_constants_say(name, column, sign):
+    wave = WAVES[name]
+    slopes = []
     for trials, recording in people(channels=12, trials=400):
         cut = epochs(trials, recording, wave.event, 0, 0.9, band=(0.1, 24))
-        slopes.append(np.tensordot(trials[cue] - trials[cue].mean(), cut, 1) / len(cut))
+        slopes.append(np.tensordot(trials[column] - trials[column].mean(), cut, 1) / len(cut))
     slope = sign * np.mean(slopes, axis=0)
     channel, sample = np.unravel_index(slope.argmax(), slope.shape)
     assert distances((recording.channels[channel], wave.channel)).max() < 0.045
@@ -68,7 +74,8 @@ def test_waves_are_where_the_constants_say(name, cue, sign):
 
 @pytest.mark.parametrize("name", RHYTHMS)
 def test_band_power_follows_the_rating(name):
-    (band, _, change), correlations = RHYTHMS[name], []
+    band, _, change = RHYTHMS[name]
+    correlations = []
     for trials, recording in people(channels=8):
         window = (change.latency - 0.3, change.latency + 0.3)
         cut = epochs(trials, recording, change.event, *window, band=band)
@@ -81,10 +88,10 @@ def test_band_power_follows_the_rating(name):
 def test_what_a_plain_decoder_finds(effect, low, high):
     aucs = []
     for trials, recording in people(effect=effect, channels=8):
-        cuts = [
-            epochs(trials, recording, *w) for w in (("stimulus", 0, 0.75), ("response", -0.5, 0.5))
-        ]
-        features = np.concatenate(cuts, axis=2).reshape(len(trials), -1, 8).mean(axis=2)
+        stimulus = epochs(trials, recording, "stimulus", 0, 0.75)
+        response = epochs(trials, recording, "response", -0.5, 0.5)
+        both = np.concatenate([stimulus, response], axis=2)
+        features = both.reshape(len(trials), -1, 8).mean(axis=2)  # means of 8 samples
         model = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
         scores = cross_val_predict(
             model, features, trials["correct"], cv=KFold(5), method="decision_function"
@@ -98,7 +105,8 @@ def test_without_an_effect_the_eeg_ignores_behaviour(effect, same):
     simulation = Simulation(people=1, trials=20, channels=4, effect=effect)
     trials = simulate_trials(simulation)
     other = trials.assign(rt=0.3, correct=1 - trials["correct"], certainty=2.0, error_signal=-1.0)
-    first, second = (simulate_recording(simulation, table).data for table in (trials, other))
+    first = simulate_recording(simulation, trials).data
+    second = simulate_recording(simulation, other).data
     assert np.array_equal(first, second) == same
 
 

@@ -23,8 +23,10 @@ def small(**settings):
 
 
 def contents(folder):
+    """Each file's bytes by its path, and None for each folder."""
     return {
-        p.relative_to(folder).as_posix(): p.is_file() and p.read_bytes() for p in folder.rglob("*")
+        path.relative_to(folder).as_posix(): path.read_bytes() if path.is_file() else None
+        for path in folder.rglob("*")
     }
 
 
@@ -51,17 +53,8 @@ def test_the_files_hold_what_was_simulated(tmp_path, file_format):
     with notes.collect() as said:
         trials, _ = read_study_logs(TrialSettings(**tomllib.loads(text)["trials"]), tmp_path)
     assert not [note for note in said if note.level == "warning"]
-    columns = [
-        "person",
-        "task",
-        "session",
-        "item",
-        "truth",
-        "choice",
-        "correct",
-        "rt",
-        "confidence",
-    ]
+    ids = ["person", "task", "session", "item"]
+    columns = [*ids, "truth", "choice", "correct", "rt", "confidence"]
     assert_frame_equal(trials[columns], truth[columns])
     assert not {"true_p_correct", "difficulty", "certainty", "error_signal"} & set(trials)
 
@@ -70,14 +63,17 @@ def test_the_files_hold_what_was_simulated(tmp_path, file_format):
     with mne.use_log_level("warning"):
         raw, events = read_with_mne(tmp_path, file_format)
         assert_allclose(raw.get_data(list(recording.channels)), recording.data, atol=2e-8)
-    assert_array_equal(events[:, [0, 2]].T, [recording.marker_samples, recording.marker_codes])
-    stimuli, responses = (events[events[:, 2] // 10 == tens] for tens in (1, 2))
-    assert_array_equal(stimuli[:, 2], np.where(part["truth"] == "left", 11, 12))
-    assert_allclose(responses[:, 0] / 100, (part["onset"] + part["rt"]).dropna(), atol=0.0051)
+    samples, _, codes = events.T
+    assert_array_equal(samples, recording.marker_samples)
+    assert_array_equal(codes, recording.marker_codes)
+    assert_array_equal(codes[codes // 10 == 1], np.where(part["truth"] == "left", 11, 12))
+    responses = samples[codes // 10 == 2] / 100
+    assert_allclose(responses, (part["onset"] + part["rt"]).dropna(), atol=0.0051)
 
 
 def test_a_new_simulation_replaces_the_old_and_nothing_else(tmp_path):
-    used, fresh = tmp_path / "used", tmp_path / "fresh"
+    used = tmp_path / "used"
+    fresh = tmp_path / "fresh"
     write_study(used, small(people=3, format="bids"))
     for folder in (used, fresh):
         (folder / "results").mkdir(parents=True)

@@ -40,9 +40,9 @@ def channel_names(n_channels: int) -> tuple[str, ...]:
     """A cap of that size. Past 64 channels, each new one fills the widest gap."""
     names = tuple(_places())
     chosen = [names.index(name) for name in _PREFERRED.split()[:n_channels]]
-    apart = distances(names)
+    between = distances(names)
     while len(chosen) < n_channels:
-        chosen.append(int(apart[chosen].min(axis=0).argmax()))
+        chosen.append(int(between[chosen].min(axis=0).argmax()))
     return tuple(names[index] for index in sorted(chosen))
 
 
@@ -50,5 +50,5 @@ def topography(
     channels: tuple[str, ...], centre: str, width: float, shift: FloatArray
 ) -> FloatArray:
     """A Gaussian patch of height 1, moved from an electrode by `shift`. Lengths are in metres."""
-    apart = np.linalg.norm(positions(channels) - _places()[centre] - shift, axis=1)
-    return np.exp(-0.5 * (apart / width) ** 2)
+    distance = np.linalg.norm(positions(channels) - _places()[centre] - shift, axis=1)
+    return np.exp(-0.5 * (distance / width) ** 2)

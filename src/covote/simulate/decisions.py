@@ -16,7 +16,7 @@ from covote.simulate.seeds import stream
 from covote.simulate.settings import Simulation
 
 OPTIONS = ("left", "right")
-RATINGS = (1, 4)
+RATINGS = (1, 4)  # the ends of the scale
 DEADLINE = 2.5  # seconds
 FEEDBACK_DELAY = (1.1, 1.4)  # seconds after the response, or after the deadline
 LOG_COLUMNS = ("block", "item", "truth", "choice", "rt", "confidence", "onset")
@@ -24,12 +24,12 @@ ADVICE_COLUMNS = ("advice", "advice_confidence", "final_choice", "trust")
 
 _BLOCK_TRIALS = 50
 _PAUSE = (0.8, 1.2)  # seconds from feedback to the next stimulus
-_LEAD_IN = 3.0
-_LAPSE_RATE = 0.01
+_LEAD_IN = 3.0  # seconds before the first stimulus
+_LAPSE_RATE = 0.01  # no answer is given
 _SLIP_RATE = 0.02  # the hand presses the other key than was decided on
 _NOTICED = 0.8  # of slips
-_PLANTED_ERROR = 1.3
-_STEP = 0.005
+_PLANTED_ERROR = 1.3  # added to the error signal of every error, at an effect of 2 or more
+_STEP = 0.005  # seconds
 # A walk in steps overshoots, as if its bounds lay this much further out (Siegmund, 1985).
 _OVERSHOOT = 0.5826 * _STEP**0.5
 _AFTERTHOUGHT = 0.35  # seconds of evidence that arrive after the choice
@@ -41,14 +41,15 @@ class Habits:
     """What sets one person apart, in every task."""
 
     skill: float  # drift per unit of an item's evidence
-    bound: float
+    bound: float  # the evidence at which they answer
     delay: float  # seconds of perceiving and moving
     rating_noise: float
-    rating_criteria: FloatArray
+    rating_criteria: FloatArray  # the certainties at which the rating goes up by one
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "Habits":
-        steps = np.linspace(-1, 1, RATINGS[1] - RATINGS[0])
+        lowest, highest = RATINGS
+        steps = np.linspace(-1, 1, highest - lowest)
         return cls(
             skill=rng.lognormal(0, 0.22),
             bound=0.78 * rng.lognormal(0, 0.1),
@@ -66,33 +67,43 @@ def simulate_trials(simulation: Simulation) -> pd.DataFrame:
     in standard units, drive the EEG. `feedback_onset` is on the recording's clock, like `onset`.
     With agents, who come last, there is a column `kind`.
     """
-    seed, parts = simulation.seed, []
-    tasks = {str(task + 1): draw_items(simulation, task + 1) for task in range(simulation.tasks)}
-    # Past 1, the effect is a test signal: it marks every error, as no brain can.
-    planted = _PLANTED_ERROR * np.clip(simulation.effect - 1, 0, 1)
-    for person in (f"{number + 1:02}" for number in range(simulation.people)):
-        habits = Habits.draw(stream(seed, "habits", person))
-        for task, items in tasks.items():
-            rng = stream(seed, "decisions", person, task)
-            part = pd.concat([items.drop(columns="evidence"), decide(items, habits, rng)], axis=1)
-            part.insert(0, "person", person)
-            part["error_signal"] += planted * (1 - part["correct"])
-            if simulation.advice:
-                advice = advise(items, OPTIONS, stream(seed, "advice", task))
-                part = reconsider(part.join(advice), stream(seed, "trust", person, task))
-            parts.append(_schedule(part, rng))
-    for agent in (f"agent{number + 1}" for number in range(simulation.agents)):
-        for task, items in tasks.items():
-            rng = stream(seed, "agent", agent, task)
-            parts.append(
-                agent_trials(items.drop(columns="evidence"), OPTIONS, rng).assign(person=agent)
-            )
+    items_by_task = [_draw_items(simulation, task) for task in range(1, simulation.tasks + 1)]
+    parts = []
+    for number in range(1, simulation.people + 1):
+        person = f"{number:02}"
+        habits = Habits.draw(stream(simulation.seed, "habits", person))
+        for items in items_by_task:
+            parts.append(_person_trials(simulation, person, habits, items))
+    for number in range(1, simulation.agents + 1):
+        agent = f"agent{number}"
+        for items in items_by_task:
+            rng = stream(simulation.seed, "agent", agent, items["task"].iloc[0])
+            trials = agent_trials(items.drop(columns="evidence"), OPTIONS, rng)
+            parts.append(trials.assign(person=agent))
     return pd.concat(parts, ignore_index=True).fillna({"kind": "human"})
 
 
-def draw_items(simulation: Simulation, task: int) -> pd.DataFrame:
+def _person_trials(
+    simulation: Simulation, person: str, habits: Habits, items: pd.DataFrame
+) -> pd.DataFrame:
+    """One person's trials of one task."""
+    task = items["task"].iloc[0]
+    rng = stream(simulation.seed, "decisions", person, task)
+    trials = pd.concat([items.drop(columns="evidence"), _decide(items, habits, rng)], axis=1)
+    trials.insert(0, "person", person)
+    # Past 1, the effect is a test signal: it marks every error, as no brain can.
+    planted = _PLANTED_ERROR * np.clip(simulation.effect - 1, 0, 1)
+    trials["error_signal"] += planted * (1 - trials["correct"])
+    if simulation.advice:
+        advice = advise(items, OPTIONS, stream(simulation.seed, "advice", task))  # alike for all
+        trials = reconsider(trials.join(advice), stream(simulation.seed, "trust", person, task))
+    return _schedule(trials, rng)
+
+
+def _draw_items(simulation: Simulation, task: int) -> pd.DataFrame:
     """One task's items in the order shown. Negative `evidence` misleads everyone alike."""
-    rng, n = stream(simulation.seed, "items", task), simulation.trials
+    rng = stream(simulation.seed, "items", task)
+    n = simulation.trials
     order = np.arange(n)
     difficulty = rng.permutation((order + 0.5) / n)
     strength = (1.95 - 1.8 * difficulty) * rng.lognormal(0, 0.06)
@@ -109,7 +120,7 @@ def draw_items(simulation: Simulation, task: int) -> pd.DataFrame:
     )
 
 
-def decide(items: pd.DataFrame, habits: Habits, rng: np.random.Generator) -> pd.DataFrame:
+def _decide(items: pd.DataFrame, habits: Habits, rng: np.random.Generator) -> pd.DataFrame:
     """One person's answers to items that have a `truth` and an `evidence` for it."""
     n = len(items)
     drift = habits.skill * items["evidence"].to_numpy() + rng.normal(0, 0.7, n)
@@ -118,29 +129,39 @@ def decide(items: pd.DataFrame, habits: Habits, rng: np.random.Generator) -> pd.
     answered = (rt <= DEADLINE) & (rng.random(n) > _LAPSE_RATE)
     slipped = rng.random(n) < _SLIP_RATE
     noticed = slipped & (rng.random(n) < _NOTICED)
-    support = side * drift * _AFTERTHOUGHT + rng.normal(0, _AFTERTHOUGHT**0.5, n)
+
+    # People are sure when further evidence supports their choice, and when it came fast.
+    support = _further_evidence(side * drift, _AFTERTHOUGHT, rng)
     certainty = 1.2 * (support - 0.3) - 0.45 * np.log(duration / 0.4)
     certainty = np.where(noticed, -1 - np.abs(certainty), certainty)
     felt = certainty + rng.normal(0, habits.rating_noise, n)
+    rating = min(RATINGS) + np.digitize(felt, habits.rating_criteria)
+
     # The brain knows of a slip that it noticed, and of weak evidence; it never knows the truth.
-    later = side * drift * _MONITORING + rng.normal(0, _MONITORING**0.5, n)
-    error_signal = 2.0 * noticed - 0.4 * certainty - 0.45 * later + rng.normal(0.2, 0.4, n)
-    side = np.where(slipped, -side, side)
-    other = np.where(items["truth"] == OPTIONS[0], OPTIONS[1], OPTIONS[0])
+    later_support = _further_evidence(side * drift, _MONITORING, rng)
+    error_signal = 2.0 * noticed - 0.4 * certainty - 0.45 * later_support + rng.normal(0.2, 0.4, n)
+
+    correct = np.where(slipped, -side, side) > 0
+    wrong_option = np.where(items["truth"] == OPTIONS[0], OPTIONS[1], OPTIONS[0])
     answers = pd.DataFrame(
         {
-            "choice": np.where(side > 0, items["truth"], other),
-            "correct": (side > 0).astype(float),
+            "choice": np.where(correct, items["truth"], wrong_option),
+            "correct": correct.astype(float),
             "rt": rt,
-            "confidence": RATINGS[0] + np.digitize(felt, habits.rating_criteria).astype(float),
+            "confidence": rating.astype(float),
             "certainty": certainty,
             "error_signal": error_signal,
         },
         index=items.index,
     )
     answers.loc[~answered] = np.nan
-    decides_right = expit(2 * drift * (habits.bound + _OVERSHOOT))
+    decides_right = expit(2 * drift * (habits.bound + _OVERSHOOT))  # the diffusion's exact chance
     return answers.assign(true_p_correct=_SLIP_RATE + (1 - 2 * _SLIP_RATE) * decides_right)
+
+
+def _further_evidence(drift: FloatArray, seconds: float, rng: np.random.Generator) -> FloatArray:
+    """How far a diffusion with that drift moves in that time."""
+    return drift * seconds + rng.normal(0, seconds**0.5, len(drift))
 
 
 def _diffuse(
@@ -151,12 +172,15 @@ def _diffuse(
     paths = np.cumsum(noise * _STEP**0.5 + (drift[:, None] * _STEP).astype(np.float32), axis=1)
     ended = np.abs(paths) >= bound
     ended[:, -1] = True
-    step = ended.argmax(axis=1)
-    return np.where(paths[np.arange(len(drift)), step] > 0, 1, -1), (step + 1) * _STEP
+    last_step = ended.argmax(axis=1)
+    end = paths[np.arange(len(drift)), last_step]
+    return np.where(end > 0, 1, -1), (last_step + 1) * _STEP
 
 
 def _schedule(trials: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    feedback = trials["rt"].fillna(DEADLINE) + rng.uniform(*FEEDBACK_DELAY, len(trials)).round(3)
-    length = feedback + rng.uniform(*_PAUSE, len(trials))
+    """The trials with `onset` and `feedback_onset`, in seconds. Each session has its own clock."""
+    delay = rng.uniform(*FEEDBACK_DELAY, len(trials)).round(3)
+    until_feedback = trials["rt"].fillna(DEADLINE) + delay
+    length = until_feedback + rng.uniform(*_PAUSE, len(trials))
     onset = (_LEAD_IN + length.groupby(trials["session"]).cumsum() - length).round(3)
-    return trials.assign(onset=onset, feedback_onset=(onset + feedback).round(3))
+    return trials.assign(onset=onset, feedback_onset=(onset + until_feedback).round(3))

@@ -13,7 +13,7 @@ from covote.simulate.recording import SimulatedRecording
 _BDF_DIGITAL = (-(2**23), 2**23 - 1)
 _BDF_MICROVOLTS = (-262_144, 262_143)  # as BioSemi's amplifiers
 _CMS_IN_RANGE = 1 << 20  # BioSemi keeps the amplifier's state above the 16 trigger bits
-_PULSE = 0.02  # seconds
+_TRIGGER_SECONDS = 0.02
 
 _BIDS_COLUMNS = {
     "block": "Block of trials, from 1.",
@@ -31,6 +31,7 @@ _WHOLE_NUMBERS = ("block", "confidence", "advice_confidence", "trust")
 
 
 def _log(trials: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Those of the columns that are there, with ratings as `3` and not `3.0`."""
     log = trials.filter(columns)
     return log.astype({name: "Int64" for name in _WHOLE_NUMBERS if name in log})
 
@@ -57,7 +58,7 @@ def write_bdf(path: Path, recording: SimulatedRecording) -> None:
         for name, volts in zip(recording.channels, recording.data, strict=True)
     ]
     status = np.full(recording.data.shape[1], _CMS_IN_RANGE, dtype=np.int32)
-    pulses = recording.marker_samples[:, None] + np.arange(round(_PULSE * recording.rate))
+    pulses = recording.marker_samples[:, None] + np.arange(round(_TRIGGER_SECONDS * recording.rate))
     status[pulses] += recording.marker_codes[:, None]
     signals.append(
         BdfSignal.from_digital(
@@ -89,18 +90,25 @@ def write_brainvision(path: Path, recording: SimulatedRecording) -> None:
 def write_bids(
     root: Path, place: dict[str, str], recording: SimulatedRecording, trials: pd.DataFrame
 ) -> None:
-    """Add one recording to a data set. Its stimulus events carry the trials' columns."""
+    """Add one recording to a data set. Its stimulus events carry the trials' columns.
+
+    `place` names its person and task, and its session if there are several.
+    """
     import mne
     import mne_bids
 
-    samples, codes = recording.marker_samples, recording.marker_codes
+    samples = recording.marker_samples
+    codes = recording.marker_codes
+    event_of_code = {code: event for event in MARKERS for code in MARKERS[event]}
+    if VOLUME_MARKER in codes:
+        event_of_code[VOLUME_MARKER] = "volume"
+
     log = _log(trials.rename(columns={"rt": "response_time"}), list(_BIDS_COLUMNS)).astype(object)
     described = {"trial_type": "The kind of marker."} | {name: _BIDS_COLUMNS[name] for name in log}
     log.index = np.flatnonzero(np.isin(codes, MARKERS["stimulus"]))
-    events = {code: event for event in MARKERS for code in MARKERS[event]}
-    events |= {VOLUME_MARKER: "volume"} if VOLUME_MARKER in codes else {}
-    log = log.reindex(range(len(codes))).fillna("n/a")
-    log.insert(0, "trial_type", [events[code] for code in codes])
+    log = log.reindex(range(len(codes))).fillna("n/a")  # a row per marker
+    log.insert(0, "trial_type", [event_of_code[code] for code in codes])
+
     with mne.use_log_level("error"):
         kinds = ["ecg" if name == ECG_CHANNEL else "eeg" for name in recording.channels]
         info = mne.create_info(list(recording.channels), recording.rate, kinds)
@@ -110,7 +118,7 @@ def write_bids(
                 place["person"], place.get("session"), place["task"], root=root, datatype="eeg"
             ),
             events=np.column_stack([samples, np.zeros_like(samples), codes]),
-            event_id={f"{event}/{code}": code for code, event in events.items()},
+            event_id={f"{event}/{code}": code for code, event in event_of_code.items()},
             event_metadata=log,
             extra_columns_descriptions=described,
             format="BrainVision",

@@ -1,4 +1,4 @@
-"""What the simulated EEG holds: the answers that an analysis of it should find."""
+"""What the simulated EEG and BOLD hold: the answers that an analysis of them should find."""
 
 from typing import Literal, NamedTuple
 
@@ -26,6 +26,7 @@ class Rhythm(NamedTuple):
     change: Wave
 
 
+# Each row: event, channel, latency, duration, size, and then slope, driver and width.
 WAVES = {
     "p1": Wave("stimulus", "Oz", 0.10, 0.018, 4.0),
     "n1": Wave("stimulus", "Oz", 0.17, 0.025, -5.0, width=0.065),
@@ -45,6 +46,8 @@ RHYTHMS = {
 }
 BLINK_CHANNEL = "Fpz"
 
-TR, FIRST_VOLUME = 2.0, 1.0  # seconds; the latter on the clock of the recording and the log
-VOLUME_MARKER, ECG_CHANNEL = 128, "ECG"
+TR = 2.0  # seconds from one fMRI volume to the next
+FIRST_VOLUME = 1.0  # seconds, on the clock of the recording and the log
+VOLUME_MARKER = 128
+ECG_CHANNEL = "ECG"
 CONFIDENCE_REGION = (-16.0, 12.0, 8.0)  # mm: where the BOLD signal follows certainty

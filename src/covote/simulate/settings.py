@@ -17,16 +17,16 @@ class Simulation(Settings):
     people: int = Field(8, ge=1, le=1_000)
     trials: int = Field(200, ge=10, le=20_000)
     channels: int = Field(32, ge=4, le=256)
-    rate: int = Field(256, ge=64, le=4_096)
+    rate: int = Field(256, ge=64, le=4_096)  # Hz
     tasks: int = Field(1, ge=1, le=50)
     sessions: int = Field(1, ge=1, le=50)
     format: Literal["bdf", "brainvision", "bids"] = "bdf"
-    effect: float = Field(1.0, ge=0, le=10)
+    effect: float = Field(1.0, ge=0, le=10)  # 0 is no signal, 1 lifelike, 2 or more for tests
     seed: int = Field(0, ge=0)
-    advice: bool = False
-    agents: int = Field(0, ge=0, le=100)
-    scanner: bool = False
-    fmri: bool = False
+    advice: bool = False  # an agent advises, and people decide again
+    agents: int = Field(0, ge=0, le=100)  # that vote as team members
+    scanner: bool = False  # the EEG has the artefacts of MRI
+    fmri: bool = False  # BOLD runs are written too
 
     @model_validator(mode="before")
     @classmethod
@@ -40,7 +40,8 @@ class Simulation(Settings):
     def _fits(self) -> Self:
         if self.sessions > self.trials:
             raise ValueError(f"{self.trials} trials cannot fill {self.sessions} sessions.")
-        if (rows := (self.people + self.agents) * self.tasks * self.trials) > limits.ROWS:
+        rows = (self.people + self.agents) * self.tasks * self.trials
+        if rows > limits.ROWS:
             raise ValueError(f"people x tasks x trials is {rows:,}; the limit is {limits.ROWS:,}.")
         values = self.trials / self.sessions * _TRIAL_SECONDS * self.rate * self.channels
         if values > _RECORDING_VALUES:

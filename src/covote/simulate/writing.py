@@ -3,6 +3,7 @@
 import json
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -19,8 +20,23 @@ from covote.simulate.seeds import stream
 from covote.simulate.settings import Simulation
 
 STUDY_FILE = "study.toml"
-_WRITERS = {"bdf": ("bdf", formats.write_bdf), "brainvision": ("vhdr", formats.write_brainvision)}
 _ENTITIES = {"person": "sub", "session": "ses", "task": "task"}
+
+
+class _Patterns(NamedTuple):
+    """The paths of a study's files, with `{person}` and the like left open."""
+
+    log: str
+    eeg: str
+    agent_log: str
+    bold_stem: str
+
+
+class _Part(NamedTuple):
+    """The trials that share a log."""
+
+    place: dict[str, str]  # what fills the patterns, such as {"person": "01"}
+    trials: pd.DataFrame
 
 
 def write_study(folder: str | os.PathLike[str], simulation: Simulation) -> Path:
@@ -31,114 +47,122 @@ def write_study(folder: str | os.PathLike[str], simulation: Simulation) -> Path:
     """
     if simulation.fmri:
         require("nibabel", "fmri", "--fmri")
-    folder, roles = Path(folder), _path_roles(simulation)
-    log, eeg = _patterns(simulation)
-    parts = [
-        (dict(zip(roles, values, strict=True)), trials)
-        for values, trials in simulate_trials(simulation).groupby(roles, sort=False)
-    ]
-    recordings = [(place, trials) for place, trials in parts if not _is_agent(trials)]
-    agents = {
-        _agent_pattern(simulation).format(**place): trials
-        for place, trials in parts
-        if _is_agent(trials)
-    }
-    expected = [pattern.format(**place) for place, _ in recordings for pattern in (log, eeg)]
-    own = OwnFiles(folder, "simulation")
-    own.check([STUDY_FILE, *expected, *agents])
-    with own.replacing() as staging:
-        for done, (place, trials) in enumerate(recordings):
-            notes.progress("Simulating", done, len(recordings))
-            recording = simulate_recording(simulation, trials)
-            if simulation.scanner:
-                recording = in_scanner(recording, stream(simulation.seed, "mri", *place.values()))
-            if simulation.fmri:
-                write_bold(staging / _bold_stem(simulation).format(**place), simulation, trials)
-            if simulation.format == "bids":
-                formats.write_bids(staging, place, recording, trials)
-            else:
-                paths = [staging / pattern.format(**place) for pattern in (log, eeg)]
-                for path in paths:
-                    path.parent.mkdir(exist_ok=True)
-                formats.write_log(paths[0], trials)
-                _WRITERS[simulation.format][1](paths[1], recording)
-            del recording  # or two would be in memory while the next is made
-        for name, trials in agents.items():
-            (staging / name).parent.mkdir(exist_ok=True)
-            # A BIDS study keeps only the rows of stimuli, in every log.
-            marked = {"trial_type": "stimulus"} if simulation.format == "bids" else {}
-            table = trials.drop(columns="onset").rename(columns={"rt": _rt_column(simulation)})
-            formats.write_log(staging / name, table.assign(**marked))
+    folder = Path(folder)
+    patterns = _patterns(simulation)
+    people, agents = _split_into_logs(simulation)
+    expected = [STUDY_FILE]
+    for part in people:
+        expected += [patterns.log.format(**part.place), patterns.eeg.format(**part.place)]
+    expected += [patterns.agent_log.format(**part.place) for part in agents]
+    files = OwnFiles(folder, "simulation")
+    files.check(expected)
+    with files.replacing() as staging:
+        for done, part in enumerate(people):
+            notes.progress("Simulating", done, len(people))
+            _write_person(staging, simulation, part)
+        for part in agents:
+            _write_agent(staging, simulation, part)
         if simulation.format == "bids":
             formats.describe_bids(staging)
         (staging / STUDY_FILE).write_text(_study_text(simulation), encoding="utf-8")
-    notes.progress("Simulating", len(recordings), len(recordings))
+    notes.progress("Simulating", len(people), len(people))
     return folder / STUDY_FILE
+
+
+def _split_into_logs(simulation: Simulation) -> tuple[list[_Part], list[_Part]]:
+    """The simulated trials of the people, and those of the agents."""
+    roles = _path_roles(simulation)
+    people = []
+    agents = []
+    for values, trials in simulate_trials(simulation).groupby(roles, sort=False):
+        part = _Part(dict(zip(roles, values, strict=True)), trials)
+        if "kind" in trials and trials["kind"].iloc[0] == "agent":
+            agents.append(part)
+        else:
+            people.append(part)
+    return people, agents
+
+
+def _write_person(root: Path, simulation: Simulation, part: _Part) -> None:
+    """One recording, with its log and any BOLD run."""
+    place, trials = part
+    patterns = _patterns(simulation)
+    recording = simulate_recording(simulation, trials)
+    if simulation.scanner:
+        recording = in_scanner(recording, stream(simulation.seed, "mri", *place.values()))
+    if simulation.fmri:
+        write_bold(_new_path(root, patterns.bold_stem, place), simulation, trials)
+    if simulation.format == "bids":
+        formats.write_bids(root, place, recording, trials)
+        return
+    formats.write_log(_new_path(root, patterns.log, place), trials)
+    write_eeg = formats.write_bdf if simulation.format == "bdf" else formats.write_brainvision
+    write_eeg(_new_path(root, patterns.eeg, place), recording)
+
+
+def _write_agent(root: Path, simulation: Simulation, part: _Part) -> None:
+    log = part.trials.drop(columns="onset").rename(columns={"rt": _rt_column(simulation)})
+    if simulation.format == "bids":  # its study file keeps only the rows of stimuli, in every log
+        log = log.assign(trial_type="stimulus")
+    formats.write_log(_new_path(root, _patterns(simulation).agent_log, part.place), log)
+
+
+def _new_path(root: Path, pattern: str, place: dict[str, str]) -> Path:
+    """The pattern filled in, with its folder made."""
+    path = root / pattern.format(**place)
+    path.parent.mkdir(exist_ok=True)
+    return path
 
 
 def _rt_column(simulation: Simulation) -> str:
     return "response_time" if simulation.format == "bids" else "rt"
 
 
-def _is_agent(trials: pd.DataFrame) -> bool:
-    return "kind" in trials and trials["kind"].iloc[0] == "agent"
-
-
-def _agent_pattern(simulation: Simulation) -> str:
-    return f"agents/{'_'.join(_path_parts(simulation))}.csv"
-
-
-def _bold_stem(simulation: Simulation) -> str:
-    return f"fmri/{'_'.join(_path_parts(simulation))}"
-
-
-def _path_parts(simulation: Simulation) -> list[str]:
-    return [f"{_ENTITIES[role]}-{{{role}}}" for role in _path_roles(simulation)]
-
-
 def _path_roles(simulation: Simulation) -> list[str]:
-    named = {
-        "person": True,
-        "session": simulation.sessions > 1,
-        "task": simulation.tasks > 1 or simulation.format == "bids",
-    }
-    return [role for role in named if named[role]]
+    """The roles that the files are named by, in the order of BIDS."""
+    roles = ["person"]
+    if simulation.sessions > 1:
+        roles.append("session")
+    if simulation.tasks > 1 or simulation.format == "bids":
+        roles.append("task")
+    return roles
 
 
-def _patterns(simulation: Simulation) -> tuple[str, str]:
-    """The paths of logs and recordings, with `{person}` and the like left open."""
-    parts = _path_parts(simulation)
-    stem = "_".join(parts)
+def _patterns(simulation: Simulation) -> _Patterns:
+    entities = [f"{_ENTITIES[role]}-{{{role}}}" for role in _path_roles(simulation)]
+    stem = "_".join(entities)
     if simulation.format == "bids":
-        stem = "/".join([*parts[:-1], "eeg", stem])
-        return f"{stem}_events.tsv", f"{stem}_eeg.vhdr"
-    return f"logs/{stem}.csv", f"eeg/{stem}.{_WRITERS[simulation.format][0]}"
+        folder = "/".join(entities[:-1])  # the task has no folder of its own
+        log = f"{folder}/eeg/{stem}_events.tsv"
+        eeg = f"{folder}/eeg/{stem}_eeg.vhdr"
+    else:
+        log = f"logs/{stem}.csv"
+        eeg = f"eeg/{stem}.bdf" if simulation.format == "bdf" else f"eeg/{stem}.vhdr"
+    return _Patterns(log, eeg, agent_log=f"agents/{stem}.csv", bold_stem=f"fmri/{stem}")
 
 
 def _study_text(simulation: Simulation) -> str:
-    log, eeg = _patterns(simulation)
-    bids = simulation.format == "bids"
+    patterns = _patterns(simulation)
+    is_bids = simulation.format == "bids"
+    options = ", ".join(f"{key} {value}" for key, value in simulation)
+    lines = ["version = 1", "simulated = true", f"# {options}"]
+
+    logs = [patterns.log, patterns.agent_log] if simulation.agents else patterns.log
+    lines += ["", "[trials]", f"files = {json.dumps(logs)}"]
+    if is_bids:
+        lines.append('where = { trial_type = "stimulus" }')
+    if simulation.agents:  # an agent's empty column would not be taken for the RT
+        lines.append(f'columns = {{ rt = "{_rt_column(simulation)}" }}')
+    lines += ['rt_unit = "s"', f"confidence_range = {json.dumps(RATINGS)}"]
+
+    recordings = 'bids = "."' if is_bids else f'files = "{patterns.eeg}"'
     events = ", ".join(f"{event} = {json.dumps(codes)}" for event, codes in MARKERS.items())
-    lines = [
-        "version = 1",
-        "simulated = true",
-        "# " + ", ".join(f"{key} {value}" for key, value in simulation),
-        "",
-        "[trials]",
-        f"files = {json.dumps([log, _agent_pattern(simulation)] if simulation.agents else log)}",
-        *(['where = { trial_type = "stimulus" }'] if bids else []),
-        # An agent's empty column would not be taken for the RT.
-        *([f'columns = {{ rt = "{_rt_column(simulation)}" }}'] if simulation.agents else []),
-        'rt_unit = "s"',
-        f"confidence_range = {json.dumps(RATINGS)}",
-        "",
-        "[eeg]",
-        'bids = "."' if bids else f'files = "{eeg}"',
-        f"events = {{ {events} }}",
-    ]
+    lines += ["", "[eeg]", recordings, f"events = {{ {events} }}"]
+
     if simulation.scanner:
-        lines += ["", "[eeg.preprocessing]", f"gradient = {{ marker = {VOLUME_MARKER} }}"]
-        lines += [f'pulse = {{ ecg = "{ECG_CHANNEL}" }}']
+        lines += ["", "[eeg.preprocessing]"]
+        lines.append(f"gradient = {{ marker = {VOLUME_MARKER} }}")
+        lines.append(f'pulse = {{ ecg = "{ECG_CHANNEL}" }}')
     if simulation.fmri:
-        lines += ["", "[fmri]", f'files = "{_bold_stem(simulation)}_bold.nii.gz"']
+        lines += ["", "[fmri]", f'files = "{patterns.bold_stem}_bold.nii.gz"']
     return "\n".join(lines) + "\n"

@@ -19,12 +19,14 @@ if TYPE_CHECKING:
 
 HEAD_RADIUS = 0.095  # metres
 
-_STANDARD = "spherical_1005"
+_STANDARD = "spherical_1005"  # MNE's name for the montage
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _ROWS = "N NFp Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I"
 _ROW_SPELLING = {row.casefold(): row for row in [*_ROWS.split(), "A", "M"]}
-_SITE = re.compile(r"([a-z]{1,3}?)(z|(?:[1-9]|10)h?)")
+_SITE = re.compile(r"(?P<row>[a-z]{1,3}?)(?P<column>z|(?:[1-9]|10)h?)")
+# What amplifiers put around a name, as in `EEG Cz`, `1-A5`, `Cz..` and `Cz_EEG`.
 _DECORATION = re.compile(r"^(?:eeg[ _:.-]+|[1-8]-(?=[a-h]\d))|[ .]+$|[ _]eeg$", re.IGNORECASE)
+_BIOSEMI_SOCKET = re.compile(r"[A-H]\d+")
 _REFERENCE_WORDS = re.compile(r"ref\w*|avg?|ave|car|le|cms|gnd|[am]1[ +]?[am]2", re.IGNORECASE)
 _TRIGGER = re.compile(r"status|trig(ger)?s? ?\d*|sti[ _]?\d+|stim|markers?\d*", re.IGNORECASE)
 _EOG = re.compile(r"eog|^(?:[vh]eo[a-z]?|[lr]oc|[ils]o[12])$", re.IGNORECASE)
@@ -35,24 +37,26 @@ _OTHER = re.compile(
 )
 # Polar angle from Cz and azimuth from the nose, in degrees, of sites below the 10-05 grid.
 _OFF_GRID = {"A1": (103, -92), "A2": (103, 92), "M1": (100, -115), "M2": (100, 115), "Nz": (90, 0)}
-_NEAR_EYES = np.cos(np.radians(50))
 
 
 def _site(text: str) -> str | None:
+    """The 10-05 spelling of a text that names a site, in any letter case."""
     match = _SITE.fullmatch(text.casefold())
-    if not match or match[1] not in _ROW_SPELLING:
+    if not match or match["row"] not in _ROW_SPELLING:
         return None
-    return _ROW_SPELLING[match[1]] + match[2]
+    return _ROW_SPELLING[match["row"]] + match["column"]
 
 
 def standard_name(name: str) -> str:
     """`EEG FP1-Ref`, `Fp1.` and `FP1` are `Fp1`; `T3` is `T7`. Other names stay as they are."""
     bare = _DECORATION.sub("", name.strip())
-    first, _, second = (part.strip() for part in re.sub(r"[:_]", "-", bare).partition("-"))
-    site = _site(first)
-    if site and (not second or _site(second) or _REFERENCE_WORDS.fullmatch(second)):
+    electrode, _, suffix = re.sub(r"[:_]", "-", bare).partition("-")
+    site = _site(electrode.strip())
+    suffix = suffix.strip()
+    is_reference = _site(suffix) or _REFERENCE_WORDS.fullmatch(suffix)
+    if site and (not suffix or is_reference):
         return _OLD_NAMES.get(site, site)
-    return bare if re.fullmatch(r"[A-H]\d+", bare) else name.strip()
+    return bare if _BIOSEMI_SOCKET.fullmatch(bare) else name.strip()
 
 
 def is_trigger(label: str) -> bool:
@@ -80,6 +84,7 @@ def cap_names() -> tuple[str, ...]:
 
 
 def check_cap(cap: str) -> str:
+    """MNE's spelling of a cap's name, which is given in any letter case."""
     for known in cap_names():
         if known.casefold() == cap.casefold():
             return known
@@ -95,25 +100,32 @@ def cap_directions(cap: str) -> dict[str, FloatArray]:
     from mne.channels import make_standard_montage
 
     montage = make_standard_montage(cap).get_positions()
-    places = montage["ch_pos"]
-    marks = [montage[key] for key in ("nasion", "lpa", "rpa") if montage[key] is not None]
-    points = np.array([*places.values(), *marks])
+    names = list(montage["ch_pos"])
+    landmarks = [montage[key] for key in ("nasion", "lpa", "rpa") if montage[key] is not None]
+    points = np.array([*montage["ch_pos"].values(), *landmarks])
     if cap != _STANDARD:
-        electrodes = points[: len(places)]
-        design = np.c_[2 * electrodes, np.ones(len(places))]
-        points = points - np.linalg.lstsq(design, (electrodes**2).sum(axis=1))[0][:3]
+        points = points - _sphere_centre(points[: len(names)])
     x, y, z = points.T
-    if "Cz" in places:
-        vertex = list(places).index("Cz")
+    if "Cz" in names:  # turn the head about the axis through the ears, until Cz is on top
+        vertex = names.index("Cz")
         tilt = np.arctan2(y[vertex], z[vertex])
         y, z = y * np.cos(tilt) - z * np.sin(tilt), y * np.sin(tilt) + z * np.cos(tilt)
     polar = np.arctan2(np.hypot(x, y), z)
-    if marks:
-        polar *= np.pi / 2 / polar[len(places) :].mean()
-    return dict(zip(places, _on_sphere(polar, np.arctan2(x, y)), strict=False))
+    if landmarks:
+        polar *= np.pi / 2 / polar[len(names) :].mean()
+    directions = _on_sphere(polar, azimuth=np.arctan2(x, y))
+    return dict(zip(names, directions[: len(names)], strict=True))
+
+
+def _sphere_centre(points: FloatArray) -> FloatArray:
+    """The centre c of the sphere that fits (points, 3) best: |p|² = 2 p·c + a constant."""
+    design = np.c_[2 * points, np.ones(len(points))]
+    solution, *_ = np.linalg.lstsq(design, (points**2).sum(axis=1))
+    return solution[:3]
 
 
 def _on_sphere(polar: FloatArray, azimuth: FloatArray) -> FloatArray:
+    """Unit vectors, (..., 3), from angles in radians: down from Cz, and right from the nose."""
     ring = np.sin(polar)
     return np.stack([ring * np.sin(azimuth), ring * np.cos(azimuth), np.cos(polar)], axis=-1)
 
@@ -134,12 +146,17 @@ def positions(channels: Sequence[str]) -> FloatArray:
     return HEAD_RADIUS * np.array([_direction(name) for name in channels]).reshape(-1, 3)
 
 
+def with_position(channels: Sequence[str]) -> list[str]:
+    """Those whose position is known."""
+    return [name for name in channels if np.isfinite(_direction(name)).all()]
+
+
 def is_near_eyes(name: str) -> bool:
     """Whether blinks and eye movements dominate there: EOG, the forehead and the temples' front."""
     if kind_of(name) == "eog":
         return True
-    direction = _direction(name)
-    return bool(direction[1] > _NEAR_EYES and direction[2] < 0.45)
+    _, forward, up = _direction(name)
+    return bool(forward > np.cos(np.radians(50)) and up < 0.45)
 
 
 def make_info(channels: Sequence[str], rate: float) -> "mne.Info":
@@ -147,10 +164,9 @@ def make_info(channels: Sequence[str], rate: float) -> "mne.Info":
     import mne
 
     info = mne.create_info(list(channels), rate, "eeg", verbose="error")
-    places = {c: p for c, p in zip(channels, positions(channels), strict=True) if np.isfinite(p[0])}
-    if places:
+    if placed := with_position(channels):
         montage = mne.channels.make_dig_montage(
-            places,
+            dict(zip(placed, positions(placed), strict=True)),
             nasion=[0, HEAD_RADIUS, 0],
             lpa=[-HEAD_RADIUS, 0, 0],
             rpa=[HEAD_RADIUS, 0, 0],

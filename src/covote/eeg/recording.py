@@ -1,4 +1,9 @@
-"""What every reader returns: a recording whose samples are read on demand."""
+"""What every reader returns: a recording whose samples are read on demand.
+
+A time is on one of two clocks. The markers' clock runs on while a recording is paused. Signal time
+does not: it is a sample's number divided by the rate. The two are the same unless the recording has
+`segments`, and `Recording.signal_times` converts the first to the second.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -11,42 +16,53 @@ from covote.arrays import FloatArray, IntArray
 from covote.eeg.markers import DROPPED, Markers
 from covote.errors import InputError
 
+Annotation = tuple[float, float, str]  # onset and duration in seconds, and the text
+TimedCode = tuple[float, str]  # a marker as a reader finds it: its time in seconds, and its code
+Gap = tuple[float, float]  # the start and end, in seconds, of samples that cannot be used
+
 _CHUNK_VALUES = 1 << 21  # 8 MB
-_GAP = re.compile(r"bad([ _-].*)?|(edge )?boundary|new segment/?.*", re.IGNORECASE | re.DOTALL)
+_GAP_TEXT = re.compile(r"bad([ _-].*)?|(edge )?boundary|new segment/?.*", re.IGNORECASE | re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Segments:
-    """The unbroken stretches of a recording: where each lies on the markers' clock."""
+    """The unbroken stretches of a recording. Every array has an entry for each."""
 
-    starts: FloatArray  # seconds
+    starts: FloatArray  # seconds on the markers' clock
     rates: FloatArray  # samples per second of that clock
-    firsts: IntArray  # the first sample of each
-    lengths: IntArray
+    firsts: IntArray  # the number of its first sample
+    lengths: IntArray  # in samples
 
     def locate(self, times: FloatArray, span: tuple[float, float]) -> FloatArray:
-        """The sample at each time, or NaN unless the span around it lies within one stretch."""
-        which = np.maximum(np.searchsorted(self.starts, times, side="right") - 1, 0)
-        rates = self.rates[which]
-        into = (times - self.starts[which]) * rates
-        inside = (into + span[0] * rates >= -1) & (into + span[1] * rates <= self.lengths[which])
-        return np.where(inside, self.firsts[which] + into, np.nan)
+        """The fractional sample at each time on the markers' clock.
+
+        NaN unless the `span`, in seconds from that time, lies within one stretch.
+        """
+        segment = np.maximum(np.searchsorted(self.starts, times, side="right") - 1, 0)
+        rates = self.rates[segment]
+        samples_in = (times - self.starts[segment]) * rates
+        start, end = span
+        starts_inside = samples_in + start * rates >= -1
+        ends_inside = samples_in + end * rates <= self.lengths[segment]
+        return np.where(starts_inside & ends_inside, self.firsts[segment] + samples_in, np.nan)
 
 
 @dataclass
 class Recording:
-    name: str
-    rate: float
+    """`read(start, stop)` gives those samples as a new float32 array, (labels, samples) in µV."""
+
+    name: str  # what messages call it
+    rate: float  # Hz
     n_samples: int
-    labels: list[str]
-    read: Callable[[int, int], FloatArray]  # start, stop -> new float32 (labels, samples) in µV
+    labels: list[str]  # as in the file, without its trigger channels
+    read: Callable[[int, int], FloatArray]
     markers: Markers
-    gaps: list[tuple[float, float]] = field(default_factory=list)  # unusable, in seconds of signal
+    gaps: list[Gap] = field(default_factory=list)  # in signal time
     kinds: dict[str, str] = field(default_factory=dict)  # "eog" or "other", where the file says so
-    bads: list[str] = field(default_factory=list)
+    bads: list[str] = field(default_factory=list)  # labels that the file marks as bad
     segments: Segments | None = None
-    epoched: bool = False
-    tabled: bool = False  # the markers come from a BIDS events table
+    epoched: bool = False  # the file holds epochs that were already cut, one per segment
+    from_events_table: bool = False  # its markers come from a BIDS events table
 
     def __post_init__(self) -> None:
         if len(self.labels) > limits.CHANNELS:
@@ -63,25 +79,31 @@ class Recording:
         """For epochs that were already cut: their first and last sample's time from the marker."""
         if not self.epoched or self.segments is None:
             return None
-        first = self.markers.times[self.markers.codes != DROPPED][0]
-        start = float(self.segments.starts[0] - first)
+        first_marker = self.markers.times[self.markers.codes != DROPPED][0]
+        start = float(self.segments.starts[0] - first_marker)
         return start, start + float(self.segments.lengths[0] - 1) / self.rate
 
     def signal_times(self, times: FloatArray, span: tuple[float, float] = (0, 0)) -> FloatArray:
-        """Marker times as seconds into the samples; NaN where the span meets a break."""
+        """Times on the markers' clock as signal time; NaN where the span meets a break."""
         return self.segments.locate(times, span) / self.rate if self.segments else times
 
     def chunks(self) -> Iterator[FloatArray]:
-        """All samples in order, with NaN in the gaps."""
+        """All samples in order, as `read` gives them, with NaN in the gaps."""
         size = max(_CHUNK_VALUES // len(self.labels), 1024)
-        gaps = np.array(self.gaps).reshape(-1, 2) * self.rate
-        gaps = np.rint(gaps[np.isfinite(gaps).all(axis=1)].clip(-1, self.n_samples)).astype(int)
-        gaps[:, 1] = np.maximum(gaps[:, 1], gaps[:, 0] + 1)
+        gap_starts, gap_stops = self._gaps_in_samples()
         for start in range(0, self.n_samples, size):
-            samples = self.read(start, min(start + size, self.n_samples))
-            for first, last in gaps[(gaps[:, 1] > start) & (gaps[:, 0] < start + size)] - start:
-                samples[:, max(first, 0) : last] = np.nan
+            stop = min(start + size, self.n_samples)
+            samples = self.read(start, stop)
+            for gap in np.flatnonzero((gap_stops > start) & (gap_starts < stop)):
+                samples[:, max(gap_starts[gap] - start, 0) : gap_stops[gap] - start] = np.nan
             yield samples
+
+    def _gaps_in_samples(self) -> tuple[IntArray, IntArray]:
+        """Their starts and stops. A join, which lasts no time, gets one sample."""
+        gaps = np.array(self.gaps).reshape(-1, 2) * self.rate
+        gaps = gaps[np.isfinite(gaps).all(axis=1)]
+        starts, stops = np.rint(gaps.clip(-1, self.n_samples)).astype(int).T
+        return starts, np.maximum(stops, starts + 1)
 
 
 def too_many_channels(name: str) -> InputError:
@@ -91,16 +113,12 @@ def too_many_channels(name: str) -> InputError:
     )
 
 
-Annotation = tuple[float, float, str]  # onset and duration in seconds, and the text
-
-
-def split_annotations(
-    annotations: Iterable[Annotation],
-) -> tuple[list[tuple[float, str]], list[tuple[float, float]]]:
+def split_annotations(annotations: Iterable[Annotation]) -> tuple[list[TimedCode], list[Gap]]:
     """Separate markers from the spans that are marked bad and the joins between stretches."""
-    markers, gaps = [], []
+    markers = []
+    gaps = []
     for onset, duration, text in annotations:
-        if not _GAP.fullmatch(text):
+        if not _GAP_TEXT.fullmatch(text):
             markers.append((onset, text))
         elif "boundary" not in text.casefold() and text.casefold().startswith("bad"):
             gaps.append((onset, onset + duration))
@@ -109,7 +127,7 @@ def split_annotations(
     return markers, gaps
 
 
-def as_markers(pairs: list[tuple[float, str]], name: str) -> Markers:
-    """Markers from (time, code) pairs; one that a file stores in two ways counts once."""
-    unique = {(round(time, 4), code): time for time, code in pairs}
+def as_markers(timed_codes: list[TimedCode], name: str) -> Markers:
+    """A marker that a file stores in two ways, as annotation and as trigger, counts once."""
+    unique = {(round(time, 4), code): time for time, code in timed_codes}
     return Markers.of(unique.values(), (code for _, code in unique), name)

@@ -10,7 +10,10 @@ from covote.settings import Interval, Many, Settings, Text
 EVENTS = ("stimulus", "response", "feedback")
 OUTCOMES = ("correct", "error")
 
-Window = tuple[float, float]
+Window = tuple[float, float]  # start and end, in seconds from an event
+Edges = tuple[
+    float, float
+]  # of a low-pass filter, in Hz: it passes up to one, stops from the other
 
 
 def _check_keys(values: dict[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
@@ -48,13 +51,13 @@ class Chain(Settings):
     reference: Literal["average"] | list[Text] | None = None
     band: tuple[PositiveFloat | None, PositiveFloat | None] | None = None
     rate: Annotated[float, Field(ge=1, le=100_000)] | None = None
-    ocular: bool = False
-    smooth: Interval | None = None
-    standardise: bool = False
-    baseline: dict[str, Interval] = {}
-    reject: PositiveFloat | None = None
-    causal: bool = False
-    minimum_phase: bool = False
+    ocular: bool = False  # regress out the eye channels
+    smooth: Interval | None = None  # the `Edges` of a last low-pass
+    standardise: bool = False  # running z-scores per channel
+    baseline: dict[str, Interval] = {}  # per event, a `Window`
+    reject: PositiveFloat | None = None  # from peak to peak
+    causal: bool = False  # no step uses later samples, as live use needs
+    minimum_phase: bool = False  # only the filters do without them
 
     @property
     def looks_ahead(self) -> bool:
@@ -102,8 +105,11 @@ class Chain(Settings):
 
     @field_validator("smooth")
     @classmethod
-    def _practical_smoothing(cls, smooth: Window | None) -> Window | None:
-        if smooth and (smooth[0] <= 0 or smooth[1] - smooth[0] < 0.1):
+    def _practical_smoothing(cls, smooth: Edges | None) -> Edges | None:
+        if smooth is None:
+            return None
+        pass_edge, stop_edge = smooth
+        if pass_edge <= 0 or stop_edge - pass_edge < 0.1:
             raise ValueError("it needs a positive pass edge, and a stop edge 0.1 Hz or more above")
         return smooth
 
@@ -140,4 +146,5 @@ class EegSettings(Settings):
         return bads if isinstance(bads, dict) else {"*": bads}
 
     def bads_of(self, person: str | None) -> list[str]:
+        """The channels declared bad for everyone, and for this person."""
         return [*self.bads.get("*", []), *self.bads.get(person or "", [])]

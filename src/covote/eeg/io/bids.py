@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from covote import notes
 from covote.eeg.markers import Markers, tagged
-from covote.eeg.recording import Recording, split_annotations
+from covote.eeg.recording import Gap, Recording, split_annotations
 from covote.errors import InputError, count, listing
 from covote.paths import Found, natural_key, roles_in_name
 
@@ -33,24 +33,27 @@ def find_bids(root: Path, name: str) -> list[Found]:
 
 def sidecar(path: Path, suffix: str) -> Path | None:
     """The `events` or `channels` table of a recording: beside it, or inherited from above."""
-    if not (match := re.fullmatch(r"(sub-.+)_eeg\.\w+", path.name)):
+    match = re.fullmatch(r"(?P<entities>sub-.+)_eeg\.\w+", path.name)
+    if not match:
         return None
-    if (beside := path.with_name(f"{match[1]}_{suffix}.tsv")).is_file():
+    beside = path.with_name(f"{match['entities']}_{suffix}.tsv")
+    if beside.is_file():
         return beside
+    # The root of the data set is at most as far up as in root/sub-01/ses-1/eeg.
     if not any((folder / "dataset_description.json").is_file() for folder in path.parents[:4]):
         return None
     from mne_bids import get_bids_path_from_fname
 
     try:
-        place = get_bids_path_from_fname(path, check=False, verbose="error")
-        found = place.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
+        bids_path = get_bids_path_from_fname(path, check=False, verbose="error")
+        inherited = bids_path.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
     except (KeyError, ValueError):  # a name that only looks like BIDS
         return None
-    return Path(found) if found else None
+    return Path(inherited) if inherited else None
 
 
 def apply_sidecars(recording: Recording, path: Path) -> None:
-    """The tables win over the recording's own header, as BIDS prescribes."""
+    """Change the recording in place: the tables win over its own header, as BIDS prescribes."""
     if channels := sidecar(path, "channels"):
         table = _read(channels, channels.name, "name")
         for row in table.to_dict("records"):
@@ -65,24 +68,30 @@ def apply_sidecars(recording: Recording, path: Path) -> None:
         markers, gaps = read_events(events, events.name)
         recording.gaps += gaps
         if len(markers):
-            recording.markers, recording.tabled = markers, True
+            recording.markers = markers
+            recording.from_events_table = True
 
 
-def read_events(path: Path, name: str) -> tuple[Markers, list[tuple[float, float]]]:
+def read_events(path: Path, name: str) -> tuple[Markers, list[Gap]]:
     """The markers and the bad spans of an events table."""
     table = _read(path, name, "onset")
     onsets = _seconds(table["onset"], name)
-    if lacking := int(onsets.isna().sum()):
-        notes.warn(f"{name}: {count(lacking, 'row')} with no onset left out.")
+    if n_untimed := int(onsets.isna().sum()):
+        notes.warn(f"{name}: {count(n_untimed, 'row')} with no onset left out.")
     table = table.reindex(columns=["duration", *_CODE_COLUMNS], fill_value="")[onsets.notna()]
     table = table.map(lambda cell: "" if cell.casefold() in _BLANKS else cell)
-    codes = [
-        text if text.startswith(("BAD", "boundary")) else tagged(text, number) or "event"
-        for text, number in zip(table["trial_type"], table["value"], strict=True)
-    ]
+    texts = map(_annotation_text, table["trial_type"], table["value"])
     durations = _seconds(table["duration"], name).fillna(0)
-    pairs, gaps = split_annotations(zip(onsets.dropna(), durations, codes, strict=True))
-    return Markers.of((t for t, _ in pairs), (code for _, code in pairs), name), gaps
+    timed_codes, gaps = split_annotations(zip(onsets.dropna(), durations, texts, strict=True))
+    times = [time for time, _ in timed_codes]
+    codes = [code for _, code in timed_codes]
+    return Markers.of(times, codes, name), gaps
+
+
+def _annotation_text(trial_type: str, value: str) -> str:
+    if trial_type.startswith(("BAD", "boundary")):  # with its value it would not count as a gap
+        return trial_type
+    return tagged(trial_type, value) or "event"
 
 
 def _seconds(column: "pd.Series", name: str) -> "pd.Series":
@@ -95,6 +104,7 @@ def _seconds(column: "pd.Series", name: str) -> "pd.Series":
 
 
 def _read(path: Path, name: str, needed: str) -> "pd.DataFrame":
+    """A BIDS table as texts, with its headings in lower case. It must have the column `needed`."""
     from covote.trials.tables import read_table
 
     known = (needed, "duration", "type", "status", *_CODE_COLUMNS)

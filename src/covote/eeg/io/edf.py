@@ -1,4 +1,8 @@
-"""EDF, EDF+ and BDF (Kemp and Olivan, 2003), read a few records at a time."""
+"""EDF, EDF+ and BDF (Kemp and Olivan, 2003), read a few records at a time.
+
+A file is a header in plain text, followed by records of equal duration. Each record holds all its
+samples of the first channel, then all of the second, and so on. Channels may differ in their rate.
+"""
 
 import re
 from collections import Counter
@@ -11,7 +15,8 @@ import numpy as np
 from covote import limits, notes
 from covote.arrays import Array, FloatArray, IntArray
 from covote.eeg.channels import is_trigger, kind_of
-from covote.eeg.markers import level_changes, too_many_markers, trigger_onsets
+from covote.eeg.io.triggers import level_changes, onsets_among
+from covote.eeg.markers import too_many_markers
 from covote.eeg.recording import (
     Annotation,
     Recording,
@@ -22,88 +27,185 @@ from covote.eeg.recording import (
 )
 from covote.errors import InputError, listing
 
-_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+_HEADER_BYTES = 256  # for the file, and again for each channel
+# Where the file's header has the fields that are needed.
+_N_RECORDS = slice(236, 244)
+_RECORD_SECONDS = slice(244, 252)
+_N_CHANNELS = slice(252, 256)
+# The bytes of the channels' fields. Each is given for all channels before the next begins.
+_CHANNEL_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "filters": 80,
+    "samples_per_record": 8,
+    "reserved": 32,
+}
+_EDF_WIDTH = 2
+_BDF_WIDTH = 3
+_WIDTH_BY_FIRST_BYTE = {b"0": _EDF_WIDTH, b"\xff": _BDF_WIDTH}
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "nv": 1e-3}
 _SECONDS = rb"[0-9]{1,12}(?:\.[0-9]{0,30})?"
+# An onset, perhaps a duration, and texts that each end in \x14.
 _ANNOTATION = re.compile(rb"([+-]%b)(?:\x15(%b))?\x14([^\x00]*)" % (_SECONDS, _SECONDS))
-_SCAN_BYTES = 1 << 25
+_BLOCK_BYTES = 1 << 25  # read at a time, in the search for markers
 
 
 @dataclass(frozen=True)
 class _File:
+    """An EDF file and what its header says. Every list and array has an entry for each channel."""
+
     path: Path
     width: int  # bytes per sample
     n_records: int
-    seconds: float  # per record
+    record_seconds: float
     labels: list[str]
-    sizes: IntArray  # samples per record
-    gains: FloatArray
+    per_record: IntArray  # samples
+    gains: FloatArray  # gain * stored integer + zero is the value in the channel's own unit
     zeros: FloatArray
-    to_microvolts: FloatArray
+    to_microvolts: FloatArray  # from that unit
 
     @property
     def offsets(self) -> IntArray:
-        return np.r_[0, np.cumsum(self.sizes)] * self.width
+        """The byte of a record at which each channel starts, and lastly the record's size."""
+        return np.r_[0, np.cumsum(self.per_record)] * self.width
+
+    @property
+    def record_bytes(self) -> int:
+        return int(self.per_record.sum()) * self.width
 
     def records(self, first: int, stop: int) -> Array:
-        """Records as rows of bytes. A new map for each call keeps memory flat."""
-        size = int(self.offsets[-1])
-        start = 256 * (len(self.labels) + 1) + first * size
-        return np.asarray(np.memmap(self.path, np.uint8, "r", start, (stop - first, size)))
+        """(records, bytes). A new map for each call keeps memory flat."""
+        start = _HEADER_BYTES * (len(self.labels) + 1) + first * self.record_bytes
+        shape = (stop - first, self.record_bytes)
+        return np.asarray(np.memmap(self.path, np.uint8, "r", start, shape))
 
     def blocks(self) -> Iterator[tuple[int, int]]:
-        step = max(_SCAN_BYTES // int(self.offsets[-1]), 1)
-        return ((i, min(i + step, self.n_records)) for i in range(0, self.n_records, step))
+        """The first and stop record of each part in which to go through the whole file."""
+        step = max(_BLOCK_BYTES // self.record_bytes, 1)
+        for first in range(0, self.n_records, step):
+            yield first, min(first + step, self.n_records)
 
     def read(
-        self, rows: list[int], start: int, stop: int, gains: FloatArray, zeros: FloatArray
+        self, channels: list[int], start: int, stop: int, gains: FloatArray, zeros: FloatArray
     ) -> FloatArray:
-        from covote.eeg.preprocessing.kernels import decode
+        """float32 (channels, samples), of channels that share a rate, with the scaling given."""
+        from covote.eeg.io.edf_kernel import decode
 
-        size = int(self.sizes[rows[0]])
-        records = self.records(start // size, -(-stop // size))
-        out = np.empty((len(rows), stop - start), np.float32)
-        gains, zeros = gains[rows].astype(np.float32), zeros[rows].astype(np.float32)
-        decode(records, self.offsets[rows], size, self.width, start % size, gains, zeros, out)
+        per_record = int(self.per_record[channels[0]])
+        first_record, skip = divmod(start, per_record)
+        stop_record = (stop + per_record - 1) // per_record
+        out = np.empty((len(channels), stop - start), np.float32)
+        decode(
+            self.records(first_record, stop_record),
+            self.offsets[channels],
+            per_record,
+            self.width,
+            skip,
+            gains[channels].astype(np.float32),
+            zeros[channels].astype(np.float32),
+            out,
+        )
         return out
 
 
 def open_edf(path: Path, name: str) -> Recording:
     file = _read_header(path, name)
     texts = [i for i, label in enumerate(file.labels) if label.endswith("DF Annotations")]
-    triggers = [i for i, label in enumerate(file.labels) if is_trigger(label) and file.sizes[i]]
-    rows = _signal_rows(file, {*texts, *triggers}, name)
-    size = int(file.sizes[rows[0]])
-    rate = size / file.seconds
+    triggers = [
+        i for i, label in enumerate(file.labels) if is_trigger(label) and file.per_record[i]
+    ]
+    signals = _signal_channels(file, {*texts, *triggers}, name)
+    per_record = int(file.per_record[signals[0]])
+    rate = per_record / file.record_seconds
+
     annotations, record_starts = _annotations(file, texts, name)
-    pairs, gaps = split_annotations(annotations)
-    gains, zeros = file.gains * file.to_microvolts, file.zeros * file.to_microvolts
-    segments = _segments(record_starts, file, size)
-    for row in triggers:
-        times, codes = _triggers(file, row, name)
-        if segments:
-            record = (times / file.seconds + 1e-9).astype(int)
-            times = times + record_starts[record] - record * file.seconds
-        pairs += zip(times.tolist(), map(str, codes), strict=True)
-    if segments:
+    timed_codes, gaps = split_annotations(annotations)
+    segments = _segments(record_starts, file, per_record)
+    for channel in triggers:
+        times, codes = _trigger_markers(file, channel, name)
+        if segments:  # from signal time to the markers' clock, which annotations are on already
+            record = (times / file.record_seconds + 1e-9).astype(int)
+            times = times + record_starts[record] - record * file.record_seconds
+        timed_codes += zip(times.tolist(), map(str, codes), strict=True)
+    if segments:  # gaps go the other way, and each pause adds one
         gaps = [tuple(segments.locate(np.array(gap), (0, 0)) / rate) for gap in gaps]
         gaps += [(first / rate, first / rate) for first in segments.firsts[1:]]
+
+    gains = file.gains * file.to_microvolts
+    zeros = file.zeros * file.to_microvolts
     return Recording(
         name,
         rate,
-        size * file.n_records,
-        [file.labels[row] for row in rows],
-        lambda start, stop: file.read(rows, start, stop, gains, zeros),
-        as_markers(pairs, name),
-        gaps,
+        n_samples=per_record * file.n_records,
+        labels=[file.labels[channel] for channel in signals],
+        read=lambda start, stop: file.read(signals, start, stop, gains, zeros),
+        markers=as_markers(timed_codes, name),
+        gaps=gaps,
         segments=segments,
     )
 
 
-def _damaged(name: str, cause: str) -> InputError:
-    return InputError(
-        f"{name} is not a whole EDF or BDF file: {cause}.", "Copy or export it again."
+def _read_header(path: Path, name: str) -> _File:
+    head, fields = _header_fields(path, name)
+
+    def numbers(field: str) -> FloatArray:
+        return np.array(
+            [_number(cell, "range or size of a channel", name) for cell in fields[field]]
+        )
+
+    physical_min = numbers("physical_min")
+    physical_range = numbers("physical_max") - physical_min
+    digital_min = numbers("digital_min")
+    digital_range = numbers("digital_max") - digital_min
+    per_record = numbers("samples_per_record").astype(np.int64)
+    record_seconds = _number(head[_RECORD_SECONDS], "length of a record", name)
+    if record_seconds <= 0 or per_record.min() < 0 or not per_record.any():
+        raise _damaged(name, "its records hold no signal")
+
+    width = _WIDTH_BY_FIRST_BYTE[head[:1]]
+    data_bytes = path.stat().st_size - _HEADER_BYTES * (len(per_record) + 1)
+    n_records = data_bytes // (int(per_record.sum()) * width)
+    n_stated = int(_number(head[_N_RECORDS], "number of records", name))
+    if n_records < 1:
+        raise _damaged(name, "it holds no samples")
+    if n_stated > 0 and n_stated != n_records:  # it is -1 if the recorder never closed the file
+        notes.warn(
+            f"{name} holds {n_records * record_seconds:g} s, but its header says "
+            f"{n_stated * record_seconds:g} s. What is there was read."
+        )
+
+    # The limits keep the samples of a damaged file within what a float32 can hold.
+    gains = (physical_range / np.where(digital_range == 0, np.inf, digital_range)).clip(-1e12, 1e12)
+    zeros = (physical_min - digital_min * gains).clip(-1e20, 1e20)
+    units = [_text(unit).casefold() for unit in fields["unit"]]
+    to_microvolts = np.array([_MICROVOLTS.get(unit, 1.0) for unit in units])
+    labels = [_text(label) for label in fields["label"]]
+    return _File(
+        path, width, n_records, record_seconds, labels, per_record, gains, zeros, to_microvolts
     )
+
+
+def _header_fields(path: Path, name: str) -> tuple[bytes, dict[str, list[bytes]]]:
+    """The file's own part of the header, and each of the `_CHANNEL_FIELDS` for every channel."""
+    with path.open("rb") as stream:
+        head = stream.read(_HEADER_BYTES)
+        if len(head) < _HEADER_BYTES or head[:1] not in _WIDTH_BY_FIRST_BYTE:
+            raise _damaged(name, "it does not begin with the header")
+        n_channels = int(_number(head[_N_CHANNELS], "number of channels", name))
+        if n_channels > limits.CHANNELS:
+            raise too_many_channels(name)
+        fields = {
+            field: [stream.read(size) for _ in range(n_channels)]
+            for field, size in _CHANNEL_FIELDS.items()
+        }
+        if n_channels < 1 or stream.tell() < _HEADER_BYTES * (n_channels + 1):
+            raise _damaged(name, "its list of channels is cut short")
+    return head, fields
 
 
 def _text(field: bytes) -> str:
@@ -123,97 +225,94 @@ def _number(field: bytes, what: str, name: str) -> float:
     return value
 
 
-def _read_header(path: Path, name: str) -> _File:
-    with path.open("rb") as stream:
-        head = stream.read(256)
-        if len(head) < 256 or head[:1] not in (b"0", b"\xff"):
-            raise _damaged(name, "it does not begin with the header")
-        n = int(_number(head[252:256], "number of channels", name))
-        if n > limits.CHANNELS:
-            raise too_many_channels(name)
-        fields = [[stream.read(width) for _ in range(n)] for width in _FIELD_WIDTHS]
-    if n < 1 or len(fields[-1][-1]) < _FIELD_WIDTHS[-1]:
-        raise _damaged(name, "its list of channels is cut short")
-    low, high, digital_low, digital_high, sizes = (
-        np.array([_number(cell, "range or size of a channel", name) for cell in fields[i]])
-        for i in (3, 4, 5, 6, 8)
+def _damaged(name: str, cause: str) -> InputError:
+    return InputError(
+        f"{name} is not a whole EDF or BDF file: {cause}.", "Copy or export it again."
     )
-    sizes = sizes.astype(np.int64)
-    seconds = _number(head[244:252], "length of a record", name)
-    if seconds <= 0 or sizes.min() < 0 or not sizes.any():
-        raise _damaged(name, "its records hold no signal")
-    width = 3 if head[:1] == b"\xff" else 2
-    present = (path.stat().st_size - 256 * (n + 1)) // (int(sizes.sum()) * width)
-    stated = int(_number(head[236:244], "number of records", name))
-    if present < 1:
-        raise _damaged(name, "it holds no samples")
-    if stated > 0 and stated != present:
-        notes.warn(
-            f"{name} holds {present * seconds:g} s, but its header says {stated * seconds:g} s. "
-            "What is there was read."
-        )
-    gains = (high - low) / np.where(digital_high == digital_low, np.inf, digital_high - digital_low)
-    units = np.array([_MICROVOLTS.get(_text(unit).casefold(), 1.0) for unit in fields[2]])
-    gains = gains.clip(-1e12, 1e12)
-    zeros = (low - digital_low * gains).clip(-1e20, 1e20)
-    labels = [_text(label) for label in fields[0]]
-    return _File(path, width, present, seconds, labels, sizes, gains, zeros, units)
 
 
-def _signal_rows(file: _File, taken: set[int], name: str) -> list[int]:
+def _signal_channels(file: _File, marker_channels: set[int], name: str) -> list[int]:
     """The channels that share the EEG's sampling rate."""
-    rows = [i for i, size in enumerate(file.sizes) if size and i not in taken]
-    if not rows:
+    signals = [i for i, n in enumerate(file.per_record) if n and i not in marker_channels]
+    if not signals:
         raise InputError(f"{name} holds markers but no signal.", "Name the file with the EEG.")
-    eeg = [i for i in rows if kind_of(file.labels[i]) == "eeg"] or rows
-    size = Counter(file.sizes[eeg].tolist()).most_common(1)[0][0]
-    if others := [file.labels[i] for i in rows if file.sizes[i] != size]:
+    eeg = [i for i in signals if kind_of(file.labels[i]) == "eeg"]
+    sizes = Counter(file.per_record[eeg if eeg else signals].tolist())
+    commonest = max(sizes, key=lambda size: sizes[size])
+    if others := [file.labels[i] for i in signals if file.per_record[i] != commonest]:
         notes.say(f"{name}: {listing(others)} left out, being sampled at another rate.")
-    return [i for i in rows if file.sizes[i] == size]
+    return [i for i in signals if file.per_record[i] == commonest]
 
 
-def _triggers(file: _File, row: int, name: str) -> tuple[FloatArray, IntArray]:
-    size, n = int(file.sizes[row]), len(file.labels)
-    # A BDF's Status is a field of bits, whatever range the header gives it.
-    gains, zeros = (np.ones(n), np.zeros(n)) if file.width == 3 else (file.gains, file.zeros)
-    starts, levels, before, total = [], [], -1, 0
+def _trigger_markers(file: _File, channel: int, name: str) -> tuple[FloatArray, IntArray]:
+    """The signal time in seconds, and the code, of each marker in a trigger channel."""
+    per_record = int(file.per_record[channel])
+    if file.width == _BDF_WIDTH:  # its Status is a field of bits, whatever range the header gives
+        gains = np.ones_like(file.gains)
+        zeros = np.zeros_like(file.zeros)
+    else:
+        gains = file.gains
+        zeros = file.zeros
+    all_samples = []
+    all_levels = []
+    last_level = -1
+    n_changes = 0
     for first, stop in file.blocks():
-        values = file.read([row], first * size, stop * size, gains, zeros)[0]
-        where, what = level_changes(values, before)
-        before = what[-1] if len(what) else before
-        starts.append(where + first * size)
-        levels.append(what)
-        if (total := total + len(where)) > 2 * limits.MARKERS:
+        (values,) = file.read([channel], first * per_record, stop * per_record, gains, zeros)
+        samples, levels = level_changes(values, before=last_level)
+        all_samples.append(samples + first * per_record)
+        all_levels.append(levels)
+        if len(levels):
+            last_level = levels[-1]
+        n_changes += len(levels)
+        if n_changes > 2 * limits.MARKERS:  # each marker begins and ends
             raise too_many_markers(name)
-    samples, codes = trigger_onsets(np.concatenate(starts), np.concatenate(levels))
-    return samples * file.seconds / size, codes
+    onsets, codes = onsets_among(np.concatenate(all_samples), np.concatenate(all_levels))
+    return onsets * file.record_seconds / per_record, codes
 
 
-def _annotations(file: _File, rows: list[int], name: str) -> tuple[list[Annotation], FloatArray]:
-    """EDF+ annotations, and the start of each record, both from the first sample."""
-    found: list[Annotation] = []
-    starts, offsets = [], file.offsets
-    for row in rows:
-        for first, stop in file.blocks():
-            for record in file.records(first, stop)[:, offsets[row] : offsets[row + 1]]:
-                lists = _ANNOTATION.findall(record.tobytes())
-                if lists and row == rows[0] and lists[0][2].startswith(b"\x14"):
-                    starts.append(float(lists[0][0]))
-                for onset, duration, texts in lists:
-                    words = filter(None, map(_text, texts.split(b"\x14")))
-                    found += [(float(onset), float(duration or 0), word) for word in words]
-                if len(found) > limits.MARKERS:
-                    raise too_many_markers(name)
-    zero = starts[0] if starts else 0.0
-    return [(t - zero, duration, text) for t, duration, text in found], np.array(starts) - zero
+def _annotations(
+    file: _File, channels: list[int], name: str
+) -> tuple[list[Annotation], FloatArray]:
+    """EDF+ annotations, and the start of each record, both in seconds from the first sample."""
+    annotations: list[Annotation] = []
+    record_starts = []
+    for channel in channels:
+        for content in _bytes_by_record(file, channel):
+            for place, (onset, duration, texts) in enumerate(_ANNOTATION.findall(content)):
+                # A record's very first annotation has an empty text, and says when it starts.
+                if channel == channels[0] and place == 0 and texts.startswith(b"\x14"):
+                    record_starts.append(float(onset))
+                for text in map(_text, texts.split(b"\x14")):
+                    if text:
+                        annotations.append((float(onset), float(duration or 0), text))
+            if len(annotations) > limits.MARKERS:
+                raise too_many_markers(name)
+    origin = record_starts[0] if record_starts else 0.0
+    annotations = [(onset - origin, duration, text) for onset, duration, text in annotations]
+    return annotations, np.array(record_starts) - origin
 
 
-def _segments(starts: FloatArray, file: _File, size: int) -> Segments | None:
-    """The stretches of a recording that was paused (EDF+D)."""
-    steps = np.diff(starts)
-    jumps = np.flatnonzero(steps - file.seconds > max(file.seconds / size, 1e-3)) + 1
-    if len(starts) != file.n_records or not len(jumps) or (steps <= 0).any():
+def _bytes_by_record(file: _File, channel: int) -> Iterator[bytes]:
+    start, end = file.offsets[channel : channel + 2]
+    for first, stop in file.blocks():
+        for content in file.records(first, stop)[:, start:end]:
+            yield content.tobytes()
+
+
+def _segments(record_starts: FloatArray, file: _File, per_record: int) -> Segments | None:
+    """The stretches of a recording that was paused (EDF+D); None if it was not."""
+    steps = np.diff(record_starts)
+    if len(record_starts) != file.n_records or (steps <= 0).any():
         return None
-    first = np.r_[0, jumps]
-    rates = np.full(len(first), size / file.seconds)
-    return Segments(starts[first], rates, first * size, np.diff(first, append=len(starts)) * size)
+    shortest_pause = max(file.record_seconds / per_record, 1e-3)
+    after_pauses = np.flatnonzero(steps - file.record_seconds > shortest_pause) + 1
+    if not len(after_pauses):
+        return None
+    first_records = np.r_[0, after_pauses]
+    return Segments(
+        starts=record_starts[first_records],
+        rates=np.full(len(first_records), per_record / file.record_seconds),
+        firsts=first_records * per_record,
+        lengths=np.diff(first_records, append=file.n_records) * per_record,
+    )

@@ -29,8 +29,45 @@ SUFFIXES = (
     ".xdfz",
     ".xdf.gz",
 )
-_READ_WHOLE = (".set", ".gz", ".xdf", ".xdfz")
-_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_READ_WHOLE = (".set", ".gz", ".xdf", ".xdfz")  # these have a lower limit on their size
+_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}  # by the suffix of a companion
+
+
+def open_recording(file: Found, stream: str | None = None) -> Recording:
+    """Read the header and the markers. `stream` picks the EEG among an XDF file's streams."""
+    _check_path(file)
+    with _errors_explained(file.name):
+        _check_size(file)
+        recording = _open(file, stream)
+    bids.apply_sidecars(recording, file.path)
+    unguarded_read = recording.read
+
+    def read(start: int, stop: int) -> FloatArray:
+        # Only the reader of .mff, which is a folder, chatters as it reads samples.
+        quiet = _quiet(file.name) if file.path.is_dir() else contextlib.nullcontext()
+        with _errors_explained(file.name), quiet:
+            return unguarded_read(start, stop)
+
+    recording.read = read
+    return recording
+
+
+def _open(file: Found, stream: str | None) -> Recording:
+    """Each reader is imported only when it is needed, since some load slowly."""
+    lower = file.path.name.casefold()
+    if lower.endswith((".bdf", ".edf")):
+        from covote.eeg.io.edf import open_edf
+
+        return open_edf(file.path, file.name)
+    if lower.endswith((".xdf", ".xdfz", ".xdf.gz")):
+        from covote.eeg.io.xdf import open_xdf
+
+        with _quiet(file.name):
+            return open_xdf(file.path, file.name, stream)
+    from covote.eeg.io.mne_formats import open_with_mne
+
+    with _quiet(file.name):
+        return open_with_mne(file.path, file.name, _renamed_parts(file))
 
 
 def is_events_table(file: Found) -> bool:
@@ -39,12 +76,13 @@ def is_events_table(file: Found) -> bool:
 
 def files_of(file: Found) -> list[Path]:
     """Every file whose content decides what is read from this recording."""
-    path, suffix = file.path, file.path.suffix.casefold()
+    path = file.path
     if path.is_dir():
         return sorted(part for part in path.rglob("*") if part.is_file())
+    suffix = path.suffix.casefold()
     parts: list[Path | None] = [path, bids.sidecar(path, "events"), bids.sidecar(path, "channels")]
     parts += _named_in_header(path).values()
-    parts += [path.with_suffix(other) for other, header in _HEADERS.items() if header == suffix]
+    parts += [path.with_suffix(other) for other, header in _HEADER_OF.items() if header == suffix]
     if suffix == ".fif":  # MNE splits a long recording into name-1.fif, name-2.fif, ...
         split = re.compile(re.escape(path.stem) + r"-\d+\.fif")
         parts += sorted(part for part in path.parent.iterdir() if split.fullmatch(part.name))
@@ -65,77 +103,54 @@ def _renamed_parts(file: Found) -> dict[str, Path]:
     """The .eeg and .vmrk of the header's own name, where the files that it names are gone."""
     renamed = {}
     for key, named in _named_in_header(file.path).items():
-        own = file.path.with_suffix(named.suffix)
-        if not own.is_file() or (named.is_file() and named.samefile(own)):
+        namesake = file.path.with_suffix(named.suffix)
+        if not namesake.is_file():
             continue
-        if named.is_file():
-            notes.warn(
-                f"{file.name} names {named.name} as its {key}, which was read, and not {own.name}. "
-                "If the files were renamed, correct that line."
+        if not named.is_file():
+            notes.say(
+                f"{file.name} names {named.name}, which is absent, so {namesake.name} was read."
             )
-        else:
-            notes.say(f"{file.name} names {named.name}, which is absent, so {own.name} was read.")
-            renamed[key.casefold()] = own
+            renamed[key.casefold()] = namesake
+        elif not named.samefile(namesake):
+            notes.warn(
+                f"{file.name} names {named.name} as its {key}, which was read, and not "
+                f"{namesake.name}. If the files were renamed, correct that line."
+            )
     return renamed
 
 
-def open_recording(file: Found, stream: str | None = None) -> Recording:
-    """Read the header and the markers. `stream` picks the EEG among an XDF file's streams."""
-    path, name = file.path, file.name
-    lower = path.name.casefold()
-    if not path.exists():
-        raise InputError(f"{name} does not exist.", "Check the path.")
-    if not lower.endswith(SUFFIXES):
-        header = _HEADERS.get(path.suffix.casefold())
+def _check_path(file: Found) -> None:
+    if not file.path.exists():
+        raise InputError(f"{file.name} does not exist.", "Check the path.")
+    if not file.path.name.casefold().endswith(SUFFIXES):
+        header = _HEADER_OF.get(file.path.suffix.casefold())
         raise InputError(
-            f"{name} is not a recording that covote reads.",
+            f"{file.name} is not a recording that covote reads.",
             f"Name its {header} file instead." if header else f"Formats: {listing(SUFFIXES)}.",
         )
-    with _reading(name):
-        _check_size(file)
-        if lower.endswith((".bdf", ".edf")):
-            from covote.eeg.io.edf import open_edf
-
-            recording = open_edf(path, name)
-        elif lower.endswith((".xdf", ".xdfz", ".xdf.gz")):
-            from covote.eeg.io.xdf import open_xdf
-
-            with _quiet(name):
-                recording = open_xdf(path, name, stream)
-        else:
-            from covote.eeg.io.mne_formats import open_with_mne
-
-            with _quiet(name):
-                recording = open_with_mne(path, name, _renamed_parts(file))
-    bids.apply_sidecars(recording, path)
-    unguarded = recording.read
-
-    def read(start: int, stop: int) -> FloatArray:
-        with _reading(name), _quiet(name) if path.is_dir() else contextlib.nullcontext():
-            return unguarded(start, stop)
-
-    recording.read = read
-    return recording
 
 
 def _check_size(file: Found) -> None:
-    lower = file.path.name.casefold()
-    size, limit = sum(part.stat().st_size for part in files_of(file)), limits.RECORDING_BYTES
-    if size <= limit and lower.endswith(_READ_WHOLE):
-        size, limit = file.path.stat().st_size, limits.LOADED_RECORDING_BYTES
-        if size <= limit and lower.endswith((".gz", ".xdfz")):
-            from covote.trials.text import unpacked_size
+    def check(size: int, limit: int) -> None:
+        if size > limit:
+            raise InputError(
+                f"{file.name} is over covote's limit of {limit:,} bytes for its format.",
+                "Split it into runs, or export it at a lower sampling rate.",
+            )
 
-            size = unpacked_size(file.path, limit)
-    if size > limit:
-        raise InputError(
-            f"{file.name} is over covote's limit of {limit:,} bytes for its format.",
-            "Split it into runs, or export it at a lower sampling rate.",
-        )
+    check(sum(part.stat().st_size for part in files_of(file)), limits.RECORDING_BYTES)
+    lower = file.path.name.casefold()
+    if lower.endswith(_READ_WHOLE):
+        check(file.path.stat().st_size, limits.LOADED_RECORDING_BYTES)
+    if lower.endswith((".gz", ".xdfz")):
+        from covote.trials.text import unpacked_size
+
+        size = unpacked_size(file.path, limits.LOADED_RECORDING_BYTES)
+        check(size, limits.LOADED_RECORDING_BYTES)
 
 
 @contextlib.contextmanager
-def _reading(name: str) -> Iterator[None]:
+def _errors_explained(name: str) -> Iterator[None]:
     """Other people's readers fail on a damaged file with every kind of exception."""
     try:
         yield
@@ -164,5 +179,5 @@ def _quiet(name: str) -> Iterator[None]:
             yield
     finally:
         logger.removeHandler(handler)
-    if errors.getvalue():
-        notes.warn(f"{name} is damaged, and was read in part: {errors.getvalue().splitlines()[0]}")
+    if lines := errors.getvalue().splitlines():
+        notes.warn(f"{name} is damaged, and was read in part: {lines[0]}")

@@ -1,98 +1,146 @@
-"""XDF, as LabRecorder writes it. Markers are placed by timestamp, never by the declared rate."""
+"""XDF, as LabRecorder writes it. Markers are placed by timestamp, never by the declared rate.
+
+Timestamps are seconds on LSL's clock. The markers' clock is that one, with 0 at the first sample.
+"""
 
 import gzip
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from covote import notes
 from covote.arrays import FloatArray, IntArray
 from covote.eeg.channels import is_trigger
-from covote.eeg.markers import level_changes, trigger_onsets
-from covote.eeg.recording import Recording, Segments, as_markers
+from covote.eeg.io.triggers import trigger_onsets
+from covote.eeg.recording import Recording, Segments, TimedCode, as_markers
 from covote.errors import InputError, listing
 
-Stream = dict[str, Any]
+Stream = dict[str, Any]  # as pyxdf gives it; its "time_series" is (samples, channels)
 
 _BREAK = 0.2  # seconds without a sample; shorter delays are the jitter of a wireless link
-_ON_THE_LINE = 0.004  # seconds
+_ON_THE_LINE = 0.004  # seconds; timestamps this near to their straight line move no marker
 _MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3}
 
 
-def open_xdf(path: Path, name: str, wanted: str | None) -> Recording:
+class _Channel(NamedTuple):
+    label: str
+    kind: str  # like the unit: in lower case, and empty if the stream does not say
+    unit: str
+
+
+def open_xdf(path: Path, name: str, stream_name: str | None) -> Recording:
+    """The stream of that name, or else the one of type EEG, with the markers of all streams."""
+    streams = _load(path, name)
+    eeg = _eeg_stream(streams, name, stream_name)
+    samples = eeg["time_series"]
+    nominal_rate = float(_field(eeg["info"], "nominal_srate"))
+    firsts, lengths = _stretches(eeg["time_stamps"], nominal_rate)
+    stamps = _even_stamps(eeg["time_stamps"], firsts, lengths)
+    segments = _segments(stamps, firsts, lengths, nominal_rate)
+    rate = _rate(segments, nominal_rate, name)
+
+    channels = _channels(eeg)
+    triggers = [i for i, channel in enumerate(channels) if is_trigger(channel.label)]
+    signals = [i for i in range(len(channels)) if i not in triggers]
+    to_microvolts = np.array([[_MICROVOLTS.get(channels[i].unit, 1.0)] for i in signals])
+
+    timed_codes = [marker for stream in streams if stream is not eeg for marker in _markers(stream)]
+    timed_codes = _moved_with_samples(timed_codes, eeg["time_stamps"], stamps, rate)
+    for column in triggers:
+        timed_codes += _trigger_markers(stamps, samples[:, column])
+
+    def read(start: int, stop: int) -> FloatArray:
+        return (samples[start:stop, signals].T * to_microvolts).astype(np.float32, order="C")
+
+    return Recording(
+        name,
+        rate,
+        n_samples=len(stamps),
+        labels=[channels[i].label for i in signals],
+        read=read,
+        markers=as_markers([(time - stamps[0], code) for time, code in timed_codes], name),
+        gaps=[(first / rate, first / rate) for first in firsts[1:]],
+        kinds=_stated_kinds(channels),
+        segments=segments,
+    )
+
+
+def _load(path: Path, name: str) -> list[Stream]:
     import pyxdf
 
-    with (gzip.open if path.suffix in (".gz", ".xdfz") else open)(path, "rb") as file:
+    opener = gzip.open if path.suffix in (".gz", ".xdfz") else open
+    with opener(path, "rb") as file:
         if file.read(4) != b"XDF:":
             raise InputError(f"{name} is not an XDF file.", "Copy it again from the recorder.")
     # pyxdf's own smoothing would also respace the markers of a stream that declares a rate.
     streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
-    eeg = _eeg_stream(streams, name, wanted)
-    samples, nominal = eeg["time_series"], float(_field(eeg["info"], "nominal_srate"))
-    stamps, first, last = _even_stamps(eeg["time_stamps"], nominal)
-    lengths = stamps[last] - stamps[first]
-    rates = np.divide(last - first, lengths, out=np.full(len(first), nominal), where=lengths > 0)
-    rate = float(rates[np.argmax(last - first)])
-    if abs(rate / nominal - 1) < 0.002:
-        rate = nominal
-    else:
-        notes.say(f"{name} declares {nominal:g} Hz, but its timestamps give {rate:.2f} Hz.")
-    labels, types, units = _channels(eeg)
-    rows = [i for i, label in enumerate(labels) if not is_trigger(label)]
-    scale = np.array([[_MICROVOLTS.get(units[i], 1.0)] for i in rows])
-    pairs = [pair for stream in streams if stream is not eeg for pair in _markers(stream)]
-    pairs = _on_even_clock(pairs, eeg["time_stamps"], stamps, max(round(rate), 1))
-    for row in sorted(set(range(len(labels))) - set(rows)):
-        pairs += _trigger_markers(stamps, samples[:, row])
-    return Recording(
-        name,
-        rate,
-        len(stamps),
-        [labels[i] for i in rows],
-        lambda start, stop: (samples[start:stop, rows].T * scale).astype(np.float32, order="C"),
-        as_markers([(time - stamps[0], code) for time, code in pairs], name),
-        gaps=[(sample / rate, sample / rate) for sample in first[1:]],
-        kinds={
-            label: "eog" if kind == "eog" else "other"
-            for label, kind in zip(labels, types, strict=True)
-            if kind not in ("", "eeg") and "eeg" in types
-        },
-        segments=Segments(stamps[first] - stamps[0], rates, first, last - first + 1),
-    )
+    return streams
 
 
-def _even_stamps(stamps: FloatArray, nominal: float) -> tuple[FloatArray, IntArray, IntArray]:
-    """Timestamps on a straight line within each stretch, and each one's first and last sample."""
-    first = np.r_[0, np.flatnonzero(np.abs(np.diff(stamps)) > _BREAK + 1 / nominal) + 1]
-    last = np.append(first[1:], len(stamps)) - 1
+def _stretches(stamps: FloatArray, nominal_rate: float) -> tuple[IntArray, IntArray]:
+    """The first sample, and the number of samples, of each stretch between breaks."""
+    is_break = np.abs(np.diff(stamps)) > _BREAK + 1 / nominal_rate
+    firsts = np.r_[0, np.flatnonzero(is_break) + 1]
+    return firsts, np.diff(firsts, append=len(stamps))
+
+
+def _even_stamps(stamps: FloatArray, firsts: IntArray, lengths: IntArray) -> FloatArray:
+    """The timestamps without their jitter: on a straight line within each stretch."""
     even = stamps.copy()
-    for start, end in zip(first[last > first], last[last > first] + 1, strict=True):
-        index = np.arange(end - start)
-        line = np.polyfit(index, stamps[start:end] - stamps[start], 1)
-        even[start:end] = stamps[start] + np.polyval(line, index)
-    return even, first, last
+    for first, length in zip(firsts, lengths, strict=True):
+        if length > 1:
+            stretch = slice(first, first + length)
+            index = np.arange(length)
+            line = np.polyfit(index, stamps[stretch] - stamps[first], 1)
+            even[stretch] = stamps[first] + np.polyval(line, index)
+    return even
 
 
-def _on_even_clock(
-    pairs: list[tuple[float, str]], stamps: FloatArray, even: FloatArray, block: int
-) -> list[tuple[float, str]]:
+def _segments(
+    even_stamps: FloatArray, firsts: IntArray, lengths: IntArray, nominal_rate: float
+) -> Segments:
+    seconds = even_stamps[firsts + lengths - 1] - even_stamps[firsts]
+    rates = np.full(len(firsts), nominal_rate)
+    np.divide(lengths - 1, seconds, out=rates, where=seconds > 0)
+    return Segments(even_stamps[firsts] - even_stamps[0], rates, firsts, lengths)
+
+
+def _rate(segments: Segments, nominal_rate: float, name: str) -> float:
+    """The declared rate, unless the timestamps of the longest stretch clearly give another."""
+    measured = float(segments.rates[np.argmax(segments.lengths)])
+    if abs(measured / nominal_rate - 1) < 0.002:
+        return nominal_rate
+    notes.say(f"{name} declares {nominal_rate:g} Hz, but its timestamps give {measured:.2f} Hz.")
+    return measured
+
+
+def _moved_with_samples(
+    timed_codes: list[TimedCode], stamps: FloatArray, even_stamps: FloatArray, rate: float
+) -> list[TimedCode]:
     """Move markers with their samples, where lost packets put those off the straight line."""
-    n = len(stamps) // block * block
-    if not n or not pairs:
-        return pairs
-    at, off = (np.median(x[:n].reshape(-1, block), axis=1) for x in (stamps, even - stamps))
-    if np.abs(off).max() < _ON_THE_LINE:
-        return pairs
-    return [(time + float(np.interp(time, at, off)), code) for time, code in pairs]
+    per_second = max(round(rate), 1)
+    n_seconds = len(stamps) // per_second
+    if not n_seconds or not timed_codes:
+        return timed_codes
+
+    def median_by_second(values: FloatArray) -> FloatArray:
+        return np.median(values[: n_seconds * per_second].reshape(n_seconds, per_second), axis=1)
+
+    times = median_by_second(stamps)
+    shifts = median_by_second(even_stamps - stamps)
+    if np.abs(shifts).max() < _ON_THE_LINE:
+        return timed_codes
+    return [(time + float(np.interp(time, times, shifts)), code) for time, code in timed_codes]
 
 
 def _field(node: Any, key: str) -> Any:
     """The first child of that name in the stream's XML, or ''."""
-    return ((node or {}).get(key) or [""])[0] or ""
+    children = node.get(key) if node else None
+    return children[0] if children and children[0] else ""
 
 
-def _title(stream: Stream) -> str:
+def _name_of(stream: Stream) -> str:
     return str(_field(stream["info"], "name"))
 
 
@@ -102,46 +150,65 @@ def _is_signal(stream: Stream) -> bool:
     return regular and _field(info, "channel_format") != "string" and len(stream["time_stamps"]) > 1
 
 
-def _eeg_stream(streams: list[Stream], name: str, wanted: str | None) -> Stream:
-    fitting = [
-        stream
-        for stream in filter(_is_signal, streams)
-        if (_title(stream) == wanted if wanted else _field(stream["info"], "type").upper() == "EEG")
-    ]
+def _eeg_stream(streams: list[Stream], name: str, stream_name: str | None) -> Stream:
+    signals = [stream for stream in streams if _is_signal(stream)]
+    if stream_name:
+        fitting = [stream for stream in signals if _name_of(stream) == stream_name]
+        which = f"called '{stream_name}'"
+    else:
+        fitting = [stream for stream in signals if _field(stream["info"], "type").upper() == "EEG"]
+        which = "of type EEG"
     if len(fitting) != 1:
-        which = f"called '{wanted}'" if wanted else "of type EEG"
-        there = (f"'{_title(s)}' ({len(s['time_stamps']):,} samples)" for s in streams)
+        every = (f"'{_name_of(one)}' ({len(one['time_stamps']):,} samples)" for one in streams)
         raise InputError(
-            f"{name} has {len(fitting) or 'no'} streams {which} that hold samples.",
-            f"Streams found: {listing(there)}.",
+            f"{name} has {len(fitting) if fitting else 'no'} streams {which} that hold samples.",
+            f"Streams found: {listing(every)}.",
             "Name the one with the EEG in eeg.stream.",
         )
     return fitting[0]
 
 
-def _channels(stream: Stream) -> tuple[list[str], list[str], list[str]]:
-    n = stream["time_series"].shape[1]
-    described = (_field(_field(stream["info"], "desc"), "channels") or {}).get("channel", [])
-    described = described if len(described) == n else [{}] * n
-    return (
-        [_field(channel, "label") or f"EEG{i + 1}" for i, channel in enumerate(described)],
-        [_field(channel, "type").casefold() for channel in described],
-        [_field(channel, "unit").casefold() for channel in described],
-    )
+def _channels(stream: Stream) -> list[_Channel]:
+    n_channels = stream["time_series"].shape[1]
+    description = _field(_field(stream["info"], "desc"), "channels")
+    nodes = description.get("channel", []) if description else []
+    if len(nodes) != n_channels:
+        nodes = [{}] * n_channels
+    return [
+        _Channel(
+            label=_field(node, "label") or f"EEG{number}",
+            kind=_field(node, "type").casefold(),
+            unit=_field(node, "unit").casefold(),
+        )
+        for number, node in enumerate(nodes, 1)
+    ]
 
 
-def _markers(stream: Stream) -> list[tuple[float, str]]:
-    info, stamps = stream["info"], stream["time_stamps"]
-    is_text = _field(info, "channel_format") == "string"
-    kind = _field(info, "type").casefold()
+def _stated_kinds(channels: list[_Channel]) -> dict[str, str]:
+    """By label, the kinds other than EEG. They are only believed if some channel is called EEG."""
+    if not any(channel.kind == "eeg" for channel in channels):
+        return {}
+    return {
+        channel.label: "eog" if channel.kind == "eog" else "other"
+        for channel in channels
+        if channel.kind not in ("", "eeg")
+    }
+
+
+def _markers(stream: Stream) -> list[TimedCode]:
+    """The markers in a stream's first channel, if it is a stream of markers."""
+    stamps = stream["time_stamps"]
+    is_text = _field(stream["info"], "channel_format") == "string"
+    kind = _field(stream["info"], "type").casefold()
     if not len(stamps) or not (is_text or kind.startswith(("marker", "event", "trig", "stim"))):
         return []
-    values = [row[0] for row in stream["time_series"]]
-    if not is_text and _is_signal(stream) and np.median(np.diff(stamps)) < 0.02:
+    values = [sample[0] for sample in stream["time_series"]]
+    if _is_signal(stream) and np.median(np.diff(stamps)) < 0.02:  # too dense to be single markers
         return _trigger_markers(stamps, np.array(values))
-    return [(t, str(v)) for t, v in zip(stamps, values, strict=True) if str(v).strip()]
+    codes = map(str, values)
+    return [(time, code) for time, code in zip(stamps, codes, strict=True) if code.strip()]
 
 
-def _trigger_markers(stamps: FloatArray, values: FloatArray) -> list[tuple[float, str]]:
-    samples, codes = trigger_onsets(*level_changes(values))
+def _trigger_markers(stamps: FloatArray, values: FloatArray) -> list[TimedCode]:
+    samples, codes = trigger_onsets(values)
     return list(zip(stamps[samples], map(str, codes), strict=True))

@@ -1,6 +1,6 @@
 """Give each row of a log its recording, and the times of its events there."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -12,41 +12,44 @@ from covote import notes
 from covote.arrays import Array, FloatArray, IntArray
 from covote.eeg.channel_map import ChannelMap
 from covote.eeg.markers import DROPPED, MarkedTrials, Markers, canonical
+from covote.eeg.matching.comparison import Log, Pairs
 from covote.eeg.matching.evidence import nearest
-from covote.eeg.matching.search import IN_ORDER, Alignment, Ambiguous, Logged, align
+from covote.eeg.matching.methods import BY_ORDER_ALONE, Ambiguous, pair_trials
 from covote.eeg.matching.unnamed import after_responses
+from covote.eeg.settings import Window
 from covote.errors import InputError, count, listing
 from covote.paths import Found
 
-_BETWEEN_RUNS = 10_000.0  # seconds put between recordings that are aligned as one
+_BETWEEN_RUNS = 10_000.0  # seconds put between recordings that are paired as one
+_SAME_RESPONSE = 0.05  # seconds; a marker this near to the logged RT is always that response's
 
 
 @dataclass(frozen=True)
 class Source:
-    """What matching needs of a recording. An events table without signals has no layout."""
+    """What matching needs of a recording, or of an events table that comes without one."""
 
     file: Found
     marked: MarkedTrials
-    rate: float
-    layout: ChannelMap | None
-    tabled: bool
-    epoch_span: tuple[float, float] | None = None  # see `Recording.epoch_span`
+    rate: float  # Hz; 0 for an events table
+    channel_map: ChannelMap | None  # None for an events table
+    from_events_table: bool  # if the markers come from one, the log may be that same table
+    epoch_span: Window | None = None  # see `Recording.epoch_span`
 
 
 @dataclass(frozen=True)
 class Matched:
-    """The trials that one recording holds."""
+    """The trials that one recording holds. Every array has an entry for each of `rows`."""
 
     file: Found
     person: str
-    rate: float
+    rate: float  # Hz, as recorded
     rows: IntArray  # positions in the trials table
     times: dict[str, FloatArray]  # per event: seconds on the markers' clock, NaN if there is none
-    summary: dict[str, Any]
+    summary: dict[str, Any]  # how the matching went, for the table of recordings
     keys: Array  # the code of each trial's response marker, or ""
     unnamed: list[str]  # the codes of the event "unnamed": see `unnamed.after_responses`
     layout: ChannelMap | None
-    held: dict[str, tuple[float, float]]  # of epochs that were already cut: their event and span
+    held: dict[str, Window]  # of epochs that were already cut: their event and span
 
     @classmethod
     def of(
@@ -60,12 +63,18 @@ class Matched:
     ) -> Self:
         """`markers` are those trials' places among the source's marked trials."""
         marked = source.marked
-        keys = marked.response_codes()[markers]
-        unnamed, codes = after_responses(marked, times["stimulus"], times["response"])
-        times = times | {"unnamed": unnamed}
-        held = {marked.anchor: source.epoch_span} if source.epoch_span else {}
+        unnamed_times, unnamed_codes = after_responses(marked, times["stimulus"], times["response"])
         return cls(
-            source.file, person, source.rate, rows, times, summary, keys, codes, source.layout, held
+            file=source.file,
+            person=person,
+            rate=source.rate,
+            rows=rows,
+            times=times | {"unnamed": unnamed_times},
+            summary=summary,
+            keys=marked.response_codes()[markers],
+            unnamed=unnamed_codes,
+            layout=source.channel_map,
+            held={marked.anchor: source.epoch_span} if source.epoch_span else {},
         )
 
 
@@ -80,66 +89,53 @@ def trials_from_markers(marked: MarkedTrials) -> pd.DataFrame:
 
 
 def match_markers(source: Source, rows: IntArray) -> Matched:
-    """For trials that were made from this recording's own markers."""
+    """The match of rows that `trials_from_markers` made from this very recording."""
     marked = source.marked
-    kept = np.flatnonzero(marked.starts.codes != DROPPED)
-    times = {"stimulus": np.full(len(kept), np.nan), marked.anchor: marked.starts.times[kept]}
-    times["response"] = marked.times_of(marked.responses)[kept]
-    times["feedback"] = marked.times_of(marked.feedback)[kept]
-    times["rating"] = marked.times_of(marked.ratings)[kept]
-    summary = _summary(len(rows), len(rows), len(rows), "markers", marked)
-    return Matched.of(source, source.file.roles["person"], rows, kept, times, summary)
+    markers = np.flatnonzero(marked.starts.codes != DROPPED)
+    has_stimuli = marked.anchor == "stimulus"
+    times = {
+        "stimulus": marked.starts.times[markers] if has_stimuli else np.full(len(markers), np.nan),
+        "response": marked.times_of(marked.responses)[markers],
+        "feedback": marked.times_of(marked.feedback)[markers],
+        "rating": marked.times_of(marked.ratings)[markers],
+    }
+    n = len(rows)
+    summary = _summary(marked, "markers", n_trials=n, n_markers=n, n_pairs=n)
+    return Matched.of(source, source.file.roles["person"], rows, markers, times, summary)
 
 
 def match_log(
     trials: pd.DataFrame, rows: IntArray, sources: Sequence[Source]
 ) -> tuple[list[Matched], list[InputError]]:
-    """Align some rows of the log with the recordings, in order, that may hold them."""
-    table, problems = trials.iloc[rows], []
-    parts = _align_together(_logged(table), sources) if len(sources) > 1 else {}
+    """Share some rows of the log among the recordings, in order, that may hold them.
+
+    Returns the matches, in the order of the log, and an error for each recording that has none.
+    """
+    table = trials.iloc[rows]
+    pairs_by_source = _pair_as_one(_as_log(table), sources) if len(sources) > 1 else {}
+    problems = []
     # File names need not be in the order of recording: each that is left tries the free rows alone.
     for index, source in enumerate(sources):
-        if index in parts:
-            continue
-        free = np.setdiff1d(
-            np.arange(len(rows)), [t for part in parts.values() for t in part.trials]
-        )
-        try:
-            if not len(free):
-                raise Ambiguous(f"Other recordings hold all its {count(len(rows), 'trial')}.")
-            found = align(_logged(table.iloc[free]), source.marked, source.tabled)
-            parts[index] = replace(found, trials=free[found.trials])
-        except Ambiguous as error:
-            problems.append(_refusal(source, table, error))
+        if index not in pairs_by_source:
+            free = _unpaired(len(table), pairs_by_source.values())
+            try:
+                pairs_by_source[index] = _pair_alone(table, free, source)
+            except Ambiguous as error:
+                problems.append(_refusal(source, table, error))
+
     # A trial without a marker counts as missing from the first recording that ends after it.
-    order = sorted(parts, key=lambda index: parts[index].trials[-1])
-    lost = np.setdiff1d(np.arange(len(rows)), [t for part in parts.values() for t in part.trials])
-    ends = [parts[index].trials[-1] for index in order[:-1]]
-    shares = np.split(lost, np.searchsorted(lost, ends))
+    last_trials = {index: pairs.trials[-1] for index, pairs in pairs_by_source.items()}
+    order = sorted(last_trials, key=lambda index: last_trials[index])
+    lost = _unpaired(len(table), pairs_by_source.values())
+    boundaries = np.searchsorted(lost, [last_trials[index] for index in order[:-1]])
     matched = [
-        _matched(sources[index], table, rows, parts[index], share)
-        for index, share in zip(order, shares, strict=False)
+        _matched(sources[index], table, rows, pairs_by_source[index], lost_here)
+        for index, lost_here in zip(order, np.split(lost, boundaries), strict=False)
     ]
     return matched, problems
 
 
-def _align_together(log: Logged, sources: Sequence[Source]) -> dict[int, Alignment]:
-    """The share of each recording that is mostly matched when all are taken as one."""
-    try:
-        found = align(log, _joined([source.marked for source in sources]))
-    except Ambiguous:
-        return {}
-    parts, edges = {}, np.cumsum([0, *(len(source.marked.starts) for source in sources)])
-    for index, (first, stop) in enumerate(pairwise(edges)):
-        own = (found.markers >= first) & (found.markers < stop)
-        if 2 * own.sum() >= stop - first:
-            parts[index] = replace(
-                found, trials=found.trials[own], markers=found.markers[own] - first
-            )
-    return parts
-
-
-def _logged(table: pd.DataFrame) -> Logged:
+def _as_log(table: pd.DataFrame) -> Log:
     def numbers(role: str) -> FloatArray:
         return table[role].to_numpy(float) if role in table else np.full(len(table), np.nan)
 
@@ -148,30 +144,64 @@ def _logged(table: pd.DataFrame) -> Logged:
         return np.array(["" if pd.isna(cell) else canonical(cell) for cell in cells], dtype=object)
 
     values = {role: texts(role) for role in ("truth", "choice", "correct") if role in table}
-    return Logged(numbers("rt"), numbers("onset"), texts("marker"), values)
+    return Log(numbers("rt"), numbers("onset"), texts("marker"), values)
 
 
-def _joined(parts: Sequence[MarkedTrials]) -> MarkedTrials:
-    """Several runs as one, each later than the last."""
-    shifts = np.cumsum([0, *(np.abs(p.starts.times).max() + _BETWEEN_RUNS for p in parts[:-1])])
+def _unpaired(n_trials: int, all_pairs: Iterable[Pairs]) -> IntArray:
+    paired = [trial for pairs in all_pairs for trial in pairs.trials]
+    return np.setdiff1d(np.arange(n_trials), paired)
+
+
+def _pair_as_one(log: Log, sources: Sequence[Source]) -> dict[int, Pairs]:
+    """By index of the source, the pairs of each that is mostly matched when all are joined."""
+    try:
+        joint = pair_trials(log, _joined([source.marked for source in sources]))
+    except Ambiguous:
+        return {}
+    edges = np.cumsum([0, *(len(source.marked.starts) for source in sources)])
+    pairs_by_source = {}
+    for index, (first, stop) in enumerate(pairwise(edges)):
+        inside = (joint.markers >= first) & (joint.markers < stop)
+        if 2 * inside.sum() >= stop - first:
+            pairs_by_source[index] = replace(
+                joint, trials=joint.trials[inside], markers=joint.markers[inside] - first
+            )
+    return pairs_by_source
+
+
+def _joined(runs: Sequence[MarkedTrials]) -> MarkedTrials:
+    """Several runs as one, each later than the last. Only what pairing reads is joined."""
+    lengths = [np.abs(run.starts.times).max() + _BETWEEN_RUNS for run in runs]
+    shifts = np.cumsum([0, *lengths[:-1]])
 
     def join(series: list[Markers]) -> Markers:
         times = [markers.times + shift for markers, shift in zip(series, shifts, strict=True)]
-        return Markers(np.concatenate(times), np.concatenate([m.codes for m in series]))
+        codes = [markers.codes for markers in series]
+        return Markers(np.concatenate(times), np.concatenate(codes))
 
     return replace(
-        parts[0],
-        starts=join([part.starts for part in parts]),
-        responses=join([part.responses for part in parts]),
-        correct=np.concatenate([part.correct for part in parts]),
+        runs[0],
+        starts=join([run.starts for run in runs]),
+        responses=join([run.responses for run in runs]),
+        correct=np.concatenate([run.correct for run in runs]),
     )
 
 
+def _pair_alone(table: pd.DataFrame, free: IntArray, source: Source) -> Pairs:
+    """One recording's pairs with the `free` trials, numbered as in the whole table."""
+    if not len(free):
+        raise Ambiguous(f"Other recordings hold all its {count(len(table), 'trial')}.")
+    log = _as_log(table.iloc[free])
+    pairs = pair_trials(log, source.marked, same_clock=source.from_events_table)
+    return replace(pairs, trials=free[pairs.trials])
+
+
 def _refusal(source: Source, table: pd.DataFrame, error: Ambiguous) -> InputError:
-    marked, remedy = source.marked, "Check eeg.files, eeg.events and trials.where."
-    has_times = np.isfinite(_logged(table).rt).any()
-    if not (has_times and len(marked.responses)):
-        timing = "set eeg.events.response" if has_times else "give the log its RTs"
+    marked = source.marked
+    remedy = "Check eeg.files, eeg.events and trials.where."
+    has_rts = np.isfinite(_as_log(table).rt).any()
+    if not (has_rts and len(marked.responses)):
+        timing = "set eeg.events.response" if has_rts else "give the log its RTs"
         remedy += (
             f" To pair them by timing or codes, {timing}, or name the log's onset or marker "
             "column in trials.columns."
@@ -186,83 +216,124 @@ def _refusal(source: Source, table: pd.DataFrame, error: Ambiguous) -> InputErro
 
 
 def _matched(
-    source: Source, table: pd.DataFrame, rows: IntArray, found: Alignment, lost: IntArray
+    source: Source, table: pd.DataFrame, rows: IntArray, pairs: Pairs, lost: IntArray
 ) -> Matched:
-    marked, name, log = source.marked, source.file.name, _logged(table)
-    starts, rt = marked.starts.times[found.markers], log.rt[found.trials]
-    discrepancy = np.empty(0)
+    """`table` holds those `rows` of the trials. `pairs.trials` and `lost` are positions in it."""
+    marked = source.marked
+    log = _as_log(table)
+    times, discrepancies = _event_times(marked, log, pairs)
+    summary = _summary(
+        marked,
+        pairs.method,
+        n_trials=len(pairs.trials) + len(lost),
+        n_markers=len(marked.starts),
+        n_pairs=len(pairs.trials),
+    )
+    if len(discrepancies):
+        lag_ms = round(1000 * float(np.median(discrepancies)), 2) + 0.0  # the sum is never -0.0
+        summary["rt_discrepancy_ms"] = lag_ms
+        summary["rt_discrepancy_max_ms"] = round(1000 * float(np.abs(discrepancies).max()), 2)
+        if abs(lag_ms) > 50:
+            notes.warn(
+                f"{source.file.name}: the response markers lie {lag_ms:+.0f} ms from the log's RTs."
+            )
+    if marked.anchor == "stimulus":
+        n_responses = int(np.isfinite(log.rt[pairs.trials]).sum())
+        summary["placed_by_rt"] = n_responses - len(discrepancies)
+    _note_unconfirmed(source, pairs, lost)
+    person = str(table["person"].iloc[0])
+    return Matched.of(source, person, rows[pairs.trials], pairs.markers, times, summary)
+
+
+def _event_times(
+    marked: MarkedTrials, log: Log, pairs: Pairs
+) -> tuple[dict[str, FloatArray], FloatArray]:
+    """Per event, its time in each pair; and the discrepancies that `_responses_by_rt` gives."""
+    starts = marked.starts.times[pairs.markers]
+    rt = log.rt[pairs.trials]
+    discrepancies = np.empty(0)
     if marked.anchor == "response":
         times = {"stimulus": starts - rt, "response": starts}
+    elif np.isfinite(log.rt).any():
+        responses, discrepancies = _responses_by_rt(marked, pairs, rt)
+        times = {"stimulus": starts, "response": responses}
     else:
-        responses, discrepancy = _responses(marked, found, rt, bool(np.isfinite(log.rt).any()))
+        responses = _times_unless_overdue(marked, marked.responses, pairs, previous=starts)
         times = {"stimulus": starts, "response": responses}
     decided = np.fmax(starts, times["response"])
-    for event, later in (("feedback", marked.feedback), ("rating", marked.ratings)):
-        times[event] = _unless_overdue(marked.times_of(later)[found.markers], decided, found)
-    summary = _summary(
-        len(starts) + len(lost), len(marked.starts), len(starts), found.method, marked
-    )
-    if len(discrepancy):
-        summary["rt_discrepancy_ms"] = round(1000 * float(np.median(discrepancy)), 2) or 0.0
-        summary["rt_discrepancy_max_ms"] = round(1000 * float(np.abs(discrepancy).max()), 2)
-        if abs(lag := summary["rt_discrepancy_ms"]) > 50:
-            notes.warn(f"{name}: the response markers lie {lag:+.0f} ms from the log's RTs.")
-    if marked.anchor == "stimulus":
-        summary["placed_by_rt"] = int(np.isfinite(rt).sum()) - len(discrepancy)
+    times["feedback"] = _times_unless_overdue(marked, marked.feedback, pairs, previous=decided)
+    times["rating"] = _times_unless_overdue(marked, marked.ratings, pairs, previous=decided)
+    return times, discrepancies
+
+
+def _responses_by_rt(
+    marked: MarkedTrials, pairs: Pairs, rt: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The time of each pair's response: its marker's, or else where the log's RT puts it.
+
+    Also, for those that have a marker, by how many seconds it is later than the RT says.
+    """
+    starts = marked.starts.times[pairs.markers]
+    expected = starts + rt
+    if not len(marked.responses):
+        return expected, np.empty(0)
+    tolerance = _SAME_RESPONSE
+    if pairs.rt:
+        expected += pairs.rt.offset
+        tolerance = max(pairs.rt.tolerance, tolerance)
+    closest = marked.responses.times[nearest(marked.responses.times, expected)]
+    has_marker = np.abs(closest - expected) <= tolerance
+    discrepancies = closest - starts - rt
+    return np.where(has_marker, closest, expected), discrepancies[has_marker]
+
+
+def _times_unless_overdue(
+    marked: MarkedTrials, later: Markers, pairs: Pairs, previous: FloatArray
+) -> FloatArray:
+    """The time of each pair's first `later` marker, or NaN.
+
+    Where the next trial's marker is lost, one that comes unusually long after the trial's
+    `previous` event may be that next trial's, and is left out.
+    """
+    times = marked.times_of(later)[pairs.markers]
+    delays = times - previous
+    next_is_paired = np.append(np.diff(pairs.trials) == 1, False)
+    usual_delays = delays[next_is_paired & np.isfinite(delays)]
+    if not len(usual_delays):
+        return times
+    longest = 1.25 * np.quantile(usual_delays, 0.95) + 0.05
+    return np.where(next_is_paired | (delays <= longest), times, np.nan)
+
+
+def _note_unconfirmed(source: Source, pairs: Pairs, lost: IntArray) -> None:
+    """Tell of trials without a marker, markers without a trial, and pairs that were assumed."""
+    name = source.file.name
     if len(lost):
         notes.warn(
             f"{name}: no certain marker for {count(len(lost), 'trial')} "
             f"(number {listing(lost + 1)}). They keep their votes, without EEG."
         )
-    if len(stray := np.delete(marked.starts.times, found.markers)):
-        at = listing(f"{time:.1f}" for time in stray)
-        notes.say(f"{name}: no trial for {count(len(stray), 'marker')} (at {at} s).")
-    if found.method == IN_ORDER:
+    strays = np.delete(source.marked.starts.times, pairs.markers)
+    if len(strays):
+        seconds = listing(f"{time:.1f}" for time in strays)
+        notes.say(f"{name}: no trial for {count(len(strays), 'marker')} (at {seconds} s).")
+    if pairs.method == BY_ORDER_ALONE:
         notes.say(
             "Where a log has as many trials as there are markers, and no timing or codes to check "
             "them by, they were paired in order. That is wrong if the log was sorted afterwards."
         )
-    person = str(table["person"].iloc[0])
-    return Matched.of(source, person, rows[found.trials], found.markers, times, summary)
-
-
-def _responses(
-    marked: MarkedTrials, found: Alignment, rt: FloatArray, has_rt: bool
-) -> tuple[FloatArray, FloatArray]:
-    """Response times, and by how much those that have a marker differ from the log's RT."""
-    starts = marked.starts.times[found.markers]
-    if not has_rt:
-        return _unless_overdue(
-            marked.times_of(marked.responses)[found.markers], starts, found
-        ), np.empty(0)
-    if not len(marked.responses):
-        return starts + rt, np.empty(0)
-    expected = starts + rt + (found.rt.offset if found.rt else 0)
-    closest = marked.responses.times[nearest(marked.responses.times, expected)]
-    agrees = np.abs(closest - expected) <= max(found.rt.tolerance if found.rt else 0, 0.05)
-    return np.where(agrees, closest, expected), (closest - starts - rt)[agrees]
-
-
-def _unless_overdue(times: FloatArray, after: FloatArray, found: Alignment) -> FloatArray:
-    """Where the next trial's marker is lost, an unusually late event may be that trial's."""
-    closed = np.append(np.diff(found.trials) == 1, False)
-    delays = times - after
-    usual = delays[closed & np.isfinite(delays)]
-    if not len(usual):
-        return times
-    return np.where(closed | (delays <= 1.25 * np.quantile(usual, 0.95) + 0.05), times, np.nan)
 
 
 def _summary(
-    trials: int, markers: int, pairs: int, method: str, marked: MarkedTrials
+    marked: MarkedTrials, method: str, *, n_trials: int, n_markers: int, n_pairs: int
 ) -> dict[str, Any]:
     return {
-        "trials": trials,
-        "markers": markers,
-        "matched": pairs,
-        "unmatched_trials": trials - pairs,
-        "unmatched_markers": markers - pairs,
-        "doubled_markers": marked.doubled,
+        "trials": n_trials,
+        "markers": n_markers,
+        "matched": n_pairs,
+        "unmatched_trials": n_trials - n_pairs,
+        "unmatched_markers": n_markers - n_pairs,
+        "doubled_markers": marked.n_doubled,
         "method": method,
         "placed_by_rt": 0,
         "rt_discrepancy_ms": None,

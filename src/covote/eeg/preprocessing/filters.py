@@ -11,11 +11,11 @@ import numpy as np
 
 from covote import notes
 from covote.arrays import FloatArray
-from covote.eeg.settings import Chain, Window
+from covote.eeg.settings import Chain, Edges
 from covote.errors import InputError
 
 _HAMMING_LENGTH = 3.3  # seconds of filter for a transition 1 Hz wide
-_LONG = 400  # taps from which the FFT is quicker than direct sums
+_FFT_FROM = 400  # taps from which the FFT is quicker than direct sums
 
 
 class Stage(Protocol):
@@ -23,25 +23,30 @@ class Stage(Protocol):
         """Take the next samples and give those that are ready; with `last`, all that remain."""
 
 
-def lowpass_taps(rate: float, passes: float, stops: float) -> FloatArray:
+def lowpass_taps(rate: float, pass_edge: float, stop_edge: float) -> FloatArray:
     """A Hamming-windowed sinc, as MNE-Python designs it: 0.2% ripple, 53 dB attenuation."""
-    n = round(_HAMMING_LENGTH * rate / (stops - passes)) | 1
-    taps = np.sinc((passes + stops) / rate * (np.arange(n) - n // 2)) * np.hamming(n)
+    n_taps = round(_HAMMING_LENGTH * rate / (stop_edge - pass_edge))
+    if n_taps % 2 == 0:  # so that there is a middle tap
+        n_taps += 1
+    from_middle = np.arange(n_taps) - n_taps // 2
+    taps = np.sinc((pass_edge + stop_edge) / rate * from_middle) * np.hamming(n_taps)
     return taps / taps.sum()
 
 
 def highpass_taps(rate: float, edge: float) -> FloatArray:
-    taps = -lowpass_taps(rate, edge - _transition(edge, edge), edge)
+    """The signal minus its low-pass. All is passed from `edge` up."""
+    taps = -lowpass_taps(rate, edge - _transition(edge, room=edge), edge)
     taps[len(taps) // 2] += 1
     return taps
 
 
 def _transition(edge: float, room: float) -> float:
-    """MNE-Python's default width of a transition band."""
+    """MNE-Python's default width of a transition band, as far as there is `room`; all in Hz."""
     return min(max(edge / 4, 2.0), room)
 
 
 def _minimum_phase(taps: FloatArray) -> FloatArray:
+    """A low-pass with the same gain at each frequency, and the least delay that is causal."""
     from scipy.signal import minimum_phase
 
     taps = minimum_phase(taps, half=False)
@@ -49,44 +54,55 @@ def _minimum_phase(taps: FloatArray) -> FloatArray:
 
 
 class Fir:
-    """A symmetric filter that keeps every `factor`th sample: zero-phase, or minimum-phase."""
+    """A filter that keeps every `factor`th sample: zero-phase, or minimum-phase if `causal`.
+
+    The `taps` must be symmetric.
+    """
 
     def __init__(self, taps: FloatArray, causal: bool, factor: int = 1) -> None:
-        if causal:
-            taps = _minimum_phase(taps)[::-1]
-        self._taps, self._causal, self._factor = taps, causal, factor
-        self._by_fft = not causal and factor == 1 and len(taps) > _LONG
-        self._held: list[FloatArray] = []
+        # Reversed, because the kernel correlates. For symmetric taps that makes no difference.
+        self._taps = _minimum_phase(taps)[::-1] if causal else taps
+        self._causal = causal
+        self._factor = factor
+        self._by_fft = not causal and factor == 1 and len(taps) > _FFT_FROM
+        self._held: list[FloatArray] = []  # the input that later output still needs
         self._started = False
 
     def push(self, samples: FloatArray, last: bool) -> FloatArray:
-        n_taps = len(self._taps)
-        self._held.append(samples)
-        n = sum(part.shape[1] for part in self._held)
-        enough = 1 if self._causal or last else n_taps * (5 if self._by_fft else 1)
-        if n < enough:
-            self._held[-1] = samples.copy()
+        n_held = sum(part.shape[1] for part in self._held)
+        if n_held + samples.shape[1] < self._fewest_to_filter(last):
+            self._held.append(samples.copy())
             return samples[:, :0]
-        signal = self._padded(np.concatenate(self._held, axis=1), last)
-        n_out = max((signal.shape[1] - n_taps) // self._factor + 1, 0)
+        signal = np.concatenate([*self._held, samples], axis=1)
+        signal = self._padded(signal, first=not self._started, last=last)
+        self._started = True
+        n_taps = len(self._taps)
+        n_steps, left_over = divmod(signal.shape[1] - n_taps, self._factor)
+        n_out = max(n_steps + 1, 0)
         self._held = [signal[:, n_out * self._factor :].copy()]
         out = self._overlap_save(signal) if self._by_fft else self._direct(signal, n_out)
-        if last and not self._causal and (signal.shape[1] - n_taps) % self._factor:
+        if last and not self._causal and left_over:
             # End on the last sample, so that later filters mirror about the point MNE-Python uses.
             return np.c_[out, signal[:, -1 - n_taps // 2]]
         return out
 
-    def _padded(self, signal: FloatArray, last: bool) -> FloatArray:
-        first, self._started = not self._started, True
-        if self._causal:
-            return np.pad(signal, ((0, 0), (len(self._taps) - 1, 0)), "edge") if first else signal
-        if not first and not last:
+    def _fewest_to_filter(self, last: bool) -> int:
+        if self._causal or last:
+            return 1
+        # An FFT wastes a filter's length of its block, so blocks should be much longer than that.
+        return 5 * len(self._taps) if self._by_fft else len(self._taps)
+
+    def _padded(self, signal: FloatArray, first: bool, last: bool) -> FloatArray:
+        """With made-up samples beyond the recording's ends, where the filter needs them."""
+        n_taps = len(self._taps)
+        if self._causal and first:
+            return np.pad(signal, ((0, 0), (n_taps - 1, 0)), "edge")
+        if self._causal or not (first or last):
             return signal
-        half = len(self._taps) // 2
+        before = n_taps // 2 if first else 0
+        after = n_taps // 2 if last else 0
         with np.errstate(invalid="ignore"):
-            return np.pad(
-                signal, ((0, 0), (half * first, half * last)), "reflect", reflect_type="odd"
-            )
+            return np.pad(signal, ((0, 0), (before, after)), "reflect", reflect_type="odd")
 
     def _direct(self, signal: FloatArray, n_out: int) -> FloatArray:
         from covote.eeg.preprocessing.kernels import correlate
@@ -132,39 +148,34 @@ class FilterPlan:
     factor: int  # of the first decimation
     inner_rate: float  # after it
     highpass: float | None
-    lowpass: Window | None  # pass and stop edges
-    smooth: Window | None
+    lowpass: Edges | None
+    smooth: Edges | None
     top: float  # the highest frequency that is left
+
+    @property
+    def anti_alias(self) -> Edges:
+        """Before decimation. Whatever folds down lands above `top`, and is removed later."""
+        return self.top, self.inner_rate - self.top
 
     @property
     def reach(self) -> int:
         """The inner samples on each side that an interpolated one is made of."""
-        room = 1 - 2 * self.top / self.inner_rate
-        return int(np.ceil(2 / max(room, 0.125)))
-
-
-def filter_delay(chain: Chain, rate: float, source: str) -> float:
-    """Seconds by which minimum-phase filters make a slow wave late; 0 for zero-phase ones."""
-    if chain.looks_ahead:
-        return 0.0
-    plan = plan_filters(chain, rate, source)
-    stages = [(plan.inner_rate, edges) for edges in (plan.lowpass, plan.smooth) if edges]
-    if plan.factor > 1:
-        stages.append((rate, (plan.top, plan.inner_rate - plan.top)))
-    delay = 0.0
-    for stage_rate, edges in stages:
-        taps = _minimum_phase(lowpass_taps(stage_rate, *edges))
-        delay += float(taps @ np.arange(len(taps))) / stage_rate
-    return delay
+        unused_band = 1 - 2 * self.top / self.inner_rate  # the wider, the fewer are needed
+        return int(np.ceil(2 / max(unused_band, 0.125)))
 
 
 def plan_filters(chain: Chain, rate: float, source: str) -> FilterPlan:
     """Decimate as far as the band allows, so that the sharp filters run on few samples."""
     low, high = chain.band or (None, None)
     nyquist = rate / 2
-    smooth = chain.smooth if chain.smooth and chain.smooth[1] <= nyquist else None
+    smooth = chain.smooth
+    if smooth and smooth[1] > nyquist:  # there is nothing up there to smooth away
+        smooth = None
+    smooth_stop = smooth[1] if smooth else 0
+
+    # The highest frequency that the band may hold, lest it alias at the rate of the epochs.
     limit = min(nyquist, (chain.rate or rate) / 2)
-    if smooth and smooth[1] <= limit:  # smoothing already prevents aliasing
+    if smooth and smooth_stop <= limit:  # smoothing already prevents that
         limit = nyquist
     if high and high >= limit * 0.95:
         notes.say(
@@ -178,10 +189,31 @@ def plan_filters(chain: Chain, rate: float, source: str) -> FilterPlan:
             f"{source}: nothing is left above {low:g} Hz at a rate of {2 * limit:g} Hz.",
             "Lower the band, or raise the rate.",
         )
-    lowpass = (high, high + _transition(high, limit - high)) if high else None
-    top = lowpass[1] if lowpass else smooth[1] if smooth else nyquist
+
+    if high:
+        top = high + _transition(high, room=limit - high)
+        lowpass = (high, top)
+    else:
+        top = smooth_stop if smooth else nyquist
+        lowpass = None
     # The causal form keeps more samples: interpolating between them then needs less of the future.
-    factor = max(
-        int(rate / (max(top, smooth[1] if smooth else 0) * (2.5 if chain.looks_ahead else 5))), 1
-    )
+    samples_per_cycle = 2.5 if chain.looks_ahead else 5
+    lowest_inner_rate = max(top, smooth_stop) * samples_per_cycle
+    factor = max(int(rate / lowest_inner_rate), 1)
     return FilterPlan(factor, rate / factor, low, lowpass, smooth, top)
+
+
+def filter_delay(chain: Chain, rate: float, source: str) -> float:
+    """Seconds by which minimum-phase filters make a slow wave late; 0 for zero-phase ones."""
+    if chain.looks_ahead:
+        return 0.0
+    plan = plan_filters(chain, rate, source)
+    lowpasses = [(plan.inner_rate, edges) for edges in (plan.lowpass, plan.smooth) if edges]
+    if plan.factor > 1:
+        lowpasses.append((rate, plan.anti_alias))
+    delay = 0.0
+    for filter_rate, edges in lowpasses:
+        taps = _minimum_phase(lowpass_taps(filter_rate, *edges))
+        centre_of_mass = float(taps @ np.arange(len(taps)))
+        delay += centre_of_mass / filter_rate
+    return delay

@@ -17,37 +17,44 @@ class OcularRegression:
     """
 
     def __init__(self, n_channels: int, n_ocular: int, rate: float, causal: bool) -> None:
-        self._n, self._block = n_channels, max(round(rate), 2)
-        self._ahead = 0 if causal else _LOOK_AHEAD
+        self._n_channels = n_channels
+        self._per_second = max(round(rate), 2)
+        self._causal = causal
+        # The sums of products of every row with the ocular ones, over the seconds so far.
         self._products = np.zeros((n_channels + n_ocular, n_ocular))
         self._weights = np.zeros((n_channels, n_ocular))
-        self._unseen = np.empty((n_channels + n_ocular, 0), np.float32)
-        self._waiting: deque[FloatArray] = deque()
+        self._this_second = np.empty((n_channels + n_ocular, 0), np.float32)
+        self._waiting: deque[FloatArray] = deque()  # seconds learnt from, and not yet corrected
 
     def push(self, samples: FloatArray, last: bool) -> FloatArray:
-        out = [samples[: self._n, :0]]
+        corrected = [samples[: self._n_channels, :0]]  # gives the shape if nothing is ready
         while samples.shape[1]:
-            part, samples = np.split(samples, [self._block - self._unseen.shape[1]], axis=1)
-            self._unseen = np.hstack([self._unseen, part])
-            if not self._ahead:
-                out.append(self._corrected(part))
-            if self._unseen.shape[1] == self._block:
-                self._learn(self._unseen)
-                if self._ahead:
-                    self._waiting.append(self._unseen)
-                if len(self._waiting) > self._ahead:
-                    out.append(self._corrected(self._waiting.popleft()))
-                self._unseen = self._unseen[:, :0]
-        if last and self._ahead:
-            out += map(self._corrected, [*self._waiting, self._unseen])
-        return np.hstack(out)
+            room = self._per_second - self._this_second.shape[1]
+            part, samples = np.split(samples, [room], axis=1)
+            if self._causal:
+                corrected.append(self._corrected(part))
+            self._this_second = np.hstack([self._this_second, part])
+            if self._this_second.shape[1] == self._per_second:
+                self._learn(self._this_second)
+                if not self._causal:
+                    self._waiting.append(self._this_second)
+                self._this_second = self._this_second[:, :0]
+            if len(self._waiting) > _LOOK_AHEAD:
+                corrected.append(self._corrected(self._waiting.popleft()))
+        if last and not self._causal:
+            corrected += [self._corrected(part) for part in (*self._waiting, self._this_second)]
+        return np.hstack(corrected)
 
     def _corrected(self, part: FloatArray) -> FloatArray:
-        return (part[: self._n] - self._weights @ part[self._n :]).astype(np.float32)
+        eeg = part[: self._n_channels]
+        ocular = part[self._n_channels :]
+        return (eeg - self._weights @ ocular).astype(np.float32)
 
-    def _learn(self, block: FloatArray) -> None:
-        centred = block - block.mean(axis=1, keepdims=True, dtype=float)
-        ocular = centred[self._n :]
-        self._products += centred @ ocular.T / max(np.abs(centred).max() / _LARGEST_BLINK, 1) ** 2
-        inverse = np.linalg.pinv(self._products[self._n :], rcond=1e-6, hermitian=True)
-        self._weights = self._products[: self._n] @ inverse
+    def _learn(self, second: FloatArray) -> None:
+        centred = second - second.mean(axis=1, keepdims=True, dtype=float)
+        ocular = centred[self._n_channels :]
+        excess = max(np.abs(centred).max() / _LARGEST_BLINK, 1)
+        self._products += centred @ ocular.T / excess**2
+        eeg_by_ocular = self._products[: self._n_channels]
+        ocular_by_ocular = self._products[self._n_channels :]
+        self._weights = eeg_by_ocular @ np.linalg.pinv(ocular_by_ocular, rcond=1e-6, hermitian=True)

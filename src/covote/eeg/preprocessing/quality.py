@@ -10,12 +10,15 @@ from covote.eeg.recording import Recording
 from covote.errors import listing
 
 _PROBES = 15  # seconds looked at, spread over the recording
-_FLAT, _NOISY = 0.01, 5.0  # times the median channel's amplitude
+# These three are multiples of the median channel's amplitude.
+_FLAT = 0.01
+_NOISY = 5.0
+_NOISY_NEAR_EYES = 15.0
 _MIN_FOR_NOISY = 12  # with fewer channels the median says too little about any one of them
 
 
 def amplitudes(recording: Recording) -> FloatArray:
-    """Each channel's RMS from 1 to 40 Hz in a typical second, in µV; 0 if it has no numbers."""
+    """(channels,): the RMS from 1 to 40 Hz in a typical second, in µV; 0 if it has no numbers."""
     length = min(max(round(recording.rate), 8), recording.n_samples)
     frequencies = np.fft.rfftfreq(length, 1 / recording.rate)
     band = (frequencies > 0) & (frequencies <= 40)
@@ -24,21 +27,26 @@ def amplitudes(recording: Recording) -> FloatArray:
     for start in np.unique(np.linspace(0, recording.n_samples - length, _PROBES).astype(int)):
         samples = recording.read(int(start), int(start) + length)
         samples[~np.isfinite(samples).all(axis=1)] = 0
-        samples -= samples[:, :1].copy()
+        samples -= samples[:, :1].copy()  # first, as the float32 mean of a large offset is inexact
         samples -= samples.mean(axis=1, keepdims=True)
         spectrum = np.abs(np.fft.rfft(samples * taper)[:, band]).astype(float)
-        probes.append(np.sqrt(2 * (spectrum**2).sum(axis=1) / (length * (taper**2).sum())))
-    return np.median([probe for probe in probes if probe.any()] or probes, axis=0)
+        power = 2 * (spectrum**2).sum(axis=1) / (length * (taper**2).sum())
+        probes.append(np.sqrt(power))
+    with_signal = [probe for probe in probes if probe.any()]
+    if not with_signal:
+        return np.zeros(len(recording.labels))
+    return np.median(with_signal, axis=0)
 
 
-def _typical(levels: FloatArray, layout: ChannelMap) -> float:
-    live = levels[(np.array(layout.kinds) == "eeg") & (levels > 0)]
-    return float(np.median(live)) if len(live) else 0.0
+def _typical(amplitudes: FloatArray, channel_map: ChannelMap) -> float:
+    """The median over the EEG channels that have any signal."""
+    of_eeg = amplitudes[(np.array(channel_map.kinds) == "eeg") & (amplitudes > 0)]
+    return float(np.median(of_eeg)) if len(of_eeg) else 0.0
 
 
-def unit_scale(levels: FloatArray, layout: ChannelMap, name: str) -> float:
+def unit_scale(amplitudes: FloatArray, channel_map: ChannelMap, name: str) -> float:
     """The factor that corrects a mix-up of volts and microvolts."""
-    typical = _typical(levels, layout)
+    typical = _typical(amplitudes, channel_map)
     if typical > 2e5:
         notes.warn(
             f"{name} holds microvolts stored as volts, to judge by its amplitudes: rescaled."
@@ -57,14 +65,28 @@ def unit_scale(levels: FloatArray, layout: ChannelMap, name: str) -> float:
     return 1.0
 
 
-def find_bads(levels: FloatArray, layout: ChannelMap, spared: list[str], name: str) -> list[str]:
-    """Flat and noisy channels. `spared` ones may be flat: they may be the recorded reference."""
-    typical, eeg = _typical(levels, layout), layout.of_kind("eeg")
-    level = dict(zip(layout.names, levels, strict=True))
-    flat = [c for c in eeg if level[c] < _FLAT * typical and c not in spared]
-    loud = [c for c in eeg if level[c] > _NOISY * typical and len(eeg) >= _MIN_FOR_NOISY]
-    noisy = [c for c in loud if level[c] > 3 * _NOISY * typical or not is_near_eyes(c)]
-    for kind, found in (("flat", flat), ("noisy", noisy)):
-        if found:
-            notes.say(f"{name}: {listing(found)} found {kind}.")
+def find_bads(
+    amplitudes: FloatArray, channel_map: ChannelMap, references: list[str], name: str
+) -> list[str]:
+    """Flat and noisy channels. The `references` may be flat: one may be the recorded reference."""
+    typical = _typical(amplitudes, channel_map)
+    eeg = channel_map.of_kind("eeg")
+    amplitude_of = dict(zip(channel_map.names, amplitudes, strict=True))
+
+    def is_flat(channel: str) -> bool:
+        return amplitude_of[channel] < _FLAT * typical and channel not in references
+
+    def is_noisy(channel: str) -> bool:
+        if len(eeg) < _MIN_FOR_NOISY:
+            return False
+        if amplitude_of[channel] > _NOISY_NEAR_EYES * typical:
+            return True
+        return amplitude_of[channel] > _NOISY * typical and not is_near_eyes(channel)
+
+    flat = [channel for channel in eeg if is_flat(channel)]
+    noisy = [channel for channel in eeg if is_noisy(channel)]
+    if flat:
+        notes.say(f"{name}: {listing(flat)} found flat.")
+    if noisy:
+        notes.say(f"{name}: {listing(noisy)} found noisy.")
     return flat + noisy

@@ -4,7 +4,7 @@ import heapq
 import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from covote.eeg.preprocessing.spatial import make_mixing
 from covote.eeg.settings import Chain, EegSettings, Window
 from covote.errors import InputError
 
+# Why an epoch was rejected.
 NO_MARKER = "no marker"
 OUTSIDE = "outside the recording"
 GAP = "gap or bad span"
@@ -25,59 +26,46 @@ TOO_LARGE = "amplitude"
 TOO_LATE = "asked for too late"
 
 _LONGEST_WINDOW = 600.0  # seconds
+# The window of the sinc that interpolates, as a table from one of its ends to the other.
 _TAPER_AT = np.linspace(-1, 1, 513)
 _TAPER = np.kaiser(len(_TAPER_AT), 6.0)
-
-
-def epoch_times(window: Window, rate: float) -> FloatArray:
-    """Seconds from the event, with both ends included, as in MNE-Python."""
-    if not 0 <= window[1] - window[0] <= _LONGEST_WINDOW:
-        raise InputError(
-            f"The window {list(window)} cannot be cut.",
-            f"Give its start and then its end, in seconds, at most {_LONGEST_WINDOW:g} s apart.",
-        )
-    return np.arange(round(window[0] * rate), round(window[1] * rate) + 1) / rate
 
 
 @dataclass(frozen=True)
 class Epoch:
     key: Any
     event: str
-    data: FloatArray | None  # float32 (channels, samples) in µV; None if rejected
+    data: FloatArray | None  # float32 (channels, samples) in µV, or z-scores; None if rejected
     reason: str = ""
 
 
-class _Tail:
-    """The latest columns of an endless array."""
+class _Request(NamedTuple):
+    """They sort by when they can be met, and then by when they were made."""
 
-    def __init__(self) -> None:
-        self.first = self.stop = 0
-        self._store: Array = np.empty((0, 0))
-
-    def extend(self, columns: Array, keep_from: int) -> None:
-        n, used = columns.shape[1], self.stop - self.first
-        if not n:
-            return
-        if used + n > self._store.shape[1]:
-            drop = min(max(keep_from - self.first, 0), used)
-            store = np.empty((len(columns), 2 * (used - drop) + n), columns.dtype)
-            if used:
-                store[:, : used - drop] = self._store[:, drop:used]
-            self._store, self.first, used = store, self.first + drop, used - drop
-        self._store[:, used : used + n] = columns
-        self.stop += n
-
-    def between(self, start: int, stop: int) -> Array:
-        return self._store[:, max(start - self.first, 0) : min(stop, self.stop) - self.first]
+    samples_needed: int  # at the inner rate
+    number: int
+    key: Hashable
+    event: str
+    time: float
 
 
 class EpochStream:
     """Push samples, request epochs, and take them when they are complete.
 
-    `source` names the rows that will be pushed, and `channels` those of the epochs (by default the
-    source's EEG). Times are seconds from the first sample pushed. An epoch may be requested before
-    its samples arrive, or up to `history` seconds after. With `chain.causal` the result does not
-    depend on the sizes of the chunks.
+    `source` names the rows that will be pushed, at `rate` Hz, and `channels` those of the epochs
+    (by default the source's EEG). Times are seconds from the first sample pushed. An epoch may be
+    requested before its samples arrive, or up to `history` seconds after. With `chain.causal` the
+    result does not depend on the sizes of the chunks.
+
+    Attributes
+    ----------
+    channels, bads : list of str
+    rate : float
+        Of the epochs, in Hz.
+    times : dict
+        Per event, the time of each sample of its epochs, in seconds from it.
+    spans : dict
+        Per event, the first and last time that its epochs need, the baseline included.
     """
 
     def __init__(
@@ -94,48 +82,51 @@ class EpochStream:
         name: str = "The stream",
     ) -> None:
         settings = settings or EegSettings()
-        layout = (
-            source
-            if isinstance(source, ChannelMap)
-            else make_channel_map(source, settings, None, name)
-        )
-        self.channels = list(channels or layout.of_kind("eeg"))
-        self.bads = layout.find_all([*bads, *settings.bads_of(None)], "eeg.bads", name)
+        if isinstance(source, ChannelMap):
+            channel_map = source
+        else:
+            channel_map = make_channel_map(source, settings, source=name)
+        self.channels = list(channels or channel_map.of_kind("eeg"))
+        self.bads = channel_map.find_all([*bads, *settings.bads_of(None)], "eeg.bads", name)
         self.rate = chain.rate or rate
-        self.times = {event: epoch_times(window, self.rate) for event, window in windows.items()}
-        plan = plan_filters(chain, rate, name)
-        mixing = make_mixing(layout, self.channels, self.bads, chain, settings.interpolate, name)
-        self._preprocessor = Preprocessor(chain, plan, mixing, rate)
-        self._n_source, self._inner_rate, self._reject = (
-            len(layout.names),
-            plan.inner_rate,
-            chain.reject,
-        )
-        self._offsets = {e: np.r_[t, self._baseline(chain, e)] for e, t in self.times.items()}
-        self.spans = {event: (t.min(), t.max()) for event, t in self._offsets.items()}
-        self._reach = plan.reach
-        longest = max((end - start for start, end in self.spans.values()), default=0)
-        self._keep = int((history + longest) * plan.inner_rate) + 2 * self._reach + 2
-        self._signal, self._flags = _Tail(), _Tail()
-        self._pending: list[tuple[int, int, Hashable, str, float]] = []
-        self._order = itertools.count()
-        self._done: list[Epoch] = []
-        self._ended = False
-        self._factor, self._n_pushed = plan.factor, 0
+        self.times = {event: _epoch_times(window, self.rate) for event, window in windows.items()}
 
-    def _baseline(self, chain: Chain, event: str) -> FloatArray:
-        if event not in chain.baseline:
-            return np.empty(0)
-        start, end = chain.baseline[event]
-        times = epoch_times((start, end), self.rate)
-        inside = times[(times >= start - 1e-9) & (times <= end + 1e-9)]
-        return inside if len(inside) else np.array([(start + end) / 2])
+        plan = plan_filters(chain, rate, name)
+        mixing = make_mixing(
+            channel_map, self.channels, self.bads, chain, settings.interpolate, name
+        )
+        self._plan = plan
+        self._half_width = plan.reach
+        self._preprocessor = Preprocessor(chain, plan, mixing, rate)
+        self._n_source_channels = len(channel_map.names)
+        self._reject = chain.reject
+
+        # The baseline is interpolated along with its epoch, as further samples at the end.
+        self._times_with_baseline = {
+            event: np.r_[times, _baseline_times(chain.baseline.get(event), self.rate)]
+            for event, times in self.times.items()
+        }
+        self.spans = {
+            event: (times.min(), times.max()) for event, times in self._times_with_baseline.items()
+        }
+        longest = max((end - start for start, end in self.spans.values()), default=0)
+        self._n_kept = int((history + longest) * plan.inner_rate) + 2 * self._half_width + 2
+
+        self._n_pushed = 0  # at the source's rate; the signal and its flags are at the inner one
+        self._signal = _Tail()
+        self._flags = _Tail()
+        self._ended = False
+        self._requests: list[_Request] = []  # a heap
+        self._request_numbers = itertools.count()
+        self._done: list[Epoch] = []
 
     def push(self, samples: FloatArray) -> None:
         """Add (source channels, samples) in µV. NaN stands for a sample that was lost."""
         samples = np.asarray(samples, np.float32)
-        if samples.ndim != 2 or len(samples) != self._n_source:
-            raise InputError(f"Expected {self._n_source} channels by samples, not {samples.shape}.")
+        if samples.ndim != 2 or len(samples) != self._n_source_channels:
+            raise InputError(
+                f"Expected {self._n_source_channels} channels by samples, not {samples.shape}."
+            )
         self._n_pushed += samples.shape[1]
         self._advance(samples)
 
@@ -144,64 +135,141 @@ class EpochStream:
         if not np.isfinite(time):
             self._done.append(Epoch(key, event, None, NO_MARKER))
             return
-        needed = int((time + self.spans[event][1]) * self._inner_rate) + self._reach + 1
-        heapq.heappush(self._pending, (needed, next(self._order), key, event, time))
+        _, end = self.spans[event]
+        samples_needed = int((time + end) * self._plan.inner_rate) + self._half_width + 1
+        number = next(self._request_numbers)
+        heapq.heappush(self._requests, _Request(samples_needed, number, key, event, time))
         self._cut_ready()
 
     def finish(self) -> None:
         """No more samples will come: settle every request."""
         if not self._ended:
             self._ended = True
-            self._advance(np.empty((self._n_source, 0), np.float32))
+            self._advance(np.empty((self._n_source_channels, 0), np.float32))
 
     def take(self) -> list[Epoch]:
         """The epochs completed since the last call, rejected ones included."""
-        done, self._done = self._done, []
+        done = self._done
+        self._done = []
         return done
 
     def _advance(self, samples: FloatArray) -> None:
         signal, flags = self._preprocessor.push(samples, self._ended)
-        keep_from = self._signal.stop - self._keep
+        keep_from = self._signal.stop - self._n_kept
         self._signal.extend(signal, keep_from)
         self._flags.extend(flags, keep_from)
         self._cut_ready()
 
     def _cut_ready(self) -> None:
-        while self._pending and (self._ended or self._pending[0][0] <= self._signal.stop):
-            _, _, key, event, time = heapq.heappop(self._pending)
-            at = (time + self._offsets[event]) * self._inner_rate
-            if reason := self._fault(at.min(), at.max()):
-                self._done.append(Epoch(key, event, None, reason))
-                continue
-            values, n, n_times = self._interpolate(at), len(self.channels), len(self.times[event])
-            data = values[:n, :n_times]
-            if self._reject and np.ptp(values[-n:, :n_times], axis=1).max() > self._reject:
-                self._done.append(Epoch(key, event, None, TOO_LARGE))
-                continue
-            if len(at) > n_times:
-                data = data - values[:n, n_times:].mean(axis=1, keepdims=True)
-            self._done.append(Epoch(key, event, np.ascontiguousarray(data, np.float32)))
+        while self._requests:
+            if not self._ended and self._requests[0].samples_needed > self._signal.stop:
+                break
+            request = heapq.heappop(self._requests)
+            self._done.append(self._cut(request.key, request.event, request.time))
+
+    def _cut(self, key: Hashable, event: str, time: float) -> Epoch:
+        at = (time + self._times_with_baseline[event]) * self._plan.inner_rate
+        if reason := self._fault(at.min(), at.max()):
+            return Epoch(key, event, None, reason)
+        values = self._interpolate(at)
+        n_channels = len(self.channels)
+        n_times = len(self.times[event])
+        # The first and last rows are the same ones, unless z-scores were put in front of the µV.
+        data = values[:n_channels, :n_times]
+        microvolts = values[-n_channels:, :n_times]
+        if self._reject and np.ptp(microvolts, axis=1).max() > self._reject:
+            return Epoch(key, event, None, TOO_LARGE)
+        baseline = values[:n_channels, n_times:]
+        if baseline.size:
+            data = data - baseline.mean(axis=1, keepdims=True)
+        return Epoch(key, event, np.ascontiguousarray(data, np.float32))
 
     def _fault(self, start: float, end: float) -> str:
-        if start * self._factor < -0.5 or end * self._factor >= self._n_pushed - 0.5:
+        """Why the signal between these fractional inner samples gives no epoch; '' if it does."""
+        factor = self._plan.factor
+        if start * factor < -0.5 or end * factor >= self._n_pushed - 0.5:
             return OUTSIDE
-        if max(int(start) - self._reach, 0) < max(self._signal.first, self._flags.first):
+        first_needed = max(int(start) - self._half_width, 0)
+        if first_needed < max(self._signal.first, self._flags.first):
             return TOO_LATE
         missing, flat = self._flags.between(round(start), round(end) + 1)
-        return GAP if missing.any() else FLAT if len(flat) > 4 and flat[1:].all() else ""
+        if missing.any():
+            return GAP
+        # The first flag compares with a sample before the epoch. A few equal ones may be chance.
+        if len(flat) > 4 and flat[1:].all():
+            return FLAT
+        return ""
 
     def _interpolate(self, at: FloatArray) -> FloatArray:
-        """The signal at fractional samples, by a windowed sinc; so any rate and onset is exact."""
+        """(rows, len(at)): the signal at fractional samples, so any rate and onset is exact."""
         whole = np.floor(at + 1e-6).astype(int)
-        steps = np.arange(1 - self._reach, self._reach + 1)
-        fractions, which = np.unique(np.round(at - whole, 6), return_inverse=True)
-        distance = steps - fractions[:, None]
-        weights = np.sinc(distance) * np.interp(distance / self._reach, _TAPER_AT, _TAPER)
-        weights = (weights / weights.sum(axis=1, keepdims=True))[which]
-        start, stop = whole.min() + steps[0], whole.max() + steps[-1] + 1
+        weights = _sinc_weights(at - whole, self._half_width)
+        start = whole.min() + 1 - self._half_width
+        stop = whole.max() + 1 + self._half_width
         signal = self._signal.between(start, stop)
-        if signal.shape[1] < stop - start:
-            signal = np.pad(
-                signal, ((0, 0), (max(-start, 0), max(stop - self._signal.stop, 0))), "edge"
-            )
+        if signal.shape[1] < stop - start:  # at an end of the recording
+            before = max(-start, 0)
+            after = max(stop - self._signal.stop, 0)
+            signal = np.pad(signal, ((0, 0), (before, after)), "edge")
         return weighted_sums(np.ascontiguousarray(signal.T), whole - whole.min(), weights).T
+
+
+def _epoch_times(window: Window, rate: float) -> FloatArray:
+    """Seconds from the event, with both ends included, as in MNE-Python."""
+    start, end = window
+    if not 0 <= end - start <= _LONGEST_WINDOW:
+        raise InputError(
+            f"The window {list(window)} cannot be cut.",
+            f"Give its start and then its end, in seconds, at most {_LONGEST_WINDOW:g} s apart.",
+        )
+    return np.arange(round(start * rate), round(end * rate) + 1) / rate
+
+
+def _baseline_times(baseline: Window | None, rate: float) -> FloatArray:
+    """The times of the samples within it; or its middle, if it lies between two of them."""
+    if baseline is None:
+        return np.empty(0)
+    start, end = baseline
+    times = _epoch_times(baseline, rate)
+    inside = times[(times >= start - 1e-9) & (times <= end + 1e-9)]
+    return inside if len(inside) else np.array([(start + end) / 2])
+
+
+def _sinc_weights(fractions: FloatArray, half_width: int) -> FloatArray:
+    """(fractions, 2 * half_width): the weights of the samples around each point between two."""
+    # Many points share a fraction, so the weights are computed once for each.
+    distinct, which = np.unique(np.round(fractions, 6), return_inverse=True)
+    distances = np.arange(1 - half_width, half_width + 1) - distinct[:, None]
+    weights = np.sinc(distances) * np.interp(distances / half_width, _TAPER_AT, _TAPER)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights[which]
+
+
+class _Tail:
+    """The latest columns of an endless array: those numbered from `first` up to `stop`."""
+
+    def __init__(self) -> None:
+        self.first = 0
+        self.stop = 0
+        self._store: Array = np.empty((0, 0))
+
+    def extend(self, columns: Array, keep_from: int) -> None:
+        """Append columns. Those numbered below `keep_from` may be dropped to make room."""
+        n_new = columns.shape[1]
+        if not n_new:
+            return
+        if self.stop - self.first + n_new > self._store.shape[1]:
+            first = min(max(keep_from, self.first), self.stop)
+            n_kept = self.stop - first
+            store = np.empty((len(columns), 2 * n_kept + n_new), columns.dtype)
+            if n_kept:
+                store[:, :n_kept] = self.between(first, self.stop)
+            self._store = store
+            self.first = first
+        n_used = self.stop - self.first
+        self._store[:, n_used : n_used + n_new] = columns
+        self.stop += n_new
+
+    def between(self, start: int, stop: int) -> Array:
+        """Those columns, as far as they are held."""
+        return self._store[:, max(start - self.first, 0) : min(stop, self.stop) - self.first]

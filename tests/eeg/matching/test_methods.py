@@ -1,0 +1,169 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from covote import limits
+from covote.eeg.markers import Markers, mark_trials
+from covote.eeg.matching.comparison import Log
+from covote.eeg.matching.methods import Ambiguous, pair_trials
+
+EVENTS = {"stimulus": ["11", "12"], "response": ["21", "22"]}
+
+
+def session(rng, n=150, even=False, lag=0.0, jitter=0.002):
+    """A log's columns, and markers as (time, code)."""
+    rt = 0.2 + rng.gamma(4, 0.1, n).clip(0, 1.2)
+    onset = 10 + np.cumsum(np.full(n, 2.5) if even else rng.uniform(2, 3, n))
+    truth = rng.integers(2, size=n)
+    choice = np.where(rng.random(n) < 0.8, truth, 1 - truth)
+    rt[rng.random(n) < 0.03] = np.nan
+    pressed = onset + rt + lag + rng.normal(0, jitter, n)
+    markers = [*zip(onset, 11 + truth, strict=True), *zip(pressed, 21 + choice, strict=True)]
+    sent = [(time, code) for time, code in markers if np.isfinite(time)]
+    return {"rt": rt, "onset": onset, "truth": truth}, sent
+
+
+def spoil(rng, markers, share, late):
+    """Lose, double and add that share of markers, and start recording at `late` seconds."""
+    end = max(time for time, _ in markers)
+    kept = [marker for marker in markers if rng.random() >= share]
+    doubled = [
+        (time + rng.choice([0, 0.004, 0.03]), code) for time, code in kept if rng.random() < share
+    ]
+    strays = [(rng.uniform(0, end), code) for _, code in markers if rng.random() < share]
+    return [(time, code) for time, code in kept + doubled + strays if time > late]
+
+
+def pair_by(columns, markers, logged):
+    """The pairs, from a log that has only the `logged` columns, and each one's error in seconds."""
+    n = len(columns["rt"])
+    unknown = np.full(n, np.nan)
+    ms_on_another_clock = 1000 * (columns["onset"] * 1.00005 + 77)
+    codes = np.array([str(11 + truth) for truth in columns["truth"]], object)
+    truths = np.array(["ab"[truth] for truth in columns["truth"]], object)
+    log = Log(
+        rt=columns["rt"] if "rt" in logged else unknown,
+        onset=ms_on_another_clock if "onset" in logged else unknown,
+        marker=codes if "marker" in logged else np.full(n, "", object),
+        values={"truth": truths} if "truth" in logged else {},
+    )
+    marked = mark_trials(Markers.of(*zip(*markers, strict=True)), EVENTS, "test")
+    pairs = pair_trials(log, marked)
+    return pairs, marked.starts.times[pairs.markers] - columns["onset"][pairs.trials]
+
+
+@settings(max_examples=80)
+@given(
+    seed=st.integers(0, 2**32),
+    share=st.floats(0, 0.05),
+    late=st.floats(0, 100),
+    logged=st.sampled_from([("rt",), ("rt", "truth"), ("onset",), ("rt", "onset", "marker")]),
+    lag=st.sampled_from([0, 0.03, -0.12]),
+)
+def test_lost_doubled_and_stray_markers_never_give_a_trial_anothers_epoch(
+    seed, share, late, logged, lag
+):
+    rng = np.random.default_rng(seed)
+    columns, markers = session(rng, lag=lag)
+    pairs, errors = pair_by(columns, spoil(rng, markers, share, late), logged)
+    assert np.abs(errors).max() < 1  # trials are at least 2 s apart
+    assert np.mean(np.abs(errors) > 0.05) < 0.02
+    assert len(pairs.trials) > 0.75 * np.sum(columns["onset"] > late)
+
+
+@settings(max_examples=40)
+@given(
+    seed=st.integers(0, 2**32),
+    share=st.floats(0, 0.05),
+    late=st.floats(20, 100),
+    logged=st.sampled_from([("marker",), ("truth",)]),
+)
+def test_codes_alone_pair_rightly_or_refuse(seed, share, late, logged):
+    rng = np.random.default_rng(seed)
+    columns, markers = session(rng)
+    try:
+        _, errors = pair_by(columns, spoil(rng, markers, share, late), logged)
+    except Ambiguous:
+        return
+    assert np.abs(errors).max() < 1
+
+
+@pytest.mark.parametrize("column", ["rt", "onset", "marker", "truth"])
+def test_each_column_finds_a_late_start_and_practice_trials(column):
+    columns, markers = session(np.random.default_rng(1))
+    started_late = [(time, code) for time, code in markers if time > columns["onset"][11] - 0.1]
+    pairs, errors = pair_by(columns, started_late, [column])
+    assert not errors.any()
+    assert len(pairs.trials) >= (139 if column in ("rt", "onset") else 125)
+    without_practice = {name: values[10:] for name, values in columns.items()}
+    pairs, errors = pair_by(without_practice, markers, [column])
+    assert not errors.any()
+    assert len(pairs.trials) >= (140 if column in ("rt", "onset") else 125)
+
+
+@pytest.mark.parametrize("column", ["rt", "onset", "marker", "truth", "none"])
+def test_clean_markers_all_match(column):
+    pairs, errors = pair_by(*session(np.random.default_rng(2)), [column])
+    assert len(pairs.trials) == 150
+    assert not errors.any()
+    assert (pairs.method == "order") == (column == "none")
+
+
+def test_equal_counts_do_not_hide_a_lost_and_a_stray_marker():
+    columns, markers = session(np.random.default_rng(3), even=True)
+    markers = [*markers[:20], *markers[21:], (columns["onset"][100] + 1.9, 11)]
+    for column in ("rt", "onset"):
+        pairs, errors = pair_by(columns, markers, [column])
+        assert not errors.any()
+        assert set(range(150)) - set(pairs.trials) == {20}
+    with pytest.raises(Ambiguous, match="stray"):
+        pair_by(columns, markers, [])
+
+
+def test_what_cannot_be_told_is_refused():
+    columns, markers = session(np.random.default_rng(4), even=True)
+    for logged in ([], ["onset"]):
+        with pytest.raises(Ambiguous, match="Neither"):
+            pair_by(columns, markers[1:], logged)
+
+
+@pytest.mark.parametrize("column", ["rt", "marker"])
+def test_another_persons_log_is_refused(column):
+    rng = np.random.default_rng(5)
+    columns, _ = session(rng)
+    _, other_markers = session(rng)
+    with pytest.raises(Ambiguous, match="disagree"):
+        pair_by(columns, other_markers, [column])
+
+
+def test_a_long_dropout_near_the_end_shifts_nothing():
+    columns, markers = session(np.random.default_rng(6))
+    start, end = columns["onset"][[90, 146]] - 0.1
+    received = [(time, code) for time, code in markers if not start < time < end]
+    pairs, errors = pair_by(columns, received, ["rt"])
+    assert not errors.any()
+    assert len(pairs.trials) >= 90
+
+
+def test_a_search_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "ALIGNMENT_PAIRS", 1000)
+    columns, markers = session(np.random.default_rng(7))
+    with pytest.raises(Ambiguous, match="limit"):
+        pair_by(columns, markers[1:], ["rt"])
+
+
+@pytest.mark.parametrize("fault", ["sorted by item", "another session"])
+def test_onsets_forbid_pairing_by_count_alone(fault):
+    rng = np.random.default_rng(0)
+    columns, markers = session(rng)
+    other = rng.permutation(columns["onset"]) if "item" in fault else session(rng)[0]["onset"]
+    with pytest.raises(Ambiguous, match="onsets are spaced unlike"):
+        pair_by(columns | {"onset": other}, markers, ["onset"])
+
+
+def test_onsets_within_each_trial_do_not_forbid_it():
+    rng = np.random.default_rng(0)
+    columns, markers = session(rng)
+    pairs, _ = pair_by(columns | {"onset": rng.uniform(0.3, 0.7, 150)}, markers, ["onset"])
+    assert pairs.method == "order"

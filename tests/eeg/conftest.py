@@ -28,15 +28,20 @@ def said():
 def write_bdf():
     def write(path, names, microvolts, rate, status=None):
         """Whole seconds, in steps of 1/32 µV, packed byte by byte."""
-        rows = [*np.rint(32 * microvolts), *([] if status is None else [status])]
-        labels = [*names, "Status"][: len(rows)]
-        n, seconds = len(rows), microvolts.shape[1] // rate
+        rows = list(np.rint(32 * microvolts))
+        labels = list(names)
+        if status is not None:
+            rows.append(status)
+            labels.append("Status")
+        n = len(rows)
+        seconds = microvolts.shape[1] // rate
         header = f"{'':160}01.01.2000.00.00{256 * (n + 1):<8}{'24BIT':44}{seconds:<8}{1:<8}{n:<4}"
         header += "".join(f"{label:16}" for label in labels) + " " * 80 * n
-        header += "".join(f"{v:<8}" * n for v in ("uV", -250000, 250000, -8000000, 8000000))
+        unit_and_ranges = ("uV", -250000, 250000, -8000000, 8000000)
+        header += "".join(f"{value:<8}" * n for value in unit_and_ranges)
         header += " " * 80 * n + f"{rate:<8}" * n + " " * 32 * n
         records = np.array(rows).astype("<i4").reshape(n, seconds, rate).swapaxes(0, 1).copy()
-        body = records.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
+        body = records.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()  # 3 of each sample's 4 bytes
         path.write_bytes(b"\xffBIOSEMI" + header.encode("ascii") + body)
         return path
 
@@ -75,14 +80,24 @@ def make_raw():
 
 @pytest.fixture(scope="session")
 def write_xdf():
+    file_header, stream_header, stream_samples = range(1, 4)  # the tags of XDF's chunks
+
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
+    def sample(stamp, row):
+        if isinstance(row, str):
+            values = bytes([1, len(row)]) + row.encode()
+        else:
+            values = np.float32(row).tobytes()
+        return struct.pack("<Bd", 8, stamp) + values
+
     def write(path, streams):
         """`streams` are (type, declared rate, timestamps, rows of numbers or texts)."""
-        out = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
+        out = b"XDF:" + chunk(file_header, b"<info><version>1.0</version></info>")
         for number, (kind, rate, stamps, rows) in enumerate(streams, 1):
-            key, is_text = struct.pack("<I", number), isinstance(rows[0], str)
+            key = struct.pack("<I", number)
+            is_text = isinstance(rows[0], str)
             fields = {
                 "name": f"{kind}{number}",
                 "type": kind,
@@ -91,13 +106,9 @@ def write_xdf():
                 "channel_format": "string" if is_text else "float32",
             }
             xml = "".join(f"<{name}>{value}</{name}>" for name, value in fields.items())
-            samples = b"".join(
-                struct.pack("<Bd", 8, stamp)
-                + (bytes([1, len(row)]) + row.encode() if is_text else np.float32(row).tobytes())
-                for stamp, row in zip(stamps, rows, strict=True)
-            )
-            out += chunk(2, key + f"<info>{xml}</info>".encode())
-            out += chunk(3, key + struct.pack("<BI", 4, len(rows)) + samples)
+            samples = b"".join(sample(stamp, row) for stamp, row in zip(stamps, rows, strict=True))
+            out += chunk(stream_header, key + f"<info>{xml}</info>".encode())
+            out += chunk(stream_samples, key + struct.pack("<BI", 4, len(rows)) + samples)
         path.write_bytes(out)
         return path
 

@@ -10,14 +10,13 @@ from scipy.io import savemat
 
 from covote import InputError, limits, notes, read_epochs
 from covote.eeg.io.formats import files_of, open_recording
-from covote.eeg.markers import Markers
 from covote.eeg.matching.recordings import describe
 from covote.paths import Found
 
 pytestmark = pytest.mark.usefixtures("said")
 
 
-def found(path):
+def as_file(path):
     return Found(path, path.name, {})
 
 
@@ -41,9 +40,12 @@ def noise(channels, samples):
 )
 def test_real_recordings(data, capsys, name, rate, channels, markers):
     path = data / "recordings" / name
-    about = describe(found(path))
-    assert (about.rate, len(about.channels + about.eog + about.other)) == (rate, channels)
-    assert markers.items() <= about.markers.items()
+    description = describe(as_file(path))
+    assert (description.rate, len(description.channels + description.eog + description.other)) == (
+        rate,
+        channels,
+    )
+    assert markers.items() <= description.markers.items()
     epochs = read_epochs(path, list(markers), (0, 0.1), (None, 30), 100)
     assert len(epochs.drop_log) == sum(markers.values())
     assert np.isfinite(epochs.get_data()).all()
@@ -52,18 +54,18 @@ def test_real_recordings(data, capsys, name, rate, channels, markers):
 
 def test_real_xdf(data):
     folder = data / "recordings"
-    about = describe(found(folder / "clock-resets.xdf"))
-    assert (len(about.channels), sum(about.markers.values())) == (8, 175)
+    description = describe(as_file(folder / "clock-resets.xdf"))
+    assert (len(description.channels), sum(description.markers.values())) == (8, 175)
     with pytest.raises(InputError, match="Markers found: none"):
         read_epochs(folder / "labrecorder.xdf", [1], (0, 1))
     with pytest.raises(InputError, match="no streams of type EEG"):
-        describe(found(folder / "empty-streams.xdf"))
+        describe(as_file(folder / "empty-streams.xdf"))
 
 
 @pytest.mark.parametrize("name", ["biosemi-60s.bdf", "status-events.bdf", "annotated.edf"])
 def test_our_reader_gives_the_samples_of_mne(data, name):
     path = data / "recordings" / name
-    recording = open_recording(found(path))
+    recording = open_recording(as_file(path))
     expected = mne.io.read_raw(path, verbose="error").get_data(recording.labels, 100, 2500) * 1e6
     np.testing.assert_allclose(recording.read(100, 2500), expected, atol=0.05)
 
@@ -77,7 +79,7 @@ def test_read_epochs_agrees_with_mne_up_to_the_ends(tmp_path, write_bdf):
     events = mne.find_events(raw, verbose="error")
     raw.filter(0.15, 40, verbose="error")
     expected = mne.Epochs(
-        raw, events, 1, -1.25, 0.25, None, [0, 1], decim=8, preload=True, verbose="error"
+        raw, events, 1, -1.25, 0.25, None, picks=[0, 1], decim=8, preload=True, verbose="error"
     )
     epochs = read_epochs(path, events=[1], window=(-1.25, 0.25), band=(0.15, 40), rate=128)
     assert epochs.ch_names == ["Fz", "Cz"]
@@ -100,14 +102,10 @@ def test_status_bits_are_no_part_of_the_code(tmp_path, write_bdf, rest, level):
     status = np.full(300, rest)
     status[100:110] = level
     status[105:] ^= 0x100000
-    about = describe(found(write_bdf(tmp_path / "a.bdf", ["Cz"], noise(1, 300), 100, status)))
-    assert (about.markers, about.times.tolist()) == ({"202": 1}, [1.0])
-
-
-def test_codes_have_one_spelling():
-    markers = Markers.of(range(5), ["Stimulus/S  1", "1.0", "Response/R  1", "go/left", "S 11"])
-    for wanted, expected in (("S  1", [0, 1]), (1, [0, 1]), ("R1", [2]), ("Left", [3])):
-        assert np.flatnonzero(markers.among([wanted])).tolist() == expected
+    description = describe(
+        as_file(write_bdf(tmp_path / "a.bdf", ["Cz"], noise(1, 300), 100, status))
+    )
+    assert (description.markers, description.times.tolist()) == ({"202": 1}, [1.0])
 
 
 def test_two_markers_on_one_sample_are_both_kept(tmp_path, write_vhdr):
@@ -115,7 +113,7 @@ def test_two_markers_on_one_sample_are_both_kept(tmp_path, write_vhdr):
     epochs = read_epochs(path, [11, 21], (0, 1))
     assert epochs.events[:, 2].tolist() == [11, 21]
     np.testing.assert_array_equal(*epochs.get_data())
-    assert {part.suffix for part in files_of(found(path))} == {".vhdr", ".vmrk", ".eeg"}
+    assert {part.suffix for part in files_of(as_file(path))} == {".vhdr", ".vmrk", ".eeg"}
 
 
 def test_resampled_and_cropped_data_keep_their_onsets(tmp_path, make_raw):
@@ -169,13 +167,14 @@ def test_edf_with_mixed_rates_a_pause_or_a_cut(tmp_path, edf, said):
     expected = noise(1, 400)[0, np.add.outer([50, 325], range(21))] * 1e-6
     paused = edf.replace(b"+3\x14\x14", b"+8\x14\x14").replace(b"+3.25", b"+8.25")
     for index, content in enumerate([edf, paused]):
-        (path := tmp_path / f"{index}.edf").write_bytes(content)
+        path = tmp_path / f"{index}.edf"
+        path.write_bytes(content)
         np.testing.assert_allclose(
             read_epochs(path, "gö", (0, 0.2)).get_data()[:, 0], expected, atol=1e-8
         )
-    assert describe(found(path)).times.tolist() == [0.5, 1.5, 8, 8.25]
+    assert describe(as_file(path)).times.tolist() == [0.5, 1.5, 8, 8.25]
     path.write_bytes(edf[:-100])
-    assert describe(found(path)).duration == 3
+    assert describe(as_file(path)).duration == 3
     assert "SpO2 left out" in said() and "its header says 4 s" in said()
 
 
@@ -197,7 +196,8 @@ def test_a_damaged_edf_is_read_or_refused(tmp_path_factory, edf, edits, length):
     content = bytearray(edf)
     for at, new in edits:
         content[at : at + len(new)] = new
-    (path := tmp_path_factory.getbasetemp() / "fuzzed.edf").write_bytes(content[:length])
+    path = tmp_path_factory.getbasetemp() / "fuzzed.edf"
+    path.write_bytes(content[:length])
     try:
         with notes.collect():
             epochs = read_epochs(path, ["gö", 1], (0, 0.2), (None, 20), 50)
@@ -211,20 +211,26 @@ def test_a_damaged_edf_is_read_or_refused(tmp_path_factory, edf, edits, length):
     "suffix", [".vhdr", ".set", ".cnt", ".fif", ".xdf", ".mff", ".fif.gz", ".eeg", ".bdf"]
 )
 def test_rubbish_gets_a_message_that_names_the_file(tmp_path, suffix):
-    (path := tmp_path / f"a{suffix}").write_bytes(b"not a recording" * 100)
+    path = tmp_path / f"a{suffix}"
+    path.write_bytes(b"not a recording" * 100)
     with pytest.raises(InputError, match=f"^a{suffix}"):
-        describe(found(path))
+        describe(as_file(path))
 
 
 def test_limits(tmp_path, monkeypatch, write_bdf):
     path = write_bdf(tmp_path / "a.bdf", ["Cz", "Pz"], noise(2, 300), 100, np.arange(300) % 2)
-    (packed := tmp_path / "a.xdfz").write_bytes(gzip.compress(bytes(10**6)))
-    cases = [("CHANNELS", 2, path), ("MARKERS", 100, path), ("RECORDING_BYTES", 99, path)]
-    for limit, value, file in [*cases, ("LOADED_RECORDING_BYTES", 10**5, packed)]:
+    packed = tmp_path / "a.xdfz"
+    packed.write_bytes(gzip.compress(bytes(10**6)))
+    for limit, value, file in [
+        ("CHANNELS", 2, path),
+        ("MARKERS", 100, path),
+        ("RECORDING_BYTES", 99, path),
+        ("LOADED_RECORDING_BYTES", 10**5, packed),
+    ]:
         with monkeypatch.context() as patch:
             patch.setattr(limits, limit, value)
             with pytest.raises(InputError, match=f"limit of {value:,}"):
-                describe(found(file))
+                describe(as_file(file))
 
 
 def test_xdf_markers_follow_their_samples_past_lost_packets(tmp_path, write_xdf):
@@ -248,21 +254,21 @@ def test_eeglab_epochs(tmp_path):
 
 def test_a_pause_too_long_for_mnes_event_numbers(tmp_path, edf):
     last = edf.rindex(b"+3\x14\x14")
-    (path := tmp_path / "a.edf").write_bytes(
-        edf[:last] + b"+999999999\x14\x14".ljust(len(edf) - last, b"\0")
-    )
+    path = tmp_path / "a.edf"
+    path.write_bytes(edf[:last] + b"+999999999\x14\x14".ljust(len(edf) - last, b"\0"))
     assert len(read_epochs(path, [1, 2], (0.1, 0.2))) == 2
 
 
 def test_renamed_brainvision_files_are_read_and_a_foreign_part_is_noticed(
     tmp_path, write_vhdr, said
 ):
-    write_vhdr(tmp_path / "old.vhdr", ["Cz"], signal := noise(1, 500), 100, [(2, 11)])
+    signal = noise(1, 500)
+    write_vhdr(tmp_path / "old.vhdr", ["Cz"], signal, 100, [(2, 11)])
     for part in list(tmp_path.glob("old.*")):
         part.rename(part.with_stem("new"))
-    recording = open_recording(found(tmp_path / "new.vhdr"))
+    recording = open_recording(as_file(tmp_path / "new.vhdr"))
     assert recording.markers.counts() == {"11": 1}
     np.testing.assert_allclose(recording.read(0, 500), signal, atol=0.1)
     write_vhdr(tmp_path / "old.vhdr", ["Cz"], signal, 100, [(2, 12)])
-    assert open_recording(found(tmp_path / "new.vhdr")).markers.counts() == {"12": 1}
+    assert open_recording(as_file(tmp_path / "new.vhdr")).markers.counts() == {"12": 1}
     assert "and not new.eeg" in said()

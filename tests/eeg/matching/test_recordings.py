@@ -6,21 +6,23 @@ import pytest
 
 from covote import InputError, read_trials
 from covote.eeg.epochs import cut_epochs
-from covote.eeg.matching.recordings import files_of, find_recordings, match_study
+from covote.eeg.io.formats import files_of
+from covote.eeg.matching.recordings import find_recordings, match_study
 from covote.eeg.settings import Chain, EegSettings
 
 pytestmark = pytest.mark.usefixtures("said")
 EVENTS = {"stimulus": [11], "response": [21], "feedback": [31]}
-RATE, N = 200, 40
+RATE = 200
+N_TRIALS = 40
 
 
 def log_of(person, seed=0):
     rng = np.random.default_rng(seed)
-    rt = rng.integers(60, 240, N) / RATE
-    return pd.DataFrame({"person": person, "correct": rng.integers(2, size=N), "rt": rt})
+    rt = rng.integers(60, 240, N_TRIALS) / RATE
+    return pd.DataFrame({"person": person, "correct": rng.integers(2, size=N_TRIALS), "rt": rt})
 
 
-def content(log, first=0, channels=2):
+def signal_and_markers(log, first=0, channels=2):
     """Signals that hold each trial's number for its 2 s, and the markers."""
     onsets = 1 + 2.0 * np.arange(len(log))
     numbers = np.r_[np.zeros(RATE // 2), np.repeat(first + np.arange(len(log)), 2 * RATE)]
@@ -30,6 +32,7 @@ def content(log, first=0, channels=2):
 
 
 def numbers_in(matched, settings, channels, window=(0, 0.2), event="stimulus"):
+    """The number of the trial that each row's epoch was cut from."""
     cut = cut_epochs(matched, settings, Chain(), {event: window}, channels)
     return cut.data[event].mean(axis=(1, 2)).round()
 
@@ -37,11 +40,10 @@ def numbers_in(matched, settings, channels, window=(0, 0.2), event="stimulus"):
 def test_faulty_markers_shift_no_row_and_one_bad_file_costs_no_other(tmp_path, write_vhdr, said):
     logs = [log_of(person, seed) for seed, person in enumerate(["01", "02", "03"])]
     trials = read_trials(pd.concat([*logs, log_of("ai").assign(kind="agent")]))
-    signal, markers = content(logs[0])
-    del (
-        markers[3 * 20 + 1],
-        markers[3 * 10 + 2 : 3 * 11 + 1],
-    )  # a response; a feedback and a stimulus
+    signal, markers = signal_and_markers(logs[0])
+    # Each trial has three markers: stimulus, response and feedback.
+    del markers[3 * 20 + 1]  # a response
+    del markers[3 * 10 + 2 : 3 * 11 + 1]  # a feedback, and the next stimulus
     write_vhdr(tmp_path / "s1.vhdr", ["Cz", "Pz"], signal, RATE, [*markers, (5.01, 11)])
     (tmp_path / "s2.vhdr").write_text("broken", encoding="utf-8")
     settings = EegSettings(files="s{person}.vhdr", events=EVENTS)
@@ -49,7 +51,7 @@ def test_faulty_markers_shift_no_row_and_one_bad_file_costs_no_other(tmp_path, w
     (matched,) = study.recordings
     assert study.trials is trials
     assert [str(problem)[:7] for problem in study.problems] == ["s2.vhdr"]
-    assert matched.rows.tolist() == [row for row in range(N) if row != 11]
+    assert matched.rows.tolist() == [row for row in range(N_TRIALS) if row != 11]
     np.testing.assert_allclose(
         matched.times["response"] - matched.times["stimulus"], trials["rt"][matched.rows]
     )
@@ -61,12 +63,12 @@ def test_faulty_markers_shift_no_row_and_one_bad_file_costs_no_other(tmp_path, w
 
 
 def test_the_last_marker_too_near_the_end_keeps_its_row(tmp_path, write_vhdr):
-    signal, markers = content(log_of("1"))
+    signal, markers = signal_and_markers(log_of("1"))
     write_vhdr(tmp_path / "1.vhdr", ["Cz", "Pz"], signal[:, : -RATE - 20], RATE, markers[::3])
     settings = EegSettings(files="1.vhdr", events={"stimulus": 11})
     study = match_study(read_trials(log_of("1")), settings, tmp_path)
-    found = numbers_in(study.recordings[0], settings, study.channels, (0, 0.5))
-    np.testing.assert_array_equal(found, [*range(N - 1), np.nan])
+    numbers = numbers_in(study.recordings[0], settings, study.channels, (0, 0.5))
+    np.testing.assert_array_equal(numbers, [*range(N_TRIALS - 1), np.nan])
     times = study.recordings[0].times
     np.testing.assert_allclose(times["response"], times["stimulus"] + log_of("1")["rt"])
 
@@ -77,7 +79,7 @@ def test_the_last_marker_too_near_the_end_keeps_its_row(tmp_path, write_vhdr):
 def test_runs_share_one_log(tmp_path, write_vhdr, names, events):
     log = log_of("1")
     for name, part, first in zip(names, (log[:15], log[15:]), (0, 15), strict=True):
-        signal, markers = content(part, first)
+        signal, markers = signal_and_markers(part, first)
         write_vhdr(tmp_path / f"sub-1_run-{name}.vhdr", ["Cz", "Pz"], signal, RATE, markers)
     settings = EegSettings(files="*.vhdr", events=events)
     study = match_study(read_trials(log), settings, tmp_path)
@@ -88,7 +90,7 @@ def test_runs_share_one_log(tmp_path, write_vhdr, names, events):
 
 
 def test_messages_name_what_was_found(tmp_path, write_vhdr):
-    signal, markers = content(log_of("1"))
+    signal, markers = signal_and_markers(log_of("1"))
     write_vhdr(tmp_path / "1.vhdr", ["Cz", "Pz"], signal, RATE, markers[3:])
     for person, events, message in [
         ("1", {"stimulus": [1, 2]}, "no marker 1 or 2.\n  Markers found: 11 (39 times)"),
@@ -104,7 +106,7 @@ def test_messages_name_what_was_found(tmp_path, write_vhdr):
 
 
 def test_bad_channels_are_found(tmp_path, write_vhdr, sites):
-    signal, markers = content(log_of("1"), channels=len(sites))
+    signal, markers = signal_and_markers(log_of("1"), channels=len(sites))
     signal[sites.index("C3")] = 0
     signal[sites.index("P4")] += np.random.default_rng(2).normal(0, 30, signal.shape[1])
     write_vhdr(tmp_path / "1.vhdr", sites, signal, RATE, markers)
@@ -113,25 +115,16 @@ def test_bad_channels_are_found(tmp_path, write_vhdr, sites):
     windows = {"stimulus": (0, 1)}
     cut = cut_epochs(study.recordings[0], settings, Chain(), windows, study.channels)
     assert cut.bads == ["O1", "C3", "P4"]
-    assert np.abs(cut.data["stimulus"].mean(axis=2) - np.arange(N)[:, None]).max() < 0.3
-    assert cut_epochs(study.recordings[0], settings, Chain(causal=True), windows, sites).bads == [
-        "O1"
-    ]
+    assert np.abs(cut.data["stimulus"].mean(axis=2) - np.arange(N_TRIALS)[:, None]).max() < 0.3
+    causal = cut_epochs(study.recordings[0], settings, Chain(causal=True), windows, sites)
+    assert causal.bads == ["O1"]
 
 
 def test_cleaned_epochs_line_up_despite_those_dropped(tmp_path, make_raw):
-    signal, markers = content(log_of("1"))
+    signal, markers = signal_and_markers(log_of("1"))
     events = np.array([(round(time * RATE), 0, code) for time, code in markers])
-    epochs = mne.Epochs(
-        make_raw(["Cz", "Pz"], signal, RATE),
-        events,
-        11,
-        -0.2,
-        0.8,
-        None,
-        preload=True,
-        verbose="error",
-    )
+    raw = make_raw(["Cz", "Pz"], signal, RATE)
+    epochs = mne.Epochs(raw, events, 11, -0.2, 0.8, baseline=None, preload=True, verbose="error")
     epochs.drop([0, 7], verbose="error").save(tmp_path / "1-epo.fif", verbose="error")
     settings = EegSettings(files="{person}-epo.fif")
     study = match_study(read_trials(log_of("1")), settings, tmp_path)
@@ -146,7 +139,7 @@ def test_cleaned_epochs_line_up_despite_those_dropped(tmp_path, make_raw):
 
 
 def test_bids_sidecars_are_honoured(tmp_path, make_raw, sites, said):
-    signal, markers = content(log_of("01"), channels=len(sites))
+    signal, markers = signal_and_markers(log_of("01"), channels=len(sites))
     raw = make_raw(sites, signal, RATE, [(time, 0, str(code)) for time, code in markers])
     raw.set_channel_types({"Fp1": "eog"}).info["bads"] = ["Pz"]
     place = mne_bids.BIDSPath("01", task="go", root=tmp_path / "bids", datatype="eeg")
@@ -154,23 +147,22 @@ def test_bids_sidecars_are_honoured(tmp_path, make_raw, sites, said):
     table = next(tmp_path.rglob("*_events.tsv"))
     with table.open("a", encoding="utf-8") as file:
         file.write("n/a\t0\t11\t1\t0\nnan\t0\t11\t1\t0\n\t0\t11\t1\t0\n")
-    inherited = next(tmp_path.rglob("*_channels.tsv")).rename(
-        tmp_path / "bids/task-go_channels.tsv"
-    )
+    beside = next(tmp_path.rglob("*_channels.tsv"))
+    inherited = beside.rename(tmp_path / "bids/task-go_channels.tsv")
     settings = EegSettings(bids="bids", events=EVENTS)
     study = match_study(read_trials(log_of("01")), settings, tmp_path)
     (matched,) = study.recordings
     assert study.channels == sites[1:]
-    assert cut_epochs(matched, settings, Chain(), {"stimulus": (0, 1)}, study.channels).bads == [
-        "Pz"
-    ]
-    np.testing.assert_array_equal(numbers_in(matched, settings, study.channels), range(N))
+    cut = cut_epochs(matched, settings, Chain(), {"stimulus": (0, 1)}, study.channels)
+    assert cut.bads == ["Pz"]
+    np.testing.assert_array_equal(numbers_in(matched, settings, study.channels), range(N_TRIALS))
     assert "3 rows with no onset left out" in said()
     assert {table, inherited} < set(files_of(find_recordings(settings, tmp_path)[0]))
 
 
 def test_erp_core_trials_come_from_markers_alone(data):
-    right, wrong = [111, 121, 212, 222], [112, 122, 211, 221]
+    right = [111, 121, 212, 222]
+    wrong = [112, 122, 211, 221]
     events = {
         "stimulus": [11, 12, 21, 22],
         "response": right + wrong,
@@ -183,7 +175,8 @@ def test_erp_core_trials_come_from_markers_alone(data):
         table = pd.read_csv(
             data / f"erp-core-events/sub-{person}_task-flankers_events.tsv", sep="\t"
         )
-        shown, after = table["value"] < 100, table.shift(-1)
+        shown = table["value"] < 100
+        after = table.shift(-1)
         answered = after["value"] > 100
         assert len(trials) == 400
         np.testing.assert_allclose(

@@ -19,7 +19,8 @@ from covote.simulate.recording import simulate_recording
 from covote.simulate.scanner import in_scanner
 from covote.simulate.settings import Simulation
 
-MARKER, ECG = {"marker": 128}, {"ecg": "ECG"}
+MARKER = {"marker": 128}
+ECG = {"ecg": "ECG"}
 
 
 def as_recording(microvolts, rate, labels, markers):
@@ -40,8 +41,8 @@ def scanned(rate=256):
 
 
 def corrected(recording, **steps):
-    layout = make_channel_map(recording.labels, EegSettings())
-    return without_scanner(recording, layout, Chain.parse(steps, "The chain"))
+    channel_map = make_channel_map(recording.labels, EegSettings())
+    return without_scanner(recording, channel_map, Chain.parse(steps, "The chain"))
 
 
 def whole(recording):
@@ -63,10 +64,8 @@ def test_most_of_the_artefacts_power_is_removed(rate, gradient, components):
 
 def test_the_pulse_step_removes_most_of_what_the_gradient_step_leaves():
     clean, recording = scanned()
-    before, left = (
-        whole(corrected(recording, gradient=MARKER, pulse=pulse))[:-1] - clean
-        for pulse in (None, ECG)
-    )
+    before = whole(corrected(recording, gradient=MARKER))[:-1] - clean
+    left = whole(corrected(recording, gradient=MARKER, pulse=ECG))[:-1] - clean
     assert np.mean(left**2) < 0.2 * np.mean(before**2)
 
 
@@ -77,14 +76,14 @@ def test_decoding_comes_back(simulated, run, tmp_path):
             file.write("[correlates]\nanalyses = []\n")
         return run(copy)
 
+    def auc(results):
+        return results.decoding.query("decoder == 'auto' and metric == 'auc'")["value"].mean()
+
     size = {"people": 4, "trials": 160, "format": "brainvision", "effect": 1.5}
-    clean, noisy = (decode(simulated(**size, scanner=scanner)) for scanner in (False, True))
-    before, after = (
-        results.decoding.query("decoder == 'auto' and metric == 'auc'")["value"].mean()
-        for results in (clean, noisy)
-    )
-    assert before > 0.7
-    assert after > before - 0.05
+    clean = decode(simulated(**size, scanner=False))
+    noisy = decode(simulated(**size, scanner=True))
+    assert auc(clean) > 0.7
+    assert auc(noisy) > auc(clean) - 0.05
     assert noisy.tables["recordings"].equals(clean.tables["recordings"])
 
 
@@ -103,13 +102,14 @@ def test_offsets_and_drift_pass_whatever_is_read_first():
 
 
 def with_volumes(recording, which):
+    """With only those of its volume markers."""
     volumes = np.flatnonzero(recording.markers.among([128]))
     kept = np.union1d(volumes[which], np.flatnonzero(~recording.markers.among([128])))
     return replace(recording, markers=recording.markers[kept])
 
 
 def test_lost_markers_are_filled_in_and_a_long_loss_is_told():
-    recording = scanned()[1]
+    _, recording = scanned()
     n = recording.markers.among([128]).sum()
     with notes.collect() as said:
         after = corrected(
@@ -149,11 +149,12 @@ def test_a_wrong_tr_is_noticed():
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_beats_are_found_either_way_up(sign):
-    rng, times = np.random.default_rng(0), np.arange(15_000) / 250
+    rng = np.random.default_rng(0)
+    times = np.arange(15_000) / 250
     beats = np.cumsum(rng.normal(0.9, 0.04, 64))
     ecg = np.exp(-0.5 * ((times[:, None] - beats) / 0.012) ** 2).sum(axis=1)
-    found = find_beats(sign * ecg + rng.normal(0, 0.02, len(times)), 250, "x")
-    assert found == pytest.approx(beats, abs=0.006)
+    detected = find_beats(sign * ecg + rng.normal(0, 0.02, len(times)), 250, "x")
+    assert detected == pytest.approx(beats, abs=0.006)
 
 
 @pytest.mark.parametrize("size", [0, 1])
@@ -165,8 +166,7 @@ def test_a_channel_without_a_heartbeat_is_refused(size):
 def test_a_bids_recording_from_the_scanner_is_read_clean(simulated):
     study = simulated(people=1, trials=40, scanner=True, format="bids")
     file = next(study.parent.rglob("*.vhdr"))
-    before, after = (
-        covote.read_epochs(file, "stimulus", (0, 1), **steps).get_data().std()
-        for steps in ({}, {"gradient": MARKER, "pulse": ECG})
-    )
-    assert after < 30e-6 < 200e-6 < before
+    before = covote.read_epochs(file, "stimulus", (0, 1))
+    after = covote.read_epochs(file, "stimulus", (0, 1), gradient=MARKER, pulse=ECG)
+    assert after.get_data().std() < 30e-6
+    assert before.get_data().std() > 200e-6

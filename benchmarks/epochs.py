@@ -13,34 +13,69 @@ from measure import best_time, run_process, show
 
 import covote
 
-RATE, MINUTES = 2048, 10
-WINDOW, BAND, EPOCH_RATE = (-1.25, 0.25), (0.15, 40), 128
+RATE = 2048
+MINUTES = 10
+WINDOW = (-1.25, 0.25)
+BAND = (0.15, 40)
+EPOCH_RATE = 128
 
 
 def write_bdf(path, minutes):
     """One simulated minute, over and over."""
-    rng = np.random.default_rng(0)
     names = [*mne.channels.make_standard_montage("biosemi64").ch_names, "Status"]
-    n, length = len(names), 60 * RATE
-    frequencies = np.fft.rfftfreq(length, 1 / RATE).clip(0.1)
-    noise = np.fft.irfft(np.fft.rfft(rng.normal(size=(n, length))) / np.sqrt(frequencies))
-    hum = 20 * np.sin(2 * np.pi * 50 * np.arange(length) / RATE)
-    digital = (32 * (20 * noise / noise.std() + hum + rng.normal(0, 5000, (n, 1)))).astype("<i4")
-    digital[-1] = 0
-    for onset in np.arange(2, 60, 2) * RATE + rng.integers(0, RATE // 2, 29):
-        digital[-1, onset : onset + 16] = 1
-    records = np.ascontiguousarray(digital.reshape(n, 60, RATE).swapaxes(0, 1))
-    minute = records.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
-    general = [("", 160), ("01.01.20", 8), ("00.00.00", 8), (256 * (n + 1), 8), ("24BIT", 44)]
-    general += [(60 * minutes, 8), (1, 8), (n, 4), *((name, 16) for name in names)]
-    each = [("", 80), ("uV", 8), (-262144, 8), (262143, 8), (-8388608, 8), (8388607, 8)]
-    each += [("", 80), (RATE, 8), ("", 32)]
-    header = "".join(str(value).ljust(width) for value, width in general)
-    header += "".join(str(value).ljust(width) * n for value, width in each)
+    samples = simulate_minute(len(names))
+    records = np.ascontiguousarray(samples.reshape(len(names), 60, RATE).swapaxes(0, 1))
+    minute = records.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()  # 3 of each sample's 4 bytes
     with path.open("wb") as file:
-        file.write(b"\xffBIOSEMI" + header.encode("ascii"))
+        file.write(bdf_header(names, seconds=60 * minutes))
         for _ in range(minutes):
             file.write(minute)
+
+
+def simulate_minute(n_channels):
+    """(channels, samples) in steps of 1/32 µV. The last channel holds the markers."""
+    rng = np.random.default_rng(0)
+    n_samples = 60 * RATE
+    frequencies = np.fft.rfftfreq(n_samples, 1 / RATE).clip(0.1)
+    white = rng.normal(size=(n_channels, n_samples))
+    pink = np.fft.irfft(np.fft.rfft(white) / np.sqrt(frequencies))
+    hum = 20 * np.sin(2 * np.pi * 50 * np.arange(n_samples) / RATE)
+    offsets = rng.normal(0, 5000, (n_channels, 1))
+    microvolts = 20 * pink / pink.std() + hum + offsets
+    samples = (32 * microvolts).astype("<i4")
+    samples[-1] = 0
+    for onset in np.arange(2, 60, 2) * RATE + rng.integers(0, RATE // 2, 29):
+        samples[-1, onset : onset + 16] = 1
+    return samples
+
+
+def bdf_header(names, seconds):
+    n = len(names)
+    of_file = [  # each field's value and width
+        ("", 160),  # person and recording
+        ("01.01.20", 8),
+        ("00.00.00", 8),
+        (256 * (n + 1), 8),  # the size of the header
+        ("24BIT", 44),
+        (seconds, 8),  # the number of records
+        (1, 8),  # seconds per record
+        (n, 4),
+    ]
+    of_each_channel = [
+        ("", 80),  # transducer
+        ("uV", 8),
+        (-262144, 8),  # the physical range
+        (262143, 8),
+        (-8388608, 8),  # the digital range
+        (8388607, 8),
+        ("", 80),  # filters
+        (RATE, 8),  # samples per record
+        ("", 32),
+    ]
+    header = "".join(str(value).ljust(width) for value, width in of_file)
+    header += "".join(name.ljust(16) for name in names)
+    header += "".join(str(value).ljust(width) * n for value, width in of_each_channel)
+    return b"\xffBIOSEMI" + header.encode("ascii")
 
 
 def with_mne(path):
@@ -48,7 +83,9 @@ def with_mne(path):
     events = mne.find_events(raw)
     raw.filter(*BAND)
     decim = RATE // EPOCH_RATE
-    return mne.Epochs(raw, events, 1, *WINDOW, None, "eeg", preload=True, decim=decim)
+    return mne.Epochs(
+        raw, events, 1, *WINDOW, baseline=None, picks="eeg", preload=True, decim=decim
+    )
 
 
 def with_covote(path):
@@ -56,8 +93,10 @@ def with_covote(path):
 
 
 def in_fresh_process(path):
+    """Seconds, and the peak memory in MB."""
     call = f"covote.read_epochs({str(path)!r}, [1], {WINDOW}, {BAND}, {EPOCH_RATE})"
-    return run_process("-c", f"import covote; {call}")[:2]
+    seconds, peak, _ = run_process("-c", f"import covote; {call}")
+    return seconds, peak
 
 
 def main():
@@ -66,10 +105,10 @@ def main():
         path = Path(folder) / "simulated.bdf"
         write_bdf(path, MINUTES)
         theirs, expected = best_time(lambda: with_mne(path).get_data())
-        ours, found = best_time(lambda: with_covote(path).get_data(), repeats=5)
+        ours, epochs = best_time(lambda: with_covote(path).get_data(), repeats=5)
         show(f"{MINUTES} minutes: MNE-Python", f"{theirs:.2f} s")
         show(f"{MINUTES} minutes: covote", f"{ours:.2f} s, {theirs / ours:.1f} times faster")
-        show("Difference, RMS", f"{np.std(found - expected) / np.std(expected):.2%}")
+        show("Difference, RMS", f"{np.std(epochs - expected) / np.std(expected):.2%}")
         for minutes in (MINUTES, 10 * MINUTES):
             write_bdf(path, minutes)
             seconds, peak = in_fresh_process(path)

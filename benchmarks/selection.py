@@ -7,7 +7,9 @@ from threadpoolctl import threadpool_limits
 
 from covote.decoders.parts.selection import select_backward
 
-TRIALS, FEATURES, FOLDS = 300, 129, 5
+TRIALS = 300
+FEATURES = 129
+FOLDS = 5
 
 
 def simulate():
@@ -20,15 +22,20 @@ def simulate():
 
 
 def refit(features, rating, folds):
+    """The features kept by trying each removal with a new regression."""
+
     def error(columns):
-        chosen, total = features[:, columns], 0.0
-        for test in (folds == fold for fold in range(FOLDS)):
+        chosen = features[:, columns]
+        total = 0.0
+        for fold in range(FOLDS):
+            test = folds == fold
             model = LinearRegression().fit(chosen[~test], rating[~test])
             total += np.sum((model.predict(chosen[test]) - rating[test]) ** 2)
         return total
 
     rounds = [np.arange(FEATURES)]
-    while len(left := rounds[-1]) > 1:
+    while len(rounds[-1]) > 1:
+        left = rounds[-1]
         errors = [error(np.delete(left, place)) for place in range(len(left))]
         rounds.append(np.delete(left, np.argsort(errors)[:2]))
     return min(rounds, key=error)
@@ -42,6 +49,7 @@ if __name__ == "__main__":
     show(f"covote, {TRIALS} simulated trials x {FEATURES} features", f"{ours:.3f} s")
     show("refitting with scikit-learn", f"{theirs:.1f} s")
     show("times faster", f"{theirs / ours:.0f}")
-    show(f"the same {len(kept)} features", same := np.array_equal(kept, expected))
+    same = np.array_equal(kept, expected)
+    show(f"the same {len(kept)} features", same)
     if not same:
         raise SystemExit("The two chose different features.")

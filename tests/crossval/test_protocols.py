@@ -28,11 +28,15 @@ def shuffled(trials):
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @given(st.integers(2, 25), st.integers(2, 4), st.integers(2, 3), st.booleans())
 @settings(max_examples=8)
-def test_no_fit_sees_what_it_scores_or_what_its_fold_tests(protocol, people, tasks, sessions, own):
+def test_no_fit_sees_what_it_scores_or_what_its_fold_tests(
+    protocol, people, tasks, sessions, own_orders
+):
     trials = design(people, tasks, sessions)
-    trials = shuffled(trials) if own else trials
+    trials = shuffled(trials) if own_orders else trials
     split = split_of(trials, protocol)
-    roles = ["item", protocol[6:]] if protocol.startswith("cross") else ["item"]
+    roles = ["item"]
+    if protocol.startswith("cross-"):
+        roles.append(protocol.removeprefix("cross-"))
     codes = [pd.factorize(trials[role])[0] for role in roles]
     covered = np.zeros(split.inner.shape, int)
     for train, scored in rounds(split, nested=True):
@@ -47,7 +51,8 @@ def test_no_fit_sees_what_it_scores_or_what_its_fold_tests(protocol, people, tas
 
 def test_with_own_orders_a_fold_trains_on_nothing_from_its_stretch_of_time():
     trials = shuffled(design(items=50))
-    split, place = split_of(trials, "within-person"), np.arange(len(trials)) % 100
+    split = split_of(trials, "within-person")
+    place = np.arange(len(trials)) % 100
     for fold, train in enumerate(split.training):
         tested = place[split.folds == fold]
         assert not (train & (place >= tested.min()) & (place <= tested.max())).any()

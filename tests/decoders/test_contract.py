@@ -15,15 +15,16 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import cross_val_score
 
-import covote.decoders
 from covote.decoders.catalogue import HOMES, decoder_class, make_decoder
 from covote.decoders.samples import Layout, Samples, Window
 from covote.errors import InputError, MissingExtraError, Unavailable
 
 CHANNELS = ("Fz", "Cz", "Pz", "C3", "C4", "Oz")
-RATE, LENGTH = 200.0, 170
+RATE = 200.0
+LENGTH = 170
 LAYOUT = Layout(CHANNELS, RATE, (Window("stimulus", 0.0, LENGTH),))
-TRAIN, TEST = slice(0, 120), slice(120, None)
+TRAIN = slice(0, 120)
+TEST = slice(120, None)
 KINDS = {
     "correct": (np.array([0, 1]), [0.25, 0.75]),
     "rating": (np.array([1.0, 2.0, 3.0, 4.0]), [0.2, 0.3, 0.3, 0.2]),
@@ -36,9 +37,11 @@ skilled = pytest.mark.parametrize("name", SKILLED)
 
 
 def quick(name, epochs=None):
-    if name in NETWORKS:
-        return make_decoder(name, max_epochs=epochs or (10 if name == "deep4" else 25))
-    return make_decoder(name)
+    if name not in NETWORKS:
+        return make_decoder(name)
+    if epochs is None:
+        epochs = 10 if name == "deep4" else 25
+    return make_decoder(name, max_epochs=epochs)
 
 
 @cache
@@ -69,12 +72,10 @@ def held_out_auc(name, samples, labels):
 
 
 @every
-def test_is_public_with_json_settings_and_a_valid_chain(name):
+def test_has_json_settings_and_a_valid_chain(name):
     from covote.eeg.settings import EVENTS, Chain
 
     decoder = make_decoder(name)
-    assert decoder.name == name
-    assert getattr(covote.decoders, type(decoder).__name__) is decoder_class(name)
     assert clone(decoder).get_params() == decoder.get_params()
     make_decoder(name, **json.loads(json.dumps(decoder.get_params())))._check(LAYOUT, True)
     assert Chain.parse(decoder.preprocessing, "chain").rate
@@ -86,13 +87,22 @@ def test_is_public_with_json_settings_and_a_valid_chain(name):
 @every
 def test_a_clone_learns_the_same_and_leaves_data_and_generators_alone(name):
     samples, labels = simulate("correct")
-    before, data = torch.get_rng_state(), samples.data.copy()
+    before = torch.get_rng_state()
+    data = samples.data.copy()
     again = clone(fitted(name, "correct")).fit(samples[TRAIN], labels[TRAIN])
-    assert torch.equal(before, torch.get_rng_state())
-    assert np.array_equal(data, samples.data)
     assert np.array_equal(
         again.predict_proba(samples[TEST]), fitted(name, "correct").predict_proba(samples[TEST])
     )
+    assert torch.equal(before, torch.get_rng_state())
+    assert np.array_equal(data, samples.data)
+
+
+def test_a_decoder_whose_fit_failed_is_not_fitted():
+    decoder = make_decoder("erp-ann", use_rt=False)
+    with pytest.raises(InputError, match="too few"):
+        decoder.fit(np.eye(2), [0, 1])
+    with pytest.raises(NotFittedError):
+        decoder.predict(np.eye(2))
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -108,7 +118,8 @@ def test_another_seed_gives_another_network(name):
 @every
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_state_survives_json_and_safetensors(name, kind):
-    decoder, samples = fitted(name, kind), simulate(kind)[0][-20:]
+    decoder = fitted(name, kind)
+    samples = simulate(kind)[0][-20:]
     described, weights = decoder._state()
     assert all(array.dtype.kind in "fiub" for array in weights.values())
     stored = save({key: np.ascontiguousarray(array) for key, array in weights.items()})
@@ -143,8 +154,10 @@ def test_the_arrays_keep_the_names_that_model_files_hold(name):
 @every
 @pytest.mark.parametrize("kind", KINDS)
 def test_one_trial_gets_what_it_gets_among_others(name, kind):
-    decoder, samples = fitted(name, kind), simulate(kind)[0][-20:]
+    decoder = fitted(name, kind)
+    samples = simulate(kind)[0][-20:]
     together = decoder.predict_proba(samples)
+    assert decoder.n_features_in_ == len(CHANNELS)
     assert together.shape == (20, len(KINDS[kind][0]))
     np.testing.assert_allclose(together.sum(axis=1), 1)
     np.testing.assert_allclose(decoder.predict_proba(samples[3:4]), together[3:4], atol=1e-4)
@@ -155,7 +168,7 @@ def test_finds_errors_and_knows_how_rare_they_are(name):
     samples, labels = simulate("correct")
     decoder = fitted(name, "correct")
     assert roc_auc_score(labels[TEST], decoder.decision_function(samples[TEST])) > 0.9
-    assert roc_auc_score(labels[TEST], decoder._outputs(samples[TEST]).cues.mean(axis=1)) > 0.9
+    assert roc_auc_score(labels[TEST], decoder._outputs(samples[TEST]).scores.mean(axis=1)) > 0.9
     right = decoder.predict_proba(samples[TEST])[:, 1]
     assert right.mean() == pytest.approx(labels[TEST].mean(), abs=0.12)
 
@@ -251,7 +264,7 @@ def test_a_missing_label_is_no_class(gap):
 
 
 def test_refuses_volts_and_another_window_after_fitting_on_epochs():
-    samples, labels = simulate("correct")[:2]
+    samples, labels = simulate("correct")
     info = mne.create_info(list(CHANNELS), RATE, "eeg")
     epochs = mne.EpochsArray(samples.data * 1e-6, info, verbose="error")
     decoder = make_decoder("rlda", channels="all").fit(epochs, labels)
@@ -265,7 +278,9 @@ def test_refuses_volts_and_another_window_after_fitting_on_epochs():
 @every
 def test_refuses_bad_numbers_before_any_work(name):
     for key, default in make_decoder(name).get_params().items():
-        for bad in () if isinstance(default, bool) else (-1, "many", float("nan"), []):
+        if isinstance(default, bool):
+            continue
+        for bad in (-1, "many", float("nan"), []):
             with pytest.raises(InputError, match=key):
                 make_decoder(name, **{key: bad})._check(LAYOUT, True)
 

@@ -22,8 +22,10 @@ def textbook(net):
         if block:
             layers += [nn.Dropout(0.5), convolution(net[f"{block}.kernel"][:, :, None])]
         norm = nn.BatchNorm2d(size)
-        norm.running_mean, norm.running_var = net[f"{block}.mean"], net[f"{block}.variance"]
-        norm.weight.data, norm.bias.data = net[f"{block}.gain"], net[f"{block}.shift"]
+        norm.running_mean = net[f"{block}.mean"]
+        norm.running_var = net[f"{block}.variance"]
+        norm.weight.data = net[f"{block}.gain"]
+        norm.bias.data = net[f"{block}.shift"]
         layers += [norm, nn.ELU(), nn.MaxPool2d((1, 3), (1, 2))]
     head = convolution(net["output.weight"][:, :, None], net["output.bias"])
     return nn.Sequential(*layers, head, nn.Flatten(), nn.Softmax(1)).eval()

@@ -2,15 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from sklearn.linear_model import LinearRegression
 
 from covote import notes
 from covote.decoders import ErpAnn
 from covote.decoders.erp_ann import _features, likeliest_mean
-from covote.decoders.parts.preparation import inner_folds
-from covote.decoders.parts.selection import select_backward
 from covote.decoders.samples import Layout, Samples, Window
 from covote.errors import Unavailable
 
@@ -29,7 +24,7 @@ def study():
 def test_features_are_the_papers_two_amplitudes_and_rt(study):
     samples, rating = study
     features = _features(ErpAnn(max_epochs=1).fit(samples, rating).weights_, samples)
-    stimulus, response = samples.data[:, :, :97], samples.data[:, :, 97:]
+    stimulus, response = np.split(samples.data, [97], axis=2)
     late = stimulus[:, :, 64:96].mean(axis=2) - stimulus[:, :, :64].mean(axis=2)
     np.testing.assert_allclose(features[:, [0, 2]], late)
     np.testing.assert_allclose(features[:, [1, 3]], response[:, :, :96].mean(axis=2))
@@ -50,7 +45,8 @@ def test_the_prediction_is_the_weighted_mean_of_half_the_mass(study):
 def test_rt_is_used_only_if_asked_and_may_be_missing(study):
     samples, rating = study
     untimed = replace(samples, rt=samples.rt * np.nan)
-    with_rt, without = (ErpAnn(use, max_epochs=30).fit(samples, rating) for use in (True, False))
+    with_rt = ErpAnn(use_rt=True, max_epochs=30).fit(samples, rating)
+    without = ErpAnn(use_rt=False, max_epochs=30).fit(samples, rating)
     assert np.corrcoef(with_rt.decision_function(samples), rating)[0, 1] > 0.9
     assert np.isfinite(with_rt.decision_function(untimed)).all()
     assert np.array_equal(without.predict_proba(samples), without.predict_proba(untimed))
@@ -64,7 +60,8 @@ def test_the_chosen_network_has_one_of_the_sizes_on_offer(study):
 
 def test_training_stops_early_and_keeps_the_best_epoch(study):
     samples, rating = study
-    short, long = (ErpAnn(use_rt=False, max_epochs=n).fit(samples, rating) for n in (100, 10**9))
+    short = ErpAnn(use_rt=False, max_epochs=100).fit(samples, rating)
+    long = ErpAnn(use_rt=False, max_epochs=10**9).fit(samples, rating)
     assert np.array_equal(short.predict_proba(samples), long.predict_proba(samples))
 
 
@@ -74,36 +71,3 @@ def test_other_windows_give_what_they_cover():
     assert "only its response-locked" in said[0].text
     with pytest.raises(Unavailable, match=r"0\.75 s"):
         ErpAnn()._check(Layout(("Cz",), 128.0, (Window("stimulus", 0.0, 77),)), True)
-
-
-@settings(max_examples=6)
-@given(st.integers(0, 999), st.integers(2, 8), st.integers(1, 2), st.sampled_from([None, 1, 2]))
-def test_selection_chooses_what_refitting_would(seed, size, outputs, keep):
-    rng = np.random.default_rng(seed)
-    features = rng.normal(size=(45, size)) @ rng.normal(size=(size, size)) + 3
-    wanted, folds = features[:, :outputs] + 2 * rng.normal(size=(45, outputs)), np.arange(45) // 15
-
-    def error(columns):
-        total = 0
-        for test in (folds == fold for fold in range(3)):
-            model = LinearRegression().fit(features[~test][:, columns], wanted[~test])
-            total += np.sum((model.predict(features[test][:, columns]) - wanted[test]) ** 2)
-        return total
-
-    rounds = [np.arange(size)]
-    while spare := len(left := rounds[-1]) - (keep or 1):
-        errors = [error(np.delete(left, place)) for place in range(len(left))]
-        rounds.append(np.delete(left, np.argsort(errors)[: min(2, spare)]))
-    expected = rounds[-1] if keep else min(rounds, key=error)
-    assert select_backward(features, wanted, folds, keep).tolist() == expected.tolist()
-
-
-def test_selection_finds_the_signal_among_more_features_than_trials():
-    features = np.random.default_rng(0).normal(size=(60, 129))
-    wanted = features[:, 7] + 0.1 * np.random.default_rng(1).normal(size=60)
-    assert 7 in select_backward(features, wanted, np.arange(60) // 12)
-
-
-def test_inner_folds_are_stretches_of_each_level():
-    codes = np.array([0, 0, 1, 0, 0, 2, 0, 1, 0])
-    assert inner_folds(codes, 3).tolist() == [0, 0, 1, 1, 1, 0, 2, 2, 2]

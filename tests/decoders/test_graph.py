@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.special import softmax
 
 from covote.decoders import Asgc, Sgc
-from covote.decoders.graph import _nearness
+from covote.decoders.networks.graph import nearness
 from covote.decoders.targets import as_target
 
 EPOCHS = np.random.default_rng(0).normal(size=(40, 4, 300))
@@ -21,7 +21,8 @@ def test_the_network_is_equations_1_to_5(model):
     a = np.abs(np.triu(net["adjacency"], 1))
     a = a + a.T + np.eye(4)
     root = np.diag(a.sum(axis=1) ** -0.5)
-    s, logits = root @ a @ root, []
+    s = root @ a @ root
+    logits = []
     for x in decoder._inputs(decoder.weights_, decoder._read(EPOCHS[:1]))[0]:
         spread = s @ s @ s @ x
         z = spread @ net["projection"]
@@ -34,20 +35,18 @@ def test_the_network_is_equations_1_to_5(model):
 def test_the_soft_target_is_equations_6_and_7_and_only_for_a_scale():
     density = stats.norm(2, 0.6).pdf(np.arange(1, 6))
     np.testing.assert_allclose(
-        Sgc(sigma=0.6)._wanted(as_target(RATING))[1], density / density.sum()
+        Sgc(sigma=0.6)._target_distributions(as_target(RATING))[1], density / density.sum()
     )
     for decoder, labels in ((Sgc(soft_target=False), RATING), (Sgc(), RATING.astype(str))):
-        assert decoder._wanted(as_target(labels))[1].tolist() == [0, 1, 0, 0, 0]
+        assert decoder._target_distributions(as_target(labels))[1].tolist() == [0, 1, 0, 0, 0]
 
 
 def test_the_graph_starts_from_the_distances_between_electrodes():
-    links = _nearness(("Cz", "C1", "C3", "Oz", "unknown"))[0]
+    links = nearness(("Cz", "C1", "C3", "Oz", "unknown"))[0]
     assert links[1] > links[2] > links[3] == links[4] > 0
 
 
 def test_the_penalty_thins_the_graph():
-    free, thinned = (
-        Sgc(sparsity=amount, max_epochs=1).fit(EPOCHS, RATING).weights_["net.adjacency"]
-        for amount in (0, 1.0)
-    )
+    free = Sgc(sparsity=0, max_epochs=1).fit(EPOCHS, RATING).weights_["net.adjacency"]
+    thinned = Sgc(sparsity=1.0, max_epochs=1).fit(EPOCHS, RATING).weights_["net.adjacency"]
     assert np.abs(thinned).sum() < 0.6 * np.abs(free).sum()

@@ -13,9 +13,9 @@ def simulate(n, n_times):
     return rng.normal(size=(n, 4, n_times)) + 20 + 0.3 * correct[:, None, None], correct
 
 
-def paper(epochs, wanted, new):
+def paper(epochs, values, new):
     model = make_pipeline(PCA(24, svd_solver="full"), Lars()).fit(
-        epochs.reshape(len(epochs), -1), wanted
+        epochs.reshape(len(epochs), -1), values
     )
     return model.predict(new.reshape(len(new), -1))
 

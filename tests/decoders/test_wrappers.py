@@ -47,7 +47,7 @@ def test_any_estimator_learns_any_target_the_same_way_twice(name, kind):
     one, other = (clone(decoder).fit(epochs[:150], labels[:150]) for _ in range(2))
     assert one.score(epochs[150:], labels[150:]) > 0.8
     assert np.array_equal(one.predict_proba(epochs), other.predict_proba(epochs))
-    assert one._outputs(one._read(epochs[:1])).cues.shape == (1, 1)
+    assert one._outputs(one._read(epochs[:1])).scores.shape == (1, 1)
 
 
 def test_an_estimators_own_numbers_come_through():
@@ -71,7 +71,8 @@ def test_the_users_module_is_left_as_it_was_and_is_not_saved():
 
 
 def test_our_decoders_pass_and_other_things_are_refused():
-    assert as_decoder(decoder := Rlda()) is decoder
+    decoder = Rlda()
+    assert as_decoder(decoder) is decoder
     for thing, message in ((PCA(), "cannot be"), ("rlda", "cannot be"), (Ridge, "an instance")):
         with pytest.raises(InputError, match=message):
             as_decoder(thing)

@@ -4,12 +4,10 @@ from pyriemann.estimation import XdawnCovariances
 from pyriemann.spatialfilters import Xdawn
 from pyriemann.tangentspace import TangentSpace
 from sklearn.covariance import shrunk_covariance
-from sklearn.linear_model import LogisticRegression
 from sklearn.svm import SVC
 
 from covote.decoders import XdawnSvm
 from covote.decoders.parts.linear import matrix_power, spatial_covariance
-from covote.decoders.parts.svm import platt_terms
 from covote.decoders.parts.xdawn import prototype_covariances, tangent_vectors, xdawn_filters
 
 
@@ -60,17 +58,7 @@ def test_margins_are_scikit_learns(study):
 
 def test_the_search_prefers_the_few_components_that_hold_the_signal():
     rng = np.random.default_rng(0)
-    labels, epochs = np.arange(200) % 2, rng.normal(size=(200, 16, 20))
+    labels = np.arange(200) % 2
+    epochs = rng.normal(size=(200, 16, 20))
     epochs[:, 0] += 0.5 * labels[:, None]
     assert len(XdawnSvm([20, 2]).fit(epochs, labels).weights_["filters"]) == 2
-
-
-def test_platt_scaling_is_logistic_regression_on_softened_labels():
-    member = np.arange(40) < 10
-    margins = np.random.default_rng(0).normal(size=40) + 2 * member
-    wanted = np.where(member, 11 / 12, 1 / 32)
-    peer = LogisticRegression(C=1e9, tol=1e-9).fit(
-        np.tile(margins, 2)[:, None], np.arange(80) < 40, np.r_[wanted, 1 - wanted]
-    )
-    expected = [peer.coef_.item(), peer.intercept_.item()]
-    np.testing.assert_allclose(platt_terms(margins, member)[0], expected, atol=1e-3)

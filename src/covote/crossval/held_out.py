@@ -1,5 +1,10 @@
-"""A decoder's score among trials that are alike in something else, from its held-out outputs."""
+"""A decoder's score among trials that are alike in something else, from its held-out outputs.
 
+The controls ask whether a decoder still tells trials apart if it may compare only those with the
+same answer, say. Such a group of trials is a stratum, and `strata` number each trial's stratum.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -28,8 +33,9 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, per_unit: pd.Series) -> Self:
-        mean, reach = per_unit.mean(), t_reach(per_unit.sem(), per_unit.count())
-        return cls(float(mean), float(mean - reach), float(mean + reach))
+        mean = per_unit.mean()
+        half_width = t_reach(per_unit.sem(), per_unit.count())
+        return cls(float(mean), float(mean - half_width), float(mean + half_width))
 
 
 @dataclass(frozen=True)
@@ -38,22 +44,25 @@ class HeldOut:
 
     labels: Labels
     rows: IntArray  # in the trials table, in the order of time
-    own: IntArray  # the person and task
+    person_task: IntArray  # a number for each person in each task
     fold: IntArray  # of that person and task
-    unit: IntArray  # what an interval is over
+    unit: IntArray  # what an interval is over: a person, or a stretch of their trials
     true: FloatArray  # as in `Labels.values`
     score: FloatArray  # in SDs from its fold's mean, or the class chosen
 
     @classmethod
     def of(cls, trials: pd.DataFrame, labels: Labels, score: FloatArray, folds: IntArray) -> Self:
+        """`score` and `folds` are given for all trials."""
         rows = chronological(trials)
         rows = rows[(labels.known & np.isfinite(score))[rows]]
-        own = group_codes(trials.iloc[rows], "person", "task")
-        unit = group_codes(trials.iloc[rows], "person")
-        stretches = np.ceil(_FEWEST_UNITS / (unit.max(initial=0) + 1))
-        unit = pair_codes(unit, (elapsed(own) * stretches).astype(np.int64))
-        fold = pair_codes(own, folds[rows])
-        held = cls(labels, rows, own, fold, unit, labels.values[rows], score[rows])
+        person_task = group_codes(trials.iloc[rows], "person", "task")
+        person = group_codes(trials.iloc[rows], "person")
+        n_people = person.max(initial=0) + 1
+        n_stretches = np.ceil(_FEWEST_UNITS / n_people)
+        stretch = (elapsed(person_task) * n_stretches).astype(np.int64)
+        unit = pair_codes(person, stretch)
+        fold = pair_codes(person_task, folds[rows])
+        held = cls(labels, rows, person_task, fold, unit, labels.values[rows], score[rows])
         return held.scored_by(score)
 
     def scored_by(self, score: FloatArray) -> Self:
@@ -65,77 +74,98 @@ class HeldOut:
         centred = np.zeros(len(score))
         centred[present] = stratified.centred(score[present], self.fold[present])
         # A fold's few errors would set its spread, so only a scale is standardised fold by fold.
-        within = self.fold if self.labels.kind == "scale" else self.own
+        within = self.fold if self.labels.kind == "scale" else self.person_task
         return replace(self, score=stratified.standardised(centred, within))
 
     def _with_stretches(self) -> tuple[Self, Self]:
-        """As it is, and with stretches of trials for units: what only some people show is then
-        beyond doubt too, as it is in a team's gain over items.
+        """This twice: as it is, and with stretches of each person's trials for units.
+
+        With the second, what only some people show is beyond doubt too, as it is in a team's gain
+        over items.
         """
-        stretch = (elapsed(self.own) * _FEWEST_UNITS).astype(np.int64)
-        return self, replace(self, unit=pair_codes(self.own, stretch))
+        stretch = (elapsed(self.person_task) * _FEWEST_UNITS).astype(np.int64)
+        return self, replace(self, unit=pair_codes(self.person_task, stretch))
 
     def is_above_chance(self) -> bool:
         return any(Estimate.of(held.margins()).low > 0 for held in self._with_stretches())
 
     def loses_beyond_doubt(self, strata: IntArray) -> bool:
+        """Whether the score is lower within these strata, with the whole 95% interval."""
         losses = (held.margins() - held.margins(strata) for held in self._with_stretches())
         return any(Estimate.of(loss).low > 0 for loss in losses)
 
     def comes_in_blocks(self) -> bool:
         """Whether a label differs from the one before far less often than shuffled labels would."""
         labels = self.labels.values[self.rows]
-        changes = np.count_nonzero(pd.Series(labels).groupby(self.own).diff().dropna())
-        alike = self.same(labels)
-        share = np.bincount(alike)[alike] / np.bincount(self.own)[self.own]
-        return bool(changes < _SELDOM * np.sum(1 - share))
+        steps = pd.Series(labels).groupby(self.person_task).diff().dropna()
+        with_label = self.same(labels)
+        n_with_label = np.bincount(with_label)[with_label]
+        n_trials = np.bincount(self.person_task)[self.person_task]
+        changes_if_shuffled = np.sum(1 - n_with_label / n_trials)
+        return bool(np.count_nonzero(steps) < _SELDOM * changes_if_shuffled)
 
     @property
     def chance(self) -> float:
-        by_kind = {"binary": 0.5, "scale": 0.0}
-        return by_kind.get(self.labels.kind, 1 / len(self.labels.levels))
+        """What no information scores: as an AUC, a correlation or a balanced accuracy."""
+        if self.labels.kind == "binary":
+            return 0.5
+        if self.labels.kind == "scale":
+            return 0.0
+        return 1 / len(self.labels.levels)
 
     def same(self, values: Array) -> IntArray:
         """Strata of a person's trials with one value."""
-        return pair_codes(self.own, pd.factorize(values, use_na_sentinel=False)[0])
+        codes, _ = pd.factorize(values, use_na_sentinel=False)
+        return pair_codes(self.person_task, codes)
 
     def similar(self, values: FloatArray) -> IntArray:
         """Strata of a person's trials with like values."""
-        share = pd.Series(values).groupby(self.own).rank(pct=True)
-        return self.same(np.ceil(share.to_numpy() * _BINS))
+        quantile = pd.Series(values).groupby(self.person_task).rank(pct=True)
+        return self.same(np.ceil(quantile.to_numpy() * _BINS))
 
     def neighbours(self) -> IntArray:
         """Strata of a person's trials that are close in time."""
-        return self.same(positions(self.own) // _NEIGHBOURS)
+        return self.same(positions(self.person_task) // _NEIGHBOURS)
 
     def detrended(self) -> Self:
         """For a scale, without each fold's trend over time, as its correlation is reported."""
         if self.labels.kind != "scale":
             return self
-        time = positions(self.own).astype(float)
-        score, true = (stratified.detrended(v, time, self.fold) for v in (self.score, self.true))
+        time = positions(self.person_task).astype(float)
+        score = stratified.detrended(self.score, time, self.fold)
+        true = stratified.detrended(self.true, time, self.fold)
         return replace(self, score=score, true=true)
 
     def margins(self, strata: IntArray | None = None) -> pd.Series:
         """Per unit: how far above chance the score is when trials are compared within strata."""
-        strata = self.own if strata is None else strata
-        true = self.true
+        if strata is None:
+            strata = self.person_task
         if self.labels.kind == "binary":
-            in_order, pairs = stratified.ordered_pairs(self.score, true, strata)
-            sums = pd.DataFrame({"in_order": in_order, "pairs": pairs}).groupby(self.unit).sum()
-            return (sums["in_order"] / sums["pairs"]).dropna() - self.chance
-        units = pd.Series(self.unit).groupby(self.unit).indices
-        if self.labels.kind == "scale":
-            score = stratified.centred(self.score, strata)
-            true = stratified.centred(stratified.centred(true, self.fold), strata)
-            values = [
-                stratified.correlation(score[at], true[at], self.own[at]) for at in units.values()
-            ]
+            per_unit = self._aucs(strata)
+        elif self.labels.kind == "scale":
+            per_unit = self._correlations(strata)
         else:
-            classes, chosen = true.astype(np.int64), self.score.astype(np.int64)
-            strata = pair_codes(self.fold, strata)
-            values = [
-                stratified.balanced_accuracy(classes[at], chosen[at], strata[at])
-                for at in units.values()
-            ]
-        return pd.Series(values, list(units), dtype=float).dropna() - self.chance
+            per_unit = self._balanced_accuracies(strata)
+        return per_unit.dropna() - self.chance
+
+    def _aucs(self, strata: IntArray) -> pd.Series:
+        in_order, pairs = stratified.ordered_pairs(self.score, self.true, strata)
+        sums = pd.DataFrame({"in_order": in_order, "pairs": pairs}).groupby(self.unit).sum()
+        return sums["in_order"] / sums["pairs"]
+
+    def _correlations(self, strata: IntArray) -> pd.Series:
+        score = stratified.centred(self.score, strata)
+        true = stratified.centred(stratified.centred(self.true, self.fold), strata)
+        return self._per_unit(stratified.correlation, score, true, self.person_task)
+
+    def _balanced_accuracies(self, strata: IntArray) -> pd.Series:
+        true = self.true.astype(np.int64)
+        chosen = self.score.astype(np.int64)
+        within = pair_codes(self.fold, strata)
+        return self._per_unit(stratified.balanced_accuracy, true, chosen, within)
+
+    def _per_unit(self, measure: Callable[..., float], *arrays: Array) -> pd.Series:
+        """The measure of each unit's part of the arrays."""
+        units = pd.Series(self.unit).groupby(self.unit).indices
+        values = [measure(*(array[rows] for array in arrays)) for rows in units.values()]
+        return pd.Series(values, list(units), dtype=float)

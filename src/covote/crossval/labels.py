@@ -11,8 +11,8 @@ from covote.decoders.targets import as_target, is_scale, nearest_level
 from covote.errors import Unavailable, did_you_mean, listing
 
 Kind = Literal["binary", "scale", "classes"]
-_FEWEST_TRIALS = 10
-_FEWEST_RARE = 3
+_FEWEST_TRIALS = 10  # to train on
+_FEWEST_RARE = 3  # of those, with another value than the commonest
 
 
 @dataclass(frozen=True)
@@ -34,28 +34,28 @@ class Labels:
         return self.column in ("correct", "confidence")
 
     def codes(self, values: FloatArray) -> IntArray:
-        return (
-            nearest_level(self.levels, values) if self.kind == "scale" else values.astype(np.int64)
-        )
+        """Indices into `levels`. A rating gets that of the nearest level."""
+        if self.kind == "scale":
+            return nearest_level(self.levels, values)
+        return values.astype(np.int64)
 
     def shown(self, score: FloatArray) -> Array:
         """A decoded value as users see it: classes by name."""
         if self.kind != "classes":
             return score
-        return np.array([*self.levels, None], dtype=object)[
-            np.nan_to_num(score, nan=-1).astype(np.int64)
-        ]
+        names = np.array([*self.levels, None], dtype=object)  # the last is for NaN
+        return names[np.nan_to_num(score, nan=-1).astype(np.int64)]
 
     def for_fit(self, rows: IntArray) -> Array:
-        """Unordered classes go as text, which tells a decoder that they are no scale."""
+        """These trials' labels for a decoder. Unordered classes go as text, not as a scale."""
         values = self.values[rows]
         return values.astype(np.int64).astype(str) if self.kind == "classes" else values
 
     def can_train(self, rows: IntArray) -> bool:
         if len(rows) < _FEWEST_TRIALS:
             return False
-        commonest = np.unique(self.values[rows], return_counts=True)[1].max()
-        return bool(len(rows) - commonest >= _FEWEST_RARE)
+        _, counts = np.unique(self.values[rows], return_counts=True)
+        return bool(len(rows) - counts.max() >= _FEWEST_RARE)
 
 
 def read_labels(trials: pd.DataFrame, column: str) -> Labels:
@@ -73,6 +73,10 @@ def read_labels(trials: pd.DataFrame, column: str) -> Labels:
     target = as_target(cells[known].to_numpy())
     values = np.full(len(trials), np.nan)
     values[known] = target.values
-    if len(target.levels) == 2:
-        return Labels(column, "binary", target.levels, values)
-    return Labels(column, "scale" if is_scale(target.levels) else "classes", target.levels, values)
+    return Labels(column, _kind(target.levels), target.levels, values)
+
+
+def _kind(levels: Array) -> Kind:
+    if len(levels) == 2:
+        return "binary"
+    return "scale" if is_scale(levels) else "classes"

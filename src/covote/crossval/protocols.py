@@ -1,6 +1,9 @@
 """Which trials train and which test. Splits look at no label and at no EEG.
 
 Under every protocol a fold is trained on nobody's trials of the items that it tests.
+
+Whatever is fitted on a decoder's output, such as a calibration, needs outputs for the training
+trials that are held out as well. So each fold's training trials are split again, into inner folds.
 """
 
 from collections.abc import Iterator
@@ -13,18 +16,19 @@ import pandas as pd
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.crossval.settings import DecodeSettings
 from covote.errors import Unavailable
-from covote.trials.items import assign_folds, elapsed, group_codes, team_trials
+from covote.trials.items import assign_folds, elapsed, group_codes, pair_codes, team_trials
 from covote.trials.order import chronological
 
-_MOST_SINGLY = 20  # people, sessions or tasks; more are left out in groups
-_GROUPS = 10
+_MOST_SINGLY = 20  # people, sessions or tasks that are left out one by one
+_GROUPS = 10  # in which more than that are left out
 _INNER_FOLDS = 4
+_CROSS_INNER_FOLDS = 2  # under the cross- protocols, which have many folds and large fits
 _POOLED_FOLDS = 5
 
 
 @dataclass(frozen=True)
 class Split:
-    """`inner` splits each fold's training rows again, for whatever is fitted on decoder output."""
+    """The folds of one protocol."""
 
     folds: IntArray  # (trials,): the fold that tests a trial, or -1
     inner: IntArray  # (folds, trials): a training row's inner fold; -1 for the other rows
@@ -35,51 +39,72 @@ class Split:
 
     @property
     def training(self) -> BoolArray:
+        """(folds, trials): the rows that each fold trains on."""
         return self.inner >= 0
+
+
+class Scored(NamedTuple):
+    fold: int
+    rows: BoolArray  # (trials,): that fold's test rows, or the rows of one of its inner folds
 
 
 class Round(NamedTuple):
     """One set of training rows, and the rows that it scores for each fold."""
 
-    train: BoolArray
-    scored: list[tuple[int, BoolArray]]
+    train: BoolArray  # (trials,)
+    scored: list[Scored]
 
 
 def make_split(
     trials: pd.DataFrame, protocol: str, settings: DecodeSettings, pseudo: bool, has_eeg: BoolArray
 ) -> Split:
-    by_position = pseudo and "item" not in trials  # teammates' trials meet in the order of the rows
+    """The folds of a protocol. With `pseudo`, teammates need not have seen the same items."""
+    by_position = pseudo and "item" not in trials  # team trials then follow the order of the rows
     order = np.arange(len(trials)) if by_position else chronological(trials)
     split = _split_in_order(trials.iloc[order], protocol, settings, pseudo, has_eeg[order])
     back = np.argsort(order)
-    spare = None if split.spare is None else split.spare[:, back]
-    item_folds = None if split.item_folds is None else split.item_folds[back]
     return Split(
-        split.folds[back],
-        split.inner[:, back],
-        split.scope[back],
-        split.personal,
-        spare,
-        item_folds,
+        folds=split.folds[back],
+        inner=split.inner[:, back],
+        scope=split.scope[back],
+        personal=split.personal,
+        spare=None if split.spare is None else split.spare[:, back],
+        item_folds=None if split.item_folds is None else split.item_folds[back],
     )
 
 
 def _split_in_order(
     trials: pd.DataFrame, protocol: str, settings: DecodeSettings, pseudo: bool, has_eeg: BoolArray
 ) -> Split:
-    own = group_codes(trials, "person", "task")
     if protocol == "within-person":
         return _within_person(trials, settings.folds, pseudo)
     if protocol == "temporal":
-        late = elapsed(own) >= 1 - settings.test_share
-        inner = np.where(late, -1, _runs(own * 2 + late))
-        split = Split(np.where(late, 0, -1), inner[None], own, personal=True)
-        return _hold_out_items(split, trials, settings.folds, pseudo)
-    role = protocol.removeprefix("cross-")
-    folds = _left_out(trials, role, has_eeg)
-    scopes = {"session": own, "person": group_codes(trials, "task"), "task": np.zeros_like(own)}
-    split = Split(folds, _inner_folds(folds, own, 2), scopes[role], personal=role == "session")
+        split = _temporal(trials, settings.test_share)
+    else:
+        split = _across(trials, protocol.removeprefix("cross-"), has_eeg)
     return _hold_out_items(split, trials, settings.folds, pseudo)
+
+
+def _temporal(trials: pd.DataFrame, test_share: float) -> Split:
+    """One fold, which tests the later trials of each person and task."""
+    person_task = group_codes(trials, "person", "task")
+    late = elapsed(person_task) >= 1 - test_share
+    runs = _runs(pair_codes(person_task, late.astype(np.int64)), _INNER_FOLDS)
+    inner = np.where(late, -1, runs)
+    return Split(np.where(late, 0, -1), inner[None], person_task, personal=True)
+
+
+def _across(trials: pd.DataFrame, role: str, has_eeg: BoolArray) -> Split:
+    """Each fold leaves out a session, a person or a task."""
+    person_task = group_codes(trials, "person", "task")
+    folds = _left_out(trials, role, has_eeg)
+    inner = _inner_folds(folds, person_task, _CROSS_INNER_FOLDS)
+    scopes = {
+        "session": person_task,
+        "person": group_codes(trials, "task"),
+        "task": np.zeros_like(person_task),
+    }
+    return Split(folds, inner, scopes[role], personal=role == "session")
 
 
 def pooled_split(trials: pd.DataFrame, has_eeg: BoolArray) -> Split:
@@ -88,7 +113,8 @@ def pooled_split(trials: pd.DataFrame, has_eeg: BoolArray) -> Split:
         folds = _runs(group_codes(trials, "person", "task"), _POOLED_FOLDS)
     else:
         folds = _left_out(trials, "person", has_eeg) % _POOLED_FOLDS
-    inner = np.where(folds == np.arange(folds.max() + 1)[:, None], -1, 0)
+    tested = folds == np.arange(folds.max() + 1)[:, None]
+    inner = np.where(tested, -1, 0)
     split = Split(folds, inner, np.zeros_like(folds), personal=False)
     return _hold_out_items(split, trials, _POOLED_FOLDS, pseudo=False)
 
@@ -98,39 +124,49 @@ def _within_person(trials: pd.DataFrame, n_folds: int, pseudo: bool) -> Split:
 
     A model that is trained on a trial's neighbours in time can tell its label from slow drift.
     """
-    own = group_codes(trials, "person", "task")
+    person_task = group_codes(trials, "person", "task")
     item_folds = assign_folds(trials, n_folds, pseudo)
     if item_folds.min() == item_folds.max():
         raise Unavailable("The protocol within-person needs at least two different items.")
-    if not _are_scattered(item_folds, own):
-        return Split(item_folds, _inner_folds(item_folds, own, _INNER_FOLDS), own, personal=True)
-    runs = _runs(own, n_folds)
-    by_time = Split(runs, _inner_folds(runs, own, _INNER_FOLDS), own, personal=True)
-    split = _crossed(by_time, item_folds)
-    # With the other items of the tested run, each inner fit is some other fold's outer fit.
-    first = np.unique(split.folds, return_index=True)[1]
-    spare = (runs == runs[first, None]) & (item_folds != item_folds[first, None])
-    return replace(split, spare=spare)
+    if not _are_scattered(item_folds, person_task):
+        inner = _inner_folds(item_folds, person_task, _INNER_FOLDS)
+        return Split(item_folds, inner, person_task, personal=True)
+    runs = _runs(person_task, n_folds)
+    inner = _inner_folds(runs, person_task, _INNER_FOLDS)
+    split = _crossed(Split(runs, inner, person_task, personal=True), item_folds)
+    # If inner fits also train on the other items of the tested run, each of them is some other
+    # fold's outer fit, and costs nothing more.
+    _, first_tested = np.unique(split.folds, return_index=True)
+    in_tested_run = runs == runs[first_tested, None]
+    of_other_items = item_folds != item_folds[first_tested, None]
+    return replace(split, spare=in_tested_run & of_other_items)
 
 
-def _are_scattered(folds: IntArray, own: IntArray) -> bool:
+def _are_scattered(folds: IntArray, person_task: IntArray) -> bool:
     """Whether people's trials come back to each fold more than once, on average."""
-    order = np.argsort(own, kind="stable")
-    same_person = np.diff(own[order]) == 0
+    order = np.argsort(person_task, kind="stable")
+    same_person = np.diff(person_task[order]) == 0
     changes = np.sum(same_person & (np.diff(folds[order]) != 0))
-    return bool(changes / (own.max() + 1) > 2 * folds.max())
+    changes_per_person = changes / (person_task.max() + 1)
+    return bool(changes_per_person > 2 * folds.max())
 
 
 def _hold_out_items(split: Split, trials: pd.DataFrame, n_folds: int, pseudo: bool) -> Split:
-    """Take each fold's items out of its training rows, by the way that loses fewer of those."""
+    """Take each fold's items out of its training rows, by the way that loses fewer of those.
+
+    One way drops the training trials of the tested items. Where everyone saw the same items, that
+    would leave none. The other way crosses the folds with folds of items, and loses 1 / `n_folds`.
+    """
     if "item" in trials:
         item = group_codes(trials, "item")
     elif pseudo:
-        item = team_trials(trials, pseudo)[1]
+        _, item = team_trials(trials, pseudo)
     else:
         return split
-    tested = np.array([np.isin(item, item[split.folds == f]) for f in range(len(split.inner))])
-    shared = tested & split.training
+    of_tested_items = np.array(
+        [np.isin(item, item[split.folds == fold]) for fold in range(len(split.inner))]
+    )
+    shared = of_tested_items & split.training
     if (shared.sum(axis=1) * n_folds <= split.training.sum(axis=1)).all():
         return replace(split, inner=np.where(shared, -1, split.inner))
     item_folds = assign_folds(trials, n_folds, pseudo)
@@ -144,15 +180,18 @@ def _crossed(split: Split, item_folds: IntArray) -> Split:
     pairs, pair_of_trial = np.unique(pairs, axis=0, return_inverse=True)
     folds = np.full(len(tested), -1)
     folds[tested] = pair_of_trial.ravel()
-    inner = np.where(item_folds == pairs[:, 1:], -1, split.inner[pairs[:, 0]])
+    old_fold, item_fold = pairs.T
+    inner = np.where(item_folds == item_fold[:, None], -1, split.inner[old_fold])
     return replace(split, folds=folds, inner=inner)
 
 
-def _runs(groups: IntArray, n_runs: int = _INNER_FOLDS) -> IntArray:
+def _runs(groups: IntArray, n_runs: int) -> IntArray:
+    """Each row's run, when each group is cut in order into equal runs."""
     return (elapsed(groups) * n_runs).astype(np.int64)
 
 
 def _left_out(trials: pd.DataFrame, role: str, has_eeg: BoolArray) -> IntArray:
+    """Each trial's fold, which it shares with all trials of its person, session or task."""
     codes = group_codes(trials, role)
     recorded = np.unique(codes[has_eeg])
     if len(recorded) < 2:
@@ -160,47 +199,56 @@ def _left_out(trials: pd.DataFrame, role: str, has_eeg: BoolArray) -> IntArray:
             f"The protocol cross-{role} needs EEG with two values of {role} or more.",
             f"Give the role through a column, or through {{{role}}} in the paths.",
         )
-    # Those without EEG, such as agents, join a fold so that they get their weights too.
     n_folds = len(recorded) if len(recorded) <= _MOST_SINGLY else _GROUPS
+    # Those without EEG, such as agents, join a fold so that they get their weights too.
     order = np.concatenate([recorded, np.setdiff1d(codes, recorded)])
     return np.argsort(order)[codes] % n_folds
 
 
-def _inner_folds(folds: IntArray, own: IntArray, n_inner: int) -> IntArray:
-    """The other folds, in up to `n_inner` groups; runs of trials if only one other is left."""
+def _inner_folds(folds: IntArray, person_task: IntArray, n_inner: int) -> IntArray:
+    """`Split.inner`: the other folds in up to `n_inner` groups, or runs if only one is left."""
     n_folds = folds.max() + 1
+    n_others = n_folds - 1
     inner = np.empty((n_folds, len(folds)), dtype=np.int8)
     for fold in range(n_folds):
-        if n_folds == 2:
-            inner[fold] = _runs(own * 2 + folds)
+        if n_others == 1:
+            inner[fold] = _runs(pair_codes(person_task, folds), _INNER_FOLDS)
         else:
-            inner[fold] = (folds - (folds > fold)) * min(n_inner, n_folds - 1) // (n_folds - 1)
+            place_among_others = np.where(folds > fold, folds - 1, folds)
+            inner[fold] = place_among_others * min(n_inner, n_others) // n_others
         inner[fold, folds == fold] = -1
     return inner
 
 
 def rounds(split: Split, nested: bool) -> list[Round]:
-    """Rounds with the same training rows are one: five nested folds need 15 fits, not 25."""
+    """A round for each fold and, if `nested`, for each of its inner folds.
+
+    Rounds with the same training rows are one: five nested folds need 15 fits, not 25.
+    """
     merged: dict[bytes, Round] = {}
-    for fold, train, scored in _rounds(split, nested):
-        merged.setdefault(np.packbits(train).tobytes(), Round(train, [])).scored.append(
-            (fold, scored)
-        )
+    for train, scored in _unmerged_rounds(split, nested):
+        key = np.packbits(train).tobytes()
+        if key not in merged:
+            merged[key] = Round(train, [])
+        merged[key].scored.append(scored)
     return list(merged.values())
 
 
-def _rounds(split: Split, nested: bool) -> Iterator[tuple[int, BoolArray, BoolArray]]:
-    for fold, inner in enumerate(split.inner):
-        yield fold, inner >= 0, split.folds == fold
-        allowed = inner >= 0 if split.spare is None else (inner >= 0) | split.spare[fold]
-        for held_out in range(inner.max() + 1 if nested else 0):
-            train, scored = allowed & (inner != held_out), inner == held_out
+def _unmerged_rounds(split: Split, nested: bool) -> Iterator[tuple[BoolArray, Scored]]:
+    for fold, training in enumerate(split.training):
+        yield training, Scored(fold, split.folds == fold)
+        if not nested:
+            continue
+        allowed = training if split.spare is None else training | split.spare[fold]
+        for inner_fold in range(split.inner[fold].max() + 1):
+            held_out = split.inner[fold] == inner_fold
+            train = allowed & ~held_out
             if split.item_folds is None:
-                yield fold, train, scored
+                yield train, Scored(fold, held_out)
                 continue
-            for items in np.unique(split.item_folds[scored]):
-                of_items = split.item_folds == items
-                yield fold, train & ~of_items, scored & of_items
+            for item_fold in np.unique(split.item_folds[held_out]):
+                of_items = split.item_folds == item_fold
+                yield train & ~of_items, Scored(fold, held_out & of_items)
 
 
 def overlapping(spans: FloatArray, held_out: BoolArray) -> BoolArray:
@@ -208,9 +256,12 @@ def overlapping(spans: FloatArray, held_out: BoolArray) -> BoolArray:
 
     `spans` is (trials, 2): start and end on a clock on which recordings follow one another.
     """
-    others = spans[held_out & ~np.isnan(spans[:, 0])]
+    starts, ends = spans.T
+    others = np.flatnonzero(held_out & ~np.isnan(starts))
     if not len(others):
         return np.zeros(len(spans), dtype=bool)
-    others = others[np.argsort(others[:, 0])]
-    before = np.searchsorted(others[:, 0], spans[:, 1]) - 1
-    return (before >= 0) & (np.maximum.accumulate(others[:, 1])[before] > spans[:, 0])
+    others = others[np.argsort(starts[others])]
+    # Of the held-out epochs that start before a trial ends, one must end after the trial starts.
+    last_started = np.searchsorted(starts[others], ends) - 1
+    latest_end = np.maximum.accumulate(ends[others])[last_started]
+    return (last_started >= 0) & (latest_end > starts)

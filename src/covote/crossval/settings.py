@@ -1,5 +1,6 @@
 """The `[decode]` section of a study file."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
@@ -11,10 +12,11 @@ from covote.settings import Interval, Many, Settings
 
 PROTOCOLS = ("within-person", "temporal", "cross-session", "cross-person", "cross-task")
 CONTROLS = ("choice", "truth", "difficulty", "rt", "eyes", "feedback", "rating", "drift")
-_LONGEST_WINDOW = 30
+_LONGEST_WINDOW = 30  # seconds
 
 
-def _known(names: list[str], known: Any, noun: str) -> list[str]:
+def _known(names: list[str], known: Collection[str], noun: str) -> list[str]:
+    """The names without repeats, or an error for the first that is unknown."""
     for name in names:
         if name not in known:
             raise ValueError(f"'{name}' is not {noun}. {did_you_mean(name, known)}")

@@ -1,4 +1,9 @@
-"""Join a decoder's cues into one estimate, by a regression on held-out cues."""
+"""Join a decoder's scores into one estimate, by a regression on held-out scores.
+
+A stack is that regression's coefficients: a slope for each score, and then the intercept.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -6,38 +11,57 @@ from scipy.special import expit
 
 from covote.arrays import FloatArray
 
-# Per SD of a cue: one that shows no skill in a few training trials still ranks the test trials.
-_WEAKEST = {True: 0.2, False: 0.02}
-_TOWARD_EQUAL = {True: 25.0, False: 150.0}
-_TOWARD_ZERO = 1.0
+
+class _Prior(NamedTuple):
+    # Of all slopes together, per SD of a score. So scores that show no skill in a few training
+    # trials still rank the test trials.
+    least_slope: float
+    toward_equal: float  # the penalty on differences between the slopes
 
 
-def fit_stack(cues: FloatArray, wanted: FloatArray, logistic: bool) -> FloatArray:
-    """Positive slopes for (trials, cues), drawn toward equal, and the intercept last."""
-    usable = np.isfinite(cues).all(axis=1) & np.isfinite(wanted)
-    cues, wanted, size = cues[usable], wanted[usable], cues.shape[1]
-    if len(wanted) < 2:
-        return np.append(np.full(size, 1 / size), 0.0)
-    spread = np.where(cues.std(axis=0) > 1e-12, cues.std(axis=0), np.inf)
-    unit = 1.0 if logistic or wanted.std() < 1e-12 else wanted.std()
-    design = np.column_stack([cues / spread, np.ones(len(cues))])
-    penalty = np.diag(np.append(np.full(size, _TOWARD_ZERO), 0.01))
-    penalty[:size, :size] += _TOWARD_EQUAL[logistic] * (np.eye(size) - 1 / size)
+_LOGISTIC = _Prior(least_slope=0.2, toward_equal=25.0)
+_LINEAR = _Prior(least_slope=0.02, toward_equal=150.0)
+_SLOPE_PENALTY = 1.0
+_INTERCEPT_PENALTY = 0.01
 
-    def loss(weights: FloatArray) -> tuple[float, FloatArray]:
-        line = design @ weights
+
+def fit_stack(scores: FloatArray, values: FloatArray, logistic: bool) -> FloatArray:
+    """The stack that predicts `values` from (trials, scores), with positive and similar slopes.
+
+    With `logistic`, the values are 0 and 1, and the stack gives log odds. Trials with a NaN are
+    left out.
+    """
+    complete = np.isfinite(scores).all(axis=1) & np.isfinite(values)
+    scores = scores[complete]
+    values = values[complete]
+    n_scores = scores.shape[1]
+    plain_mean = np.append(np.full(n_scores, 1 / n_scores), 0.0)
+    if len(values) < 2:
+        return plain_mean
+
+    # The penalties are meant for scores and values in SDs. A constant score gets no slope.
+    score_sd = np.where(scores.std(axis=0) > 1e-12, scores.std(axis=0), np.inf)
+    value_sd = 1.0 if logistic or values.std() < 1e-12 else values.std()
+    design = np.column_stack([scores / score_sd, np.ones(len(scores))])
+    prior = _LOGISTIC if logistic else _LINEAR
+    penalty = np.diag(np.append(np.full(n_scores, _SLOPE_PENALTY), _INTERCEPT_PENALTY))
+    penalty[:n_scores, :n_scores] += prior.toward_equal * (np.eye(n_scores) - 1 / n_scores)
+
+    def loss_and_gradient(stack: FloatArray) -> tuple[float, FloatArray]:
+        predicted = design @ stack
         if logistic:
-            misfit, residual = np.sum(np.logaddexp(0, line) - wanted * line), expit(line) - wanted
+            residuals = expit(predicted) - values
+            misfit = np.sum(np.logaddexp(0, predicted) - values * predicted)
         else:
-            residual = line - wanted / unit
-            misfit = residual @ residual / 2
-        return misfit + weights @ penalty @ weights / 2, residual @ design + penalty @ weights
+            residuals = predicted - values / value_sd
+            misfit = residuals @ residuals / 2
+        return misfit + stack @ penalty @ stack / 2, residuals @ design + penalty @ stack
 
-    bounds = [(_WEAKEST[logistic] / size, None)] * size + [(None, None)]
-    start = np.append(np.full(size, 1 / size), 0.0)
-    weights = minimize(loss, start, jac=True, bounds=bounds, method="L-BFGS-B").x
-    return weights * unit / np.append(spread, 1.0)
+    bounds = [(prior.least_slope / n_scores, None)] * n_scores + [(None, None)]
+    stack = minimize(loss_and_gradient, plain_mean, jac=True, bounds=bounds, method="L-BFGS-B").x
+    return stack * value_sd / np.append(score_sd, 1.0)
 
 
-def stacked(stack: FloatArray, cues: FloatArray) -> FloatArray:
-    return cues @ stack[:-1] + stack[-1]
+def stacked(stack: FloatArray, scores: FloatArray) -> FloatArray:
+    """One number per trial, from (trials, scores)."""
+    return scores @ stack[:-1] + stack[-1]

@@ -8,7 +8,7 @@ import pandas as pd
 from covote.arrays import FloatArray
 from covote.stats.over_people import t_reach
 
-_SIGNED = ("correlation", "confidence_delta", "calibration_offset")
+_SIGNED = ("correlation", "confidence_delta", "calibration_offset")  # these can be negative
 
 
 def mean_over_people(values: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -16,17 +16,20 @@ def mean_over_people(values: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
     A person's tasks are averaged first.
     """
-    each = values.groupby([*keys, "person"], sort=False)["value"].mean()
-    table = each.groupby(keys, sort=False).agg(["mean", "sem", "count"]).reset_index()
-    half = t_reach(table["sem"], table["count"])
-    low = np.maximum(table["mean"] - half, np.where(table["metric"].isin(_SIGNED), -1, 0))
-    high = np.minimum(table["mean"] + half, np.where(table["metric"] == "mae", np.inf, 1))
+    per_person = values.groupby([*keys, "person"], sort=False)["value"].mean()
+    table = per_person.groupby(keys, sort=False).agg(["mean", "sem", "count"]).reset_index()
+    half_width = t_reach(table["sem"], table["count"])
+    least_possible = np.where(table["metric"].isin(_SIGNED), -1, 0)
+    most_possible = np.where(table["metric"] == "mae", np.inf, 1)
+    low = np.maximum(table["mean"] - half_width, least_possible)
+    high = np.minimum(table["mean"] + half_width, most_possible)
     return table[[*keys, "mean"]].assign(low=low, high=high, people=table["count"])
 
 
 def holm(p: FloatArray) -> FloatArray:
-    """p values corrected for their number (Holm, 1979)."""
-    order, corrected = np.argsort(p), np.empty(len(p))
+    """p values corrected for their number (Holm, 1979). SciPy does not have this correction."""
+    order = np.argsort(p)
+    corrected = np.empty(len(p))
     corrected[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
     return np.minimum(corrected, 1)
 
@@ -34,25 +37,29 @@ def holm(p: FloatArray) -> FloatArray:
 def compare_decoders(decoding: pd.DataFrame, metrics: list[str]) -> pd.DataFrame:
     """Wilcoxon signed-rank tests across people, Holm-corrected within a protocol and metric."""
     columns = ["protocol", "metric", "decoder", "against", "people", "difference", "p"]
-    families = [pd.DataFrame(columns=[*columns, "p_corrected"])]
+    families = []
     chosen = decoding[decoding["metric"].isin(metrics)]
     for (protocol, metric), family in chosen.groupby(["protocol", "metric"], sort=False):
-        wide = family.pivot_table("value", ["person", "task"], "decoder", sort=False)
+        by_decoder = family.pivot_table("value", ["person", "task"], "decoder", sort=False)
         rows = []
-        for first, second in combinations(wide.columns, 2):
-            gaps = (wide[first] - wide[second]).dropna().groupby("person").mean().to_numpy()
-            if len(gaps) > 1:
-                rows.append(
-                    (protocol, metric, first, second, len(gaps), gaps.mean(), _wilcoxon(gaps))
-                )
+        for first, second in combinations(by_decoder.columns, 2):
+            per_task = (by_decoder[first] - by_decoder[second]).dropna()
+            differences = per_task.groupby("person").mean().to_numpy()
+            people = len(differences)
+            if people > 1:
+                p = _wilcoxon(differences)
+                rows.append((protocol, metric, first, second, people, differences.mean(), p))
         if rows:
             tests = pd.DataFrame(rows, columns=columns)
             families.append(tests.assign(p_corrected=holm(tests["p"].to_numpy())))
-    return pd.concat(families[1:] or families, ignore_index=True)
+    if not families:
+        return pd.DataFrame(columns=[*columns, "p_corrected"])
+    return pd.concat(families, ignore_index=True)
 
 
-def _wilcoxon(gaps: FloatArray) -> float:
-    from scipy.stats import wilcoxon
+def _wilcoxon(differences: FloatArray) -> float:
+    """The two-sided p value. Differences that are only rounding count as none."""
+    from scipy.stats import wilcoxon  # slow to import, and runs without EEG never get here
 
-    gaps = gaps[np.abs(gaps) > 1e-12]
-    return float(wilcoxon(gaps).pvalue) if len(gaps) else 1.0
+    differences = differences[np.abs(differences) > 1e-12]
+    return float(wilcoxon(differences).pvalue) if len(differences) else 1.0

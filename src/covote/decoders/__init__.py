@@ -1,8 +1,11 @@
 """Decoders: scikit-learn classifiers that take MNE Epochs or arrays.
 
-`__init__.pyi` lists the public names. Each is imported on first use.
+The public names are `make_decoder` and the classes that `catalogue.py` lists. Each is imported on
+first use. `base.py` says how to add one.
 """
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+from covote.decoders.catalogue import names_by_module as _names_by_module
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submod_attrs=_names_by_module())

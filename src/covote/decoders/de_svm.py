@@ -12,12 +12,42 @@ from covote.decoders.targets import Target
 
 
 class DeSvm(SvmDecoder):
-    """An RBF SVM on each channel's and band's entropy, averaged over the trial and z-scored.
+    """An RBF support vector machine on differential entropy: the baseline of Liu et al. (2021).
+
+    The features are each channel's entropy in five bands from 1 to 50 Hz, averaged over the trial
+    and z-scored. So it reads band power, and sees little of an effect that lies in the ERP. It
+    needs waveforms of 0.5 s or more.
+
+    A study file calls it ``de-svm``, and gives it 0.3 to 50 Hz at 200 Hz, from 0 to 1.5 s after the
+    stimulus.
 
     Parameters
     ----------
-    C
-        The penalty on margin violations. Each level weighs the same in all.
+    C : float, default 1.0
+        The penalty on margin violations. Trials are weighted so that a rare level counts as much as
+        the rest.
+
+    Attributes
+    ----------
+    classes_, shares_ : numpy.ndarray of shape (levels,)
+        The levels of the target, sorted, and the share of the training trials that each had.
+    layout_ : Layout
+        The ``channels``, ``rate`` (Hz) and ``windows`` of the training trials.
+    n_features_in_ : int
+        The number of channels.
+    weights_ : dict of numpy.ndarray
+        The features' scaling, the support vectors, and the terms of Platt scaling.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from covote.decoders import DeSvm
+    >>> correct = np.arange(60) % 3 > 0
+    >>> epochs = np.random.default_rng(0).normal(size=(60, 4, 200))
+    >>> epochs[~correct, 0] *= 5  # errors bring more power
+    >>> decoder = DeSvm().fit(epochs[:45], correct[:45])
+    >>> decoder.score(epochs[45:], correct[45:])
+    1.0
     """
 
     name = "de-svm"
@@ -43,6 +73,7 @@ class DeSvm(SvmDecoder):
 
 
 def _as_entropy(samples: Samples) -> Samples:
+    """The same trials with entropies for data: (trials, channels, bands)."""
     return replace(samples, data=entropy.differential_entropy(samples).mean(axis=1))
 
 

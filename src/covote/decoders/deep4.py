@@ -3,27 +3,63 @@
 from typing import TYPE_CHECKING
 
 from covote import notes
-from covote.arrays import FloatArray
-from covote.decoders.base import Weights
-from covote.decoders.parts.network import Network, Tensors, dropout, glorot
-from covote.decoders.samples import Layout, Samples
-from covote.decoders.targets import Target
+from covote.decoders.parts.network import NetworkDecoder
+from covote.decoders.samples import Layout
 from covote.errors import Unavailable
 
 if TYPE_CHECKING:
-    from torch import Tensor
+    from covote.decoders.networks.deep4 import Deep4Network
 
-_FILTERS = (25, 50, 100, 200)
-_LENGTH, _POOL, _STRIDE = 10, 3, 2  # samples
-_SHORTEST = (_LENGTH - 1 + _POOL - _STRIDE) * (_STRIDE ** len(_FILTERS) - 1) + _STRIDE ** len(
-    _FILTERS
-)
+FILTERS = (25, 50, 100, 200)  # in each block
+KERNEL = 10  # samples, as are the next two
+POOL = 3
+STRIDE = 2
 
 
-class Deep4(Network):
-    """Four blocks of convolution, batch norm, ELU and max-pooling, with dropout between them."""
+class Deep4(NetworkDecoder):
+    """The deep ConvNet of Schirrmeister et al. (2017), as Völker et al. (2018) used it for errors.
+
+    It has four blocks of convolution, batch norm, ELU and max-pooling, with dropout between them.
+    It needs PyTorch, and waveforms of 166 samples or more. On a CPU it is the slowest decoder.
+
+    A study file calls it ``deep4``, and gives it standardised EEG at 250 Hz with an average
+    reference, from -0.5 to 1 s around the response. ``fit`` standardises nothing.
+
+    Parameters
+    ----------
+    learning_rate : float, default 0.001
+        The step size of Adam.
+    max_epochs : int, default 100
+        Passes over the training trials, at most.
+    patience : int, default 10
+        Training stops after so many passes without a lower loss on the last fifth of each level's
+        trials, which are kept for validation. The best pass gives the weights.
+    random_state : int, default 0
+        The seed. PyTorch's own generators are left as they were.
+
+    Attributes
+    ----------
+    classes_, shares_ : numpy.ndarray of shape (levels,)
+        The levels of the target, sorted, and the share of the training trials that each had.
+    layout_ : Layout
+        The ``channels``, ``rate`` (Hz) and ``windows`` of the training trials.
+    n_features_in_ : int
+        The number of channels.
+    weights_ : dict of numpy.ndarray
+        The network's tensors, under names that start with ``net.``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from covote.decoders import Deep4
+    >>> epochs = np.random.default_rng(0).normal(size=(20, 2, 166))
+    >>> decoder = Deep4(max_epochs=1).fit(epochs, np.arange(20) % 2)
+    >>> decoder.predict_proba(epochs[:3]).shape
+    (3, 2)
+    """
 
     name = "deep4"
+    description = "Völker et al., 2018"
     preprocessing = {"reference": "average", "rate": 250.0, "standardise": True}
     windows = {"response": (-0.5, 1.0)}
     takes_features = False
@@ -42,60 +78,27 @@ class Deep4(Network):
 
     def _check(self, layout: Layout, has_rt: bool) -> None:
         super()._check(layout, has_rt)
-        if layout.shape[1] < _SHORTEST:
+        shortest = _shortest_epoch()
+        if layout.shape[1] < shortest:
             raise Unavailable(
-                f"The decoder deep4 needs epochs of at least {_SHORTEST} samples "
-                f"({_SHORTEST / layout.rate:.3g} s at {layout.rate:g} Hz), not {layout.shape[1]}.",
+                f"The decoder deep4 needs epochs of at least {shortest} samples "
+                f"({shortest / layout.rate:.3g} s at {layout.rate:g} Hz), not {layout.shape[1]}.",
                 "Lengthen decode.windows.",
             )
         if len(layout.windows) > 1:
             notes.say("The decoder deep4 reads the windows end to end, as one epoch.")
 
-    def _learn_inputs(self, samples: Samples, target: Target) -> tuple[Weights, FloatArray]:
-        return {}, samples.data
+    def _network(self, shape: tuple[int, ...], n_levels: int) -> "Deep4Network":
+        from covote.decoders.networks.deep4 import Deep4Network
 
-    def _inputs(self, weights: Weights, samples: Samples) -> FloatArray:
-        return samples.data
+        n_channels, n_times = shape
+        return Deep4Network(n_channels, n_times, n_levels)
 
-    def _initial(self, shape: tuple[int, ...], n_levels: int) -> Tensors:
-        import torch
 
-        n_channels, length = shape
-        first = _FILTERS[0]
-        tensors = {"temporal": glorot(first, _LENGTH), "spatial": glorot(first, first, n_channels)}
-        for block, size in enumerate(_FILTERS):
-            if block:
-                tensors[f"{block}.kernel"] = glorot(size, _FILTERS[block - 1], _LENGTH)
-            tensors[f"{block}.mean"] = torch.zeros(size)
-            tensors[f"{block}.variance"] = torch.ones(size)
-            tensors[f"{block}.gain"] = torch.ones(size, requires_grad=True)
-            tensors[f"{block}.shift"] = torch.zeros(size, requires_grad=True)
-            length = (length - _LENGTH + 1 - _POOL) // _STRIDE + 1
-        return tensors | {
-            "batches": torch.zeros(1),
-            "output.weight": torch.zeros(n_levels, _FILTERS[-1], length, requires_grad=True),
-            "output.bias": torch.zeros(n_levels, requires_grad=True),
-        }
-
-    def _logits(self, tensors: Tensors, inputs: "Tensor", training: bool) -> "Tensor":
-        import torch
-        from torch.nn import functional as layers
-
-        # A plain mean over the first batches, so that the statistics soon forget their start.
-        momentum = max(0.1, 1 / float(tensors["batches"].add_(1))) if training else 0.0
-        # Nothing lies between the temporal and the spatial filters, so they are one convolution.
-        kernel = torch.einsum("fgc,gk->fck", tensors["spatial"], tensors["temporal"])
-        # As images one row high with the channels last, which a CPU pools many times faster.
-        maps = inputs[:, :, None].contiguous(memory_format=torch.channels_last)
-        for block in range(len(_FILTERS)):
-            if block:
-                kernel = tensors[f"{block}.kernel"]
-                maps = dropout(maps.permute(0, 2, 3, 1), training).permute(0, 3, 1, 2)
-            mean, variance, gain, shift = (
-                tensors[f"{block}.{name}"] for name in ("mean", "variance", "gain", "shift")
-            )
-            maps = layers.conv2d(maps, kernel[:, :, None])
-            maps = layers.batch_norm(maps, mean, variance, gain, shift, training, momentum)
-            # ELU only rises, so pooling before it gives the same for half the work.
-            maps = layers.elu(layers.max_pool2d(maps, (1, _POOL), (1, _STRIDE)))
-        return maps.flatten(1) @ tensors["output.weight"].flatten(1).T + tensors["output.bias"]
+def _shortest_epoch() -> int:
+    """The samples that it takes for one to be left after the last block."""
+    length = 1
+    for _ in FILTERS:
+        before_pooling = (length - 1) * STRIDE + POOL
+        length = before_pooling + KERNEL - 1
+    return length

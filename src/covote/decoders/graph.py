@@ -1,47 +1,88 @@
 """`sgc` and `asgc`: graph convolution over the channels' entropies (Liu et al., 2021)."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from covote import notes
 from covote.arrays import FloatArray
-from covote.decoders.base import Weights, part
+from covote.decoders.base import Weights
 from covote.decoders.parts import entropy
-from covote.decoders.parts.network import Network, Tensors, as_tensor, glorot
-from covote.decoders.parts.preparation import check_counts, check_positive, learn_scaling
+from covote.decoders.parts.checks import check_counts, check_positive
+from covote.decoders.parts.network import NetworkDecoder
+from covote.decoders.parts.preparation import learn_scaling
 from covote.decoders.samples import Layout, Samples
 from covote.decoders.targets import Target, is_scale
 from covote.eeg.channels import positions
 from covote.errors import count
 
 if TYPE_CHECKING:
-    from torch import Tensor
-
-_WEAKEST_LINK = 0.01  # a link that started at zero would get no gradient
+    from covote.decoders.networks.graph import GraphNetwork
 
 
-class Sgc(Network):
-    """Simple graph convolution with a learned adjacency: the paper's equations 1 and 2.
+class Sgc(NetworkDecoder):
+    """Simple graph convolution over the channels: equations 1 and 2 of Liu et al. (2021).
+
+    Each channel's differential entropy in five bands from 1 to 50 Hz spreads over a graph of the
+    channels. Its links start from the electrodes' distances, and are learned. It reads band power,
+    and sees little of an effect that lies in the ERP. It needs PyTorch, and waveforms of 0.5 s or
+    more.
+
+    A study file calls it ``sgc``, and gives it 0.3 to 50 Hz at 200 Hz, from 0 to 1.5 s after the
+    stimulus.
 
     Parameters
     ----------
-    soft_target
-        Whether a rating is learned as a Gaussian over the levels. Other targets have no neighbours.
-    sigma
+    soft_target : bool, default True
+        Whether a rating is learned as a Gaussian over the levels. Other targets are not affected.
+    sigma : float, default 0.75
         That Gaussian's SD, in levels.
-    hops, hidden
-        The paper's K and h.
-    sparsity
-        The weight of the L1 penalty on the adjacency.
+    hops : int, default 2
+        Over how many links the entropies spread: the paper's K.
+    hidden : int, default 16
+        The size of each channel's projection: the paper's h.
+    sparsity : float, default 0.001
+        The weight of the L1 penalty on the links.
+    learning_rate : float, default 0.005
+        The step size of Adam.
+    max_epochs : int, default 200
+        Passes over the training trials, at most.
+    patience : int, default 10
+        Training stops after so many passes without a lower loss on the last fifth of each level's
+        trials, which are kept for validation. The best pass gives the weights.
+    random_state : int, default 0
+        The seed. PyTorch's own generators are left as they were.
+
+    Attributes
+    ----------
+    classes_, shares_ : numpy.ndarray of shape (levels,)
+        The levels of the target, sorted, and the share of the training trials that each had.
+    layout_ : Layout
+        The ``channels``, ``rate`` (Hz) and ``windows`` of the training trials.
+    n_features_in_ : int
+        The number of channels.
+    weights_ : dict of numpy.ndarray
+        The entropies' scaling, and the network's tensors under names that start with ``net.``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from covote.decoders import Sgc
+    >>> correct = np.arange(60) % 3 > 0
+    >>> epochs = np.random.default_rng(0).normal(size=(60, 4, 200))
+    >>> epochs[~correct, 0] *= 5  # errors bring more power
+    >>> decoder = Sgc(max_epochs=20).fit(epochs[:45], correct[:45])
+    >>> decoder.score(epochs[45:], correct[45:])
+    1.0
     """
 
     name = "sgc"
+    description = "Liu et al., 2021"
     preprocessing = entropy.PREPROCESSING
     windows = entropy.WINDOWS
     takes_features = False
+    _attends = False
 
     def __init__(
         self,
@@ -71,94 +112,104 @@ class Sgc(Network):
         check_positive(self, "sigma")
         check_positive(self, "sparsity", or_zero=True)
         entropy.check_spectrum(self.name, layout)
-        if unplaced := int(np.isnan(positions(layout.channels)[:, 0]).sum()):
+        unplaced = int(np.isnan(positions(layout.channels)[:, 0]).sum())
+        if unplaced:
             notes.say(
                 f"The graph of {self.name} starts with no neighbours for "
                 f"{count(unplaced, 'channel')} of unknown position."
             )
 
     def _learn_inputs(self, samples: Samples, target: Target) -> tuple[Weights, FloatArray]:
-        values = entropy.differential_entropy(samples)
-        scaling = learn_scaling(values.reshape(-1, *values.shape[2:]))
-        return {"scaling": scaling}, entropy.standard_entropy(values, scaling)
+        entropies = entropy.differential_entropy(samples)
+        segments = entropies.reshape(-1, *entropies.shape[2:])  # of all trials together
+        scaling = learn_scaling(segments)
+        return {"scaling": scaling}, entropy.standard_entropy(entropies, scaling)
 
     def _inputs(self, weights: Weights, samples: Samples) -> FloatArray:
         return entropy.standard_entropy(entropy.differential_entropy(samples), weights["scaling"])
 
-    def _wanted(self, target: Target) -> FloatArray:
+    def _target_distributions(self, target: Target) -> FloatArray:
         """Equations 6 and 7."""
         if not self.soft_target or not is_scale(target.levels):
-            return super()._wanted(target)
+            return super()._target_distributions(target)
         distances = np.arange(len(target.levels)) - target.codes[:, None]
         return softmax(-((distances / self.sigma) ** 2) / 2, axis=1)
 
-    def _initial(self, shape: tuple[int, ...], n_levels: int) -> Tensors:
-        import torch
+    def _network(self, shape: tuple[int, ...], n_levels: int) -> "GraphNetwork":
+        from covote.decoders.networks.graph import GraphNetwork
 
-        _, n_channels, n_bands = shape
-        width = n_channels * self._node_width(n_bands)
-        return {
-            "adjacency": as_tensor(_nearness(self.layout_.channels)).requires_grad_(),
-            "projection": glorot(n_bands, self.hidden),
-            "output.weight": torch.zeros(width, n_levels, requires_grad=True),
-            "output.bias": torch.zeros(n_levels, requires_grad=True),
-        }
-
-    def _node_width(self, n_bands: int) -> int:
-        return self.hidden
-
-    def _nodes(self, spread: "Tensor", projected: "Tensor") -> "Tensor":
-        return projected
-
-    def _spread(self, tensors: Tensors, inputs: "Tensor") -> "Tensor":
-        links = _links(tensors)
-        links = links + links.new_ones(len(links)).diag()
-        scale = links.sum(1).rsqrt()
-        return (scale[:, None] * links * scale).matrix_power(self.hops) @ inputs
-
-    def _logits(self, tensors: Tensors, inputs: "Tensor", training: bool) -> "Tensor":
-        """A trial's logits are the mean of its segments'."""
-        spread = self._spread(tensors, inputs)
-        nodes = self._nodes(spread, spread @ tensors["projection"]).mean(1)
-        return nodes.flatten(1) @ tensors["output.weight"] + tensors["output.bias"]
-
-    def _penalty(self, tensors: Tensors) -> "Tensor":
-        return self.sparsity * _links(tensors).sum()
+        _, _, n_bands = shape
+        return GraphNetwork(
+            self.layout_.channels,
+            n_bands,
+            n_levels,
+            hidden=self.hidden,
+            hops=self.hops,
+            sparsity=self.sparsity,
+            attends=self._attends,
+        )
 
 
 class Asgc(Sgc):
-    """`Sgc` with attention between the channels in each segment: equations 3 to 5."""
+    """Graph convolution with attention between the channels: equations 1 to 5 of Liu et al. (2021).
+
+    As in `Sgc`, each channel's differential entropy in five bands from 1 to 50 Hz spreads over a
+    learned graph. Then, in each segment of a trial, each channel becomes a weighted mean of all
+    channels. It needs PyTorch, and waveforms of 0.5 s or more.
+
+    A study file calls it ``asgc``, and gives it 0.3 to 50 Hz at 200 Hz, from 0 to 1.5 s after the
+    stimulus.
+
+    Parameters
+    ----------
+    soft_target : bool, default True
+        Whether a rating is learned as a Gaussian over the levels. Other targets are not affected.
+    sigma : float, default 0.75
+        That Gaussian's SD, in levels.
+    hops : int, default 2
+        Over how many links the entropies spread: the paper's K.
+    hidden : int, default 16
+        The size of each channel's projection: the paper's h.
+    sparsity : float, default 0.001
+        The weight of the L1 penalty on the links.
+    learning_rate : float, default 0.005
+        The step size of Adam.
+    max_epochs : int, default 200
+        Passes over the training trials, at most.
+    patience : int, default 10
+        Training stops after so many passes without a lower loss on the last fifth of each level's
+        trials, which are kept for validation. The best pass gives the weights.
+    random_state : int, default 0
+        The seed. PyTorch's own generators are left as they were.
+
+    Attributes
+    ----------
+    classes_, shares_ : numpy.ndarray of shape (levels,)
+        The levels of the target, sorted, and the share of the training trials that each had.
+    layout_ : Layout
+        The ``channels``, ``rate`` (Hz) and ``windows`` of the training trials.
+    n_features_in_ : int
+        The number of channels.
+    weights_ : dict of numpy.ndarray
+        The entropies' scaling, and the network's tensors under names that start with ``net.``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from covote.decoders import Asgc
+    >>> correct = np.arange(60) % 3 > 0
+    >>> epochs = np.random.default_rng(0).normal(size=(60, 4, 200))
+    >>> epochs[~correct, 0] *= 5  # errors bring more power
+    >>> decoder = Asgc(max_epochs=20).fit(epochs[:45], correct[:45])
+    >>> decoder.score(epochs[45:], correct[45:])
+    1.0
+    """
 
     name = "asgc"
-
-    def _node_width(self, n_bands: int) -> int:
-        return n_bands
-
-    def _nodes(self, spread: "Tensor", projected: "Tensor") -> "Tensor":
-        return _attend(projected) @ spread
+    _attends = True
 
     def _attention(self, samples: Samples) -> FloatArray:
         """How much each channel (row) attends to each (column), over all trials and segments."""
-        tensors = {name: as_tensor(array) for name, array in part("net", self.weights_).items()}
-        spread = self._spread(tensors, as_tensor(self._inputs(self.weights_, samples)))
-        return _attend(spread @ tensors["projection"]).mean((0, 1)).numpy()
-
-
-def _attend(projected: "Tensor") -> "Tensor":
-    return (projected @ projected.mT).softmax(-1)
-
-
-def _links(tensors: Tensors) -> "Tensor":
-    """The adjacency: symmetric, not negative, and with nothing on its diagonal."""
-    upper = tensors["adjacency"].triu(1).abs()
-    return upper + upper.T
-
-
-def _nearness(channels: tuple[str, ...]) -> FloatArray:
-    """A Gaussian of the distance that is 1/e at the usual distance to the next electrode."""
-    places = positions(channels)
-    distances = cdist(places, places)
-    distances[~(distances > 0)] = np.inf
-    nearest = distances.min(axis=1)
-    usual = np.median(nearest[nearest < np.inf]) if nearest.min() < np.inf else 1.0
-    return np.triu(np.maximum(np.exp(-((distances / usual) ** 2)), _WEAKEST_LINK), 1)
+        inputs = self._inputs(self.weights_, samples)
+        network = cast("GraphNetwork", self._trained_network(inputs.shape[1:]))
+        return network.mean_attention(inputs)

@@ -9,6 +9,8 @@ import numpy as np
 from covote.arrays import Array, FloatArray
 from covote.errors import InputError, Unavailable, listing
 
+_NUMBERED = "#"  # the channels of a plain array are called #1, #2, and so on
+
 
 class Window(NamedTuple):
     event: str  # "" where the data do not say
@@ -30,9 +32,17 @@ class Layout:
             return (len(self.channels),)
         return len(self.channels), sum(window.length for window in self.windows)
 
+    @property
+    def has_names(self) -> bool:
+        """False for a plain array, whose channels are only numbered."""
+        return not any(name.startswith(_NUMBERED) for name in self.channels[:1])
+
     def slices(self) -> list[slice]:
+        """Where each window lies along time."""
         ends = np.cumsum([window.length for window in self.windows]).tolist()
-        return [slice(end - w.length, end) for w, end in zip(self.windows, ends, strict=True)]
+        return [
+            slice(end - window.length, end) for window, end in zip(self.windows, ends, strict=True)
+        ]
 
     def locate(self, event: str) -> tuple[slice, FloatArray]:
         """Where an event's window lies along time, and its times in seconds."""
@@ -65,21 +75,33 @@ class Samples:
     def __getitem__(self, rows: Any) -> "Samples":
         return Samples(self.data[rows], self.layout, self.rt[rows], self.source[rows])
 
+    @property
+    def has_rt(self) -> bool:
+        return bool(np.isfinite(self.rt).any())
+
     def flat(self) -> FloatArray:
+        """One row per trial."""
         return self.data.reshape(len(self), -1)
 
 
 def as_samples(trials: Any, rate: float, start: float) -> Samples:
-    """Accept Samples, MNE Epochs or an array. An array of epochs is taken to have that timing."""
+    """Accept Samples, MNE Epochs or an array.
+
+    An array of epochs is taken to have this `rate` (Hz) and to begin at `start` (s).
+    """
     if isinstance(trials, Samples):
         return trials
-    if "mne" in sys.modules:
+    if "mne" in sys.modules:  # else these are no Epochs, and MNE is slow to import
         import mne
 
         if isinstance(trials, list) and trials and isinstance(trials[0], mne.BaseEpochs):
             return _from_epochs(trials)  # what scikit-learn's splitters make of Epochs
         if isinstance(trials, mne.BaseEpochs):
             return _from_epochs([trials])
+    return _from_array(trials, rate, start)
+
+
+def _from_array(trials: Any, rate: float, start: float) -> Samples:
     try:
         data = np.asarray(trials, dtype=float)
     except (TypeError, ValueError) as error:
@@ -89,13 +111,12 @@ def as_samples(trials: Any, rate: float, start: float) -> Samples:
             "A decoder takes (trials, channels, times) or (trials, features), "
             f"not an array of shape {data.shape}."
         )
-    names = tuple(f"#{index + 1}" for index in range(data.shape[1]))
-    layout = (
-        Layout(names, rate, (Window("", start, data.shape[2]),))
-        if data.ndim == 3
-        else Layout(names)
-    )
-    return Samples(data, layout, np.full(len(data), np.nan), np.full(len(data), ""))
+    names = tuple(f"{_NUMBERED}{index + 1}" for index in range(data.shape[1]))
+    if data.ndim == 3:
+        layout = Layout(names, rate, (Window("", start, data.shape[2]),))
+    else:
+        layout = Layout(names)
+    return Samples(data, layout, rt=np.full(len(data), np.nan), source=np.full(len(data), ""))
 
 
 def _from_epochs(parts: list[Any]) -> Samples:
@@ -116,6 +137,6 @@ def _from_epochs(parts: list[Any]) -> Samples:
 
     window = Window("", float(first.tmin), data.shape[2])
     layout = Layout(tuple(map(standard_name, names)), float(first.info["sfreq"]), (window,))
-    return Samples(
-        data, layout, column("rt", np.nan).astype(float), column("person", "").astype(str)
-    )
+    rt = column("rt", absent=np.nan).astype(float)
+    source = column("person", absent="").astype(str)
+    return Samples(data, layout, rt, source)

@@ -16,11 +16,11 @@ _MOST_CLASSES = 50
 
 @dataclass(frozen=True)
 class Target:
-    """`codes` index `levels`. `values` are 0 and 1 for two levels, and else the numbers given."""
+    """The labels of the training trials."""
 
-    levels: Array
-    codes: IntArray
-    values: FloatArray
+    levels: Array  # (levels,), sorted
+    codes: IntArray  # (trials,): indices into `levels`
+    values: FloatArray  # (trials,): the numbers given for a scale, and else the codes
 
     @property
     def shares(self) -> FloatArray:
@@ -34,12 +34,7 @@ def is_scale(levels: Array) -> bool:
 
 def as_target(labels: Any) -> Target:
     """A finer scale than 0 to 10 becomes ten equal bins, each standing at its mean."""
-    labels = np.asarray(labels)
-    missing = labels.ndim != 1 or pd.isna(labels).any()  # before NaN can turn into the text "nan"
-    if labels.dtype == object and not missing:
-        labels = np.array(labels.tolist())
-    if missing or (labels.dtype.kind == "f" and np.isinf(labels).any()):
-        raise InputError("A decoder needs one label per trial, with none missing.")
+    labels = _complete(labels)
     levels, codes = np.unique(labels, return_inverse=True)
     if len(levels) < 2:
         raise InputError(
@@ -53,10 +48,22 @@ def as_target(labels: Any) -> Target:
         return Target(levels, codes, codes.astype(float))
     if len(levels) > _MOST_LEVELS:
         edges = np.linspace(levels[0], levels[-1], _BINS + 1)[1:-1]
-        codes = np.unique(np.digitize(labels, edges), return_inverse=True)[1]
+        _, codes = np.unique(np.digitize(labels, edges), return_inverse=True)  # skips empty bins
         levels = np.bincount(codes, labels) / np.bincount(codes)
     return Target(levels, codes, labels.astype(float))
 
 
+def _complete(labels: Any) -> Array:
+    """The labels as an array of numbers or text, or an error if any is missing."""
+    labels = np.asarray(labels)
+    missing = labels.ndim != 1 or pd.isna(labels).any()  # before NaN can turn into the text "nan"
+    if labels.dtype == object and not missing:
+        labels = np.array(labels.tolist())
+    if missing or (labels.dtype.kind == "f" and np.isinf(labels).any()):
+        raise InputError("A decoder needs one label per trial, with none missing.")
+    return labels
+
+
 def nearest_level(levels: FloatArray, values: FloatArray) -> IntArray:
+    """For each value, the index of the level that is closest."""
     return np.digitize(values, (levels[1:] + levels[:-1]) / 2)

@@ -1,22 +1,22 @@
 """A user's own scikit-learn estimator or PyTorch module as a decoder."""
 
 import sys
-from copy import deepcopy
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from sklearn.base import clone, is_classifier, is_regressor
 
 from covote.arrays import Array, FloatArray
-from covote.decoders.base import Decoder, Outputs, ScoreDecoder, Weights, part
-from covote.decoders.parts.network import Network, Tensors
+from covote.decoders.base import Decoder, Outputs, Weights, part
+from covote.decoders.parts.network import NetworkDecoder
 from covote.decoders.parts.preparation import inner_folds, learn_scaling, scaled
+from covote.decoders.parts.scores import ScoreDecoder
 from covote.decoders.samples import Samples
 from covote.decoders.targets import Target, as_target, is_scale
 from covote.errors import InputError
 
 if TYPE_CHECKING:
-    from torch import Tensor
+    from covote.decoders.networks.wrapped import WrappedModule
 
 _FOLDS = 3
 
@@ -27,20 +27,21 @@ def as_decoder(estimator: Any) -> Decoder:
         return estimator
     if isinstance(estimator, type):
         raise InputError(f"Give an instance, {estimator.__name__}(), not the class.")
-    if "torch" in sys.modules and isinstance(estimator, sys.modules["torch"].nn.Module):
-        return OwnModule(estimator)
+    torch = sys.modules.get("torch")  # whoever has a module has imported it
+    if torch is not None and isinstance(estimator, torch.nn.Module):
+        return ModuleWrapper(estimator)
     if all(hasattr(estimator, method) for method in ("fit", "get_params", "__sklearn_tags__")):
         if hasattr(estimator, "predict_proba"):
-            return OwnClassifier(estimator)
+            return ProbabilityWrapper(estimator)
         if is_classifier(estimator) or is_regressor(estimator):
-            return OwnScorer(estimator)
+            return ScoreWrapper(estimator)
     raise InputError(
         f"A {type(estimator).__name__} cannot be a decoder.",
         "Give a scikit-learn classifier, regressor or pipeline, or a torch module.",
     )
 
 
-class _Own(Decoder):
+class _Wrapper(Decoder):
     name = "own"
     is_slow = True
 
@@ -74,11 +75,11 @@ class _Fitted:
 def _seeded(estimator: Any) -> Any:
     """A copy whose unset seeds are 0, so that a study gives the same result twice."""
     unset = [key for key, value in estimator.get_params().items() if value is None]
-    seeds = {key: 0 for key in unset if key.rpartition("__")[2] == "random_state"}
+    seeds = {key: 0 for key in unset if key == "random_state" or key.endswith("__random_state")}
     return clone(estimator).set_params(**seeds)
 
 
-class OwnClassifier(_Own):
+class ProbabilityWrapper(_Wrapper):
     """An estimator with `predict_proba`, whose probabilities are taken as they are."""
 
     def __init__(self, estimator: Any) -> None:
@@ -92,20 +93,21 @@ class OwnClassifier(_Own):
         return self.fitted_.call("predict_proba", samples)
 
 
-class OwnScorer(_Own, ScoreDecoder):
+class ScoreWrapper(_Wrapper, ScoreDecoder):
     """A regressor, or a classifier without probabilities. Inner folds give it some."""
 
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
 
     def _learn(self, samples: Samples, target: Target) -> Weights:
-        self.fitted_: list[_Fitted] = []
+        self.fitted_: list[_Fitted] = []  # one for each model of `ScoreDecoder`
         return super()._learn(samples, target)
 
     def _learn_scores(self, samples: Samples, values: FloatArray) -> tuple[Weights, FloatArray]:
         target = as_target(values)
         labels = values if is_regressor(self.estimator) else target.codes
-        folds, held_out = inner_folds(target.codes, _FOLDS), np.full(len(values), values.mean())
+        folds = inner_folds(target.codes, _FOLDS)
+        held_out = np.full(len(values), values.mean())
         for fold in np.unique(folds):
             train = folds != fold
             if len(np.unique(labels[train])) > 1:
@@ -119,20 +121,22 @@ class OwnScorer(_Own, ScoreDecoder):
             return fitted.call("predict", samples).ravel()
         if is_scale(self.classes_):
             return self.classes_[fitted.call("predict", samples)]
-        graded = hasattr(fitted.estimator, "decision_function")
-        return fitted.call("decision_function" if graded else "predict", samples)
+        if hasattr(fitted.estimator, "decision_function"):
+            return fitted.call("decision_function", samples)
+        return fitted.call("predict", samples)
 
     def _scores(self, weights: Weights, samples: Samples) -> FloatArray:
         return self._score(self.fitted_[int(weights["fit"])], samples)[:, None]
 
     def _outputs(self, samples: Samples) -> Outputs:
+        """For a scale, the decoded rating is the estimator's own."""
         if not is_scale(self.classes_):
             return super()._outputs(samples)
         scores = self._scores(part(0, self.weights_), samples)
         return self._from_scores(scores)._replace(value=scores[:, 0].astype(float))
 
 
-class OwnModule(_Own, Network):
+class ModuleWrapper(_Wrapper, NetworkDecoder):
     """A torch module from z-scored trials to logits, trained from the weights that it has."""
 
     def __init__(
@@ -150,6 +154,7 @@ class OwnModule(_Own, Network):
         self.random_state = random_state
 
     def _learn_inputs(self, samples: Samples, target: Target) -> tuple[Weights, FloatArray]:
+        # A column for each channel or feature, with the samples of all trials down the rows.
         columns = np.moveaxis(samples.data, 1, -1).reshape(-1, samples.data.shape[1])
         weights = {"scaling": learn_scaling(columns).astype(np.float32)}
         return weights, self._inputs(weights, samples)
@@ -157,30 +162,15 @@ class OwnModule(_Own, Network):
     def _inputs(self, weights: Weights, samples: Samples) -> FloatArray:
         return scaled(samples.data.swapaxes(1, -1), weights["scaling"]).swapaxes(1, -1)
 
-    def _initial(self, shape: tuple[int, ...], n_levels: int) -> Tensors:
-        import torch
+    def _untrained_network(self, shape: tuple[int, ...], n_levels: int) -> "WrappedModule":
+        from covote.decoders.networks.wrapped import wrap_copy
 
-        problems = []
-        for self.flat_ in (False, True):
-            self.module_ = deepcopy(self.module).cpu().float().eval()
-            trials = torch.zeros(2, *shape)
-            try:  # this also gives lazy layers their sizes
-                found = tuple(self.module_(trials.flatten(1) if self.flat_ else trials).shape)
-            except (RuntimeError, ValueError, IndexError) as error:
-                problems.append(f"It raised: {error}")
-                continue
-            if found == (2, n_levels) or (n_levels == 2 and found in ((2,), (2, 1))):
-                return dict(self.module_.named_parameters()) | dict(self.module_.named_buffers())
-            problems.append(f"For 2 trials it gave the shape {found}.")
-        raise InputError(
-            f"The module must turn trials of shape {shape} into {n_levels} logits each.",
-            problems[0],
-        )
+        network = wrap_copy(self.module, shape, n_levels)
+        self.module_ = network.module
+        self.flat_ = network.flat
+        return network
 
-    def _logits(self, tensors: Tensors, inputs: "Tensor", training: bool) -> "Tensor":
-        import torch
+    def _network(self, shape: tuple[int, ...], n_levels: int) -> "WrappedModule":
+        from covote.decoders.networks.wrapped import WrappedModule
 
-        inputs = inputs.flatten(1) if self.flat_ else inputs
-        logits = torch.func.functional_call(self.module_.train(training), tensors, (inputs,))
-        logits = logits.reshape(len(inputs), -1)
-        return torch.nn.functional.pad(logits, (1, 0)) if logits.shape[1] == 1 else logits
+        return WrappedModule(self.module_, self.flat_)

@@ -1,1 +1,1 @@
-"""What decoders are built from: linear models, xDAWN, SVMs, networks and alignment."""
+"""What decoders are built from: base classes, linear models, xDAWN, entropies and alignment."""

@@ -14,7 +14,8 @@ PREPROCESSING = {"band": (0.3, 50.0), "rate": 200.0}
 WINDOWS = {"stimulus": (0.0, 1.5)}
 BANDS = ((1, 4), (4, 8), (8, 14), (14, 31), (31, 50))  # Hz, each without its upper edge
 
-_SEGMENT, _SHORTEST = 1.0, 0.5  # seconds
+_SEGMENT = 1.0  # seconds; less where a window is shorter
+_SHORTEST = 0.5  # seconds
 _NOISE_RATIO = 10.0  # the variance of the observation over that of the state's step
 _SMALLEST_POWER = 1e-20
 _CLIP = 5.0  # SDs: a channel that goes flat has an entropy far below any other
@@ -22,6 +23,7 @@ _CHUNK = 256  # trials
 
 
 def check_spectrum(name: str, layout: Layout) -> None:
+    """Raise `Unavailable` if the decoder of this name could not tell the bands apart."""
     if min(window.length + 1 for window in layout.windows) < _SHORTEST * layout.rate:
         raise Unavailable(
             f"The decoder {name} needs windows of {_SHORTEST} s or more to tell its bands apart.",
@@ -50,14 +52,19 @@ def standard_entropy(entropy: FloatArray, scaling: FloatArray) -> FloatArray:
 
 
 def _entropies(data: FloatArray, length: int, rate: float) -> FloatArray:
-    """That of a normal signal with the band's variance: log(2 pi e variance) / 2."""
+    """(trials, segments, channels, bands) for one window, in segments of `length` samples.
+
+    The entropy is that of a normal signal with the band's variance: log(2 pi e variance) / 2.
+    """
     segments = sliding_window_view(data, length, axis=2)[:, :, :: length // 2]
     taper = np.hanning(length + 1)[:-1].astype(data.dtype)
     spectrum = fft.rfft((segments - segments.mean(axis=3, keepdims=True)) * taper)
     hertz = np.arange(spectrum.shape[3]) * rate / length
     bands = np.array([(low <= hertz) & (hertz < high) for low, high in BANDS if low < rate / 2])
-    variance = np.abs(spectrum) ** 2 @ (bands.T * 2 / (length * np.sum(taper**2, dtype=float)))
-    return np.log(2 * np.pi * np.e * np.maximum(variance, _SMALLEST_POWER)).swapaxes(1, 2) / 2
+    # By Parseval's theorem. The 2 stands for the negative frequencies, which rfft leaves out.
+    power_to_variance = bands.T * 2 / (length * np.sum(taper**2, dtype=float))
+    variance = np.maximum(np.abs(spectrum) ** 2 @ power_to_variance, _SMALLEST_POWER)
+    return np.log(2 * np.pi * np.e * variance).swapaxes(1, 2) / 2
 
 
 def smoothed(series: FloatArray) -> FloatArray:

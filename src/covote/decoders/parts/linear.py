@@ -21,9 +21,13 @@ def matrix_power(covariance: FloatArray, power: float) -> FloatArray:
 
 
 def whitener(covariance: FloatArray, ridge: float = 0.0, most: int | None = None) -> FloatArray:
-    """(components, variables), strongest first. Directions without variance are left out."""
-    values, vectors = np.linalg.eigh(covariance.astype(float))
-    values, vectors = values[::-1], vectors[:, ::-1]
+    """(components, variables), strongest first. Directions without variance are left out.
+
+    `ridge` times the mean variance is added to each variance. `most` limits the components.
+    """
+    ascending_values, ascending_vectors = np.linalg.eigh(covariance.astype(float))
+    values = ascending_values[::-1]
+    vectors = ascending_vectors[:, ::-1]
     if values[0] <= 0:
         return np.eye(len(values))[:1]
     kept = np.flatnonzero(values > _RANK_TOLERANCE * values[0])[:most]
@@ -36,43 +40,60 @@ def spatial_covariance(epochs: FloatArray) -> FloatArray:
     return products / (epochs.shape[0] * epochs.shape[2])
 
 
-def shrinkage_regression(
-    features: FloatArray, values: FloatArray, least: float = 0.0
-) -> tuple[FloatArray, FloatArray]:
-    """Least squares with the covariance shrunk as by Ledoit and Wolf (2004), by `least` or more.
+def shrinkage_regression(features: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Least squares with the covariance shrunk as by Ledoit and Wolf (2004).
 
-    For two classes this is shrinkage LDA. Returns the coefficients with the intercept last, and the
+    That is ridge regression with a penalty from a formula, and for two classes shrinkage LDA.
+    `features` is (trials, features). Returns the coefficients with the intercept last, and the
     leave-one-out score of each trial; both are scaled to give those scores unit variance.
     """
-    n, size = features.shape
+    n_trials, n_features = features.shape
     mean = features.mean(axis=0)
-    centred, wanted = features - mean, values - values.mean()
-    product = (centred @ centred.T if n < size else centred.T @ centred).astype(float)
-    level = np.trace(product) / (n * size)
-    if level <= 1e-200:
-        return np.zeros(size + 1), np.zeros(n)
-    squares = np.sum(product**2) / n**2
-    noise = (np.mean(np.einsum("ij,ij->i", centred, centred).astype(float) ** 2) - squares) / n
-    amount = np.clip(noise / max(squares - size * level**2, 1e-200), max(least, 1e-4), 0.99)
-    penalty = n * level * amount / (1 - amount)
+    centred = features - mean
+    deviations = values - values.mean()
+    dtype = centred.dtype  # products with all the data stay in its precision, for speed
+    wide = n_trials < n_features  # then the product over trials is the smaller one
+    product = (centred @ centred.T if wide else centred.T @ centred).astype(float)
+    mean_variance = np.trace(product) / (n_trials * n_features)
+    if mean_variance <= 1e-200:
+        return np.zeros(n_features + 1), np.zeros(n_trials)
+
+    amount = _ledoit_wolf_shrinkage(centred, product, mean_variance)
+    penalty = n_trials * mean_variance * amount / (1 - amount)
     product[np.diag_indices_from(product)] += penalty
-    root = linalg.lapack.dtrtri(linalg.cholesky(product, lower=True, check_finite=False), lower=1)[
-        0
-    ]
-    if n < size:
-        coefficients = (root.T @ (root @ wanted)).astype(centred.dtype) @ centred
+    cholesky = linalg.cholesky(product, lower=True, check_finite=False)
+    root, _ = linalg.lapack.dtrtri(cholesky, lower=1)  # root.T @ root is the product's inverse
+    if wide:
+        coefficients = (root.T @ (root @ deviations)).astype(dtype) @ centred
         leverage = 1 - penalty * np.sum(root**2, axis=0)
     else:
-        coefficients = root.T @ (root @ (wanted.astype(centred.dtype) @ centred))
-        leverage = np.sum((centred @ root.T.astype(centred.dtype)) ** 2, axis=1)
-    fitted = centred @ coefficients.astype(centred.dtype)
-    leverage = np.minimum(leverage, 1 - 1 / n - 1e-9)
+        coefficients = root.T @ (root @ (deviations.astype(dtype) @ centred))
+        leverage = np.sum((centred @ root.T.astype(dtype)) ** 2, axis=1)
+
+    # A trial's leave-one-out error follows from its leverage, without refitting.
+    residuals = deviations - centred @ coefficients.astype(dtype)
+    leverage = np.minimum(leverage, 1 - 1 / n_trials - 1e-9)
+    errors = residuals / (1 - leverage - 1 / n_trials)
     # The left-out trial also moves the intercept; a score that kept that move would rank backwards.
-    held_out = wanted - (wanted - fitted) / (1 - leverage - 1 / n) + wanted / (n - 1)
+    held_out = deviations - errors + deviations / (n_trials - 1)
     scale = max(held_out.std(), 1e-200)
     coefficients = coefficients.astype(float)
     return np.append(coefficients, -mean @ coefficients) / scale, held_out / scale
 
 
+def _ledoit_wolf_shrinkage(centred: FloatArray, product: FloatArray, mean_variance: float) -> float:
+    """How far to shrink, from 0 to 1: the covariance's noise over its distance from the identity.
+
+    scikit-learn's would form the product over features, which can be far larger than `product`.
+    """
+    n_trials, n_features = centred.shape
+    squared_norm = np.sum(product**2) / n_trials**2  # of the covariance
+    squared_lengths = np.einsum("ij,ij->i", centred, centred).astype(float)
+    noise = (np.mean(squared_lengths**2) - squared_norm) / n_trials
+    distance = max(squared_norm - n_features * mean_variance**2, 1e-200)
+    return np.clip(noise / distance, 1e-4, 0.99)
+
+
 def linear_score(coefficients: FloatArray, features: FloatArray) -> FloatArray:
+    """(trials,), from coefficients with the intercept last."""
     return features.astype(float) @ coefficients[:-1] + coefficients[-1]

@@ -9,25 +9,31 @@ import numpy as np
 from covote.arrays import FloatArray
 from covote.decoders.parts.linear import shrunk, whitener
 
+_SHRINKAGE = 0.02  # keeps every covariance positive definite
+
 
 def xdawn_filters(evoked: FloatArray, covariance: FloatArray, n_filters: int) -> FloatArray:
     """The (filters, channels) that best raise an evoked response above the signal's covariance.
 
-    Data of lower rank give fewer filters.
+    `evoked` is (channels, times). Data of lower rank give fewer filters.
     """
     white = whitener(covariance)
-    directions = np.linalg.svd(white @ evoked, full_matrices=False)[0]
+    directions = np.linalg.svd(white @ evoked, full_matrices=False).U
     return directions[:, :n_filters].T @ white
 
 
 def prototype_covariances(
     epochs: FloatArray, filters: FloatArray, prototypes: FloatArray
 ) -> FloatArray:
-    """Each trial's covariance with the filtered class means stacked above it."""
+    """(trials, rows, rows): the covariance of each filtered trial below the prototypes.
+
+    `prototypes` are filtered class means over time. So the covariance also tells how much a
+    trial looks like them.
+    """
     above = np.broadcast_to(prototypes, (len(epochs), *prototypes.shape))
     stacked = np.concatenate([above, filters.astype(epochs.dtype) @ epochs], axis=1, dtype=float)
     stacked -= stacked.mean(axis=2, keepdims=True)
-    return shrunk(stacked @ stacked.transpose(0, 2, 1) / stacked.shape[2], 0.02)
+    return shrunk(stacked @ stacked.transpose(0, 2, 1) / stacked.shape[2], _SHRINKAGE)
 
 
 def tangent_vectors(covariances: FloatArray, inverse_root: FloatArray) -> FloatArray:
@@ -35,4 +41,5 @@ def tangent_vectors(covariances: FloatArray, inverse_root: FloatArray) -> FloatA
     values, vectors = np.linalg.eigh(inverse_root @ covariances @ inverse_root)
     logs = (vectors * np.log(values)[:, None]) @ vectors.transpose(0, 2, 1)
     rows, columns = np.triu_indices(len(inverse_root))
+    # An entry off the diagonal stands for two, so its weight keeps distances as they were.
     return logs[:, rows, columns] * np.where(rows == columns, 1, np.sqrt(2))

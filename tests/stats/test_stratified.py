@@ -13,15 +13,20 @@ trials = st.lists(st.tuples(st.integers(0, 3), st.integers(0, 1), st.integers(0,
 
 @given(trials)
 def test_auc_equals_brute_force(rows):
-    pairs = [(a[0], b[0]) for a, b in product(rows, rows) if a[2] == b[2] and a[1] > b[1]]
-    expected = np.mean([(a > b) + (a == b) / 2 for a, b in pairs]) if pairs else np.nan
     score, upper, strata = np.array(rows).T
+    in_order = [
+        (score[a] > score[b]) + (score[a] == score[b]) / 2
+        for a, b in product(range(len(rows)), repeat=2)
+        if strata[a] == strata[b] and upper[a] > upper[b]
+    ]
+    expected = np.mean(in_order) if in_order else np.nan
     assert stratified.auc(score * 1.0, upper * 1.0, strata) == pytest.approx(expected, nan_ok=True)
 
 
 def test_correlation_and_difference_equal_regression_on_strata():
     random = np.random.default_rng(0)
-    strata, time = np.repeat([4, 7, 9], 30), np.arange(90.0)
+    strata = np.repeat([4, 7, 9], 30)
+    time = np.arange(90.0)
     upper = 1.0 * (random.random(90) < strata / 10)
     score = upper + strata + time / 20 + random.normal(size=90)
     dummies = 1.0 * (strata[:, None] == [4, 7, 9])
@@ -30,21 +35,24 @@ def test_correlation_and_difference_equal_regression_on_strata():
     lines = np.c_[dummies, dummies * time[:, None]]
     left = [values - lines @ np.linalg.lstsq(lines, values)[0] for values in (score, upper)]
     left[0] /= np.repeat(left[0].reshape(3, -1).std(axis=1), 30)
-    found = [stratified.detrended(values, time, strata) for values in (score, upper)]
-    assert stratified.correlation(*found, strata) == pytest.approx(stats.pearsonr(*left)[0])
+    detrended = [stratified.detrended(values, time, strata) for values in (score, upper)]
+    assert stratified.correlation(*detrended, strata) == pytest.approx(stats.pearsonr(*left)[0])
 
 
 def test_noise_does_not_correlate_when_each_fold_is_as_bold_as_the_others_allow():
-    random, folds, found = np.random.default_rng(1), np.repeat(np.arange(5), 20), []
+    random = np.random.default_rng(1)
+    folds = np.repeat(np.arange(5), 20)
+    correlations = []
     for _ in range(2000):
         feature, true = random.normal(size=(2, 100))
         products = np.bincount(folds, feature * true)
         slopes = products.sum() - products
-        found.append(stratified.correlation(slopes[folds] * feature, true, folds))
-    assert np.mean(found) == pytest.approx(0, abs=0.008)
+        correlations.append(stratified.correlation(slopes[folds] * feature, true, folds))
+    assert np.mean(correlations) == pytest.approx(0, abs=0.008)
 
 
 def test_balanced_accuracy_is_chance_for_one_choice_per_stratum_and_one_for_no_mistake():
-    true, strata = np.array([0, 0, 0, 1, 2, 1, 1, 1, 0, 2]), np.repeat([0, 1], 5)
+    true = np.array([0, 0, 0, 1, 2, 1, 1, 1, 0, 2])
+    strata = np.repeat([0, 1], 5)
     assert stratified.balanced_accuracy(true, 1 - strata, strata) == pytest.approx(1 / 3)
     assert stratified.balanced_accuracy(true, true, strata) == pytest.approx(1)

@@ -1,7 +1,8 @@
 """Intervals and paired tests over items. They speak of these people on new items of this kind.
 
-Inputs are (n_meetings, n_sizes), with NaN where a meeting has too few people. `item` gives each
-meeting's item: repeats of one item are a single piece of evidence.
+Inputs are (n_team_trials, n_sizes), with NaN where a team trial has too few people. Results have a
+value per size. `item` gives each team trial's item: repeats of one item are a single piece of
+evidence. SciPy's t-test and Wilson interval cannot allow for that, nor correct across sizes.
 """
 
 from typing import NamedTuple
@@ -12,9 +13,11 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from covote.arrays import FloatArray, IntArray
 
 ALPHA = 0.05
-_FEWEST_ITEMS, _FEWEST_ERRORS = 20, 5
+_FEWEST_ITEMS = 20
+_FEWEST_ERRORS = 5
 _DRAWS = 9_999  # so that the critical value is one of the draws
 _ROUNDING = 1e-10  # two exact methods agree this well
+_SMALLEST_SE = _ROUNDING / 100
 
 
 class _Mean(NamedTuple):
@@ -29,15 +32,17 @@ class _Mean(NamedTuple):
 
 
 def mean_over_items(values: FloatArray, item: IntArray) -> _Mean:
-    """The mean over meetings, with the standard error clustered by item."""
+    """The mean over team trials, with the standard error clustered by item."""
     order = np.argsort(item, kind="stable")
-    starts = np.flatnonzero(np.diff(item[order], prepend=-1))
-    sums = np.add.reduceat(np.nan_to_num(values[order]), starts)
-    counts = np.add.reduceat(~np.isnan(values[order]), starts, dtype=np.int64)
-    mean, n_items = sums.sum(axis=0) / counts.sum(axis=0), np.count_nonzero(counts, axis=0)
+    item_starts = np.flatnonzero(np.diff(item[order], prepend=-1))
+    sums = np.add.reduceat(np.nan_to_num(values[order]), item_starts)
+    counts = np.add.reduceat(~np.isnan(values[order]), item_starts, dtype=np.int64)
+    mean = sums.sum(axis=0) / counts.sum(axis=0)
     influence = (sums - counts * mean) / counts.sum(axis=0)
+    n_items = np.count_nonzero(counts, axis=0)
     correction = n_items / np.where(n_items > 1, n_items - 1, np.nan)
-    return _Mean(mean, np.sqrt(correction * np.sum(influence**2, axis=0)), n_items, influence)
+    se = np.sqrt(correction * np.sum(influence**2, axis=0))
+    return _Mean(mean, se, n_items, influence)
 
 
 def error_interval(errors: FloatArray, item: IntArray) -> dict[str, FloatArray]:
@@ -47,15 +52,21 @@ def error_interval(errors: FloatArray, item: IntArray) -> dict[str, FloatArray]:
     1. It always allows for a kind of item too rare to have been seen, on which every team fails.
     """
     mean = mean_over_items(errors, item)
-    p = np.clip(mean.value, 0, 1)
-    spread = p * (1 - p)
+    error = np.clip(mean.value, 0, 1)
+    binomial_variance = error * (1 - error)
     t_squared = np.where(mean.n_items > 1, stdtrit(mean.df, 1 - ALPHA / 2) ** 2, np.nan)
-    pull = t_squared * mean.se**2 / np.maximum(spread, _ROUNDING)
-    centre, reach = p + pull / 2, np.sqrt(pull * spread + pull**2 / 4)
-    low, high = (centre - reach) / (1 + pull), (centre + reach) / (1 + pull)
-    unseen = t_squared / (mean.n_items + t_squared)
-    low, high = np.minimum(low, 1 - unseen), np.maximum(high, unseen)
-    return {"error": p, "low": np.clip(low, 0, p), "high": np.clip(high, p, 1)}
+
+    # Wilson's t² / n, where the effective n is the binomial variance over the squared SE.
+    shrinkage = t_squared * mean.se**2 / np.maximum(binomial_variance, _ROUNDING)
+    centre = error + shrinkage / 2
+    half_width = np.sqrt(shrinkage * binomial_variance + shrinkage**2 / 4)
+    low = (centre - half_width) / (1 + shrinkage)
+    high = (centre + half_width) / (1 + shrinkage)
+
+    unseen_share = t_squared / (mean.n_items + t_squared)  # Wilson's upper limit for 0 of n
+    low = np.minimum(low, 1 - unseen_share)
+    high = np.maximum(high, unseen_share)
+    return {"error": error, "low": np.clip(low, 0, error), "high": np.clip(high, error, 1)}
 
 
 def paired_gain(gains: FloatArray, item: IntArray, seed: int) -> dict[str, FloatArray]:
@@ -65,21 +76,24 @@ def paired_gain(gains: FloatArray, item: IntArray, seed: int) -> dict[str, Float
     alike neighbouring sizes are. An interval excludes zero just when p is at most 0.05.
     """
     mean = mean_over_items(np.where(np.abs(gains) < _ROUNDING, 0.0, gains), item)
-    varies = mean.se > _ROUNDING / 100
+    varies = mean.se > _SMALLEST_SE
     n_tests = max(int(varies.sum()), 1)
-    t = np.abs(mean.value) / np.maximum(mean.se, _ROUNDING / 100)
-    alone = 2 * stdtr(mean.df, -t)
-    largest = _largest_deviates(mean.influence[:, varies], seed)
-    # Simulation is coarse in the tail; no correction and Bonferroni's bound the answer.
-    beyond = _DRAWS - np.searchsorted(largest, -ndtri(alone / 2))
-    p = np.clip((beyond + 1) / (_DRAWS + 1), alone, n_tests * alone)
-    critical = largest[-round(ALPHA * (_DRAWS + 1))]
-    level = np.clip(2 * ndtr(-critical), ALPHA / n_tests, ALPHA)
-    reach = stdtrit(mean.df, 1 - level / 2) * mean.se
+    t = np.abs(mean.value) / np.maximum(mean.se, _SMALLEST_SE)
+    uncorrected_p = 2 * stdtr(mean.df, -t)
+
+    # Simulation is coarse in the tail, so results stay between no correction and Bonferroni's.
+    null_maxima = _null_maxima(mean.influence[:, varies], seed)
+    z = -ndtri(uncorrected_p / 2)
+    n_as_large = _DRAWS - np.searchsorted(null_maxima, z)
+    p = np.clip((n_as_large + 1) / (_DRAWS + 1), uncorrected_p, n_tests * uncorrected_p)
+
+    critical_z = null_maxima[-round(ALPHA * (_DRAWS + 1))]
+    alpha_per_size = np.clip(2 * ndtr(-critical_z), ALPHA / n_tests, ALPHA)
+    half_width = stdtrit(mean.df, 1 - alpha_per_size / 2) * mean.se
     return {
         "gain": mean.value,
-        "gain_low": mean.value - reach,
-        "gain_high": mean.value + reach,
+        "gain_low": mean.value - half_width,
+        "gain_high": mean.value + half_width,
         "p": p,
     }
 
@@ -92,17 +106,20 @@ def selected_gain(
     A few picks may all be right by luck, and their spread would then promise a precision that is
     not there. So there is no interval or p unless `n_items` are many and should hold some errors.
     """
-    enough = (n_items >= _FEWEST_ITEMS) & (n_items * baseline >= _FEWEST_ERRORS)
-    found = {name: np.full(len(enough), np.nan) for name in ("gain", "gain_low", "gain_high", "p")}
-    for name, values in paired_gain(gains[:, enough], item, seed).items():
-        found[name][enough] = values
-    return found | {"gain": np.nanmean(gains, axis=0)}
+    testable = (n_items >= _FEWEST_ITEMS) & (n_items * baseline >= _FEWEST_ERRORS)
+    tested = paired_gain(gains[:, testable], item, seed)
+    columns = {"gain": np.nanmean(gains, axis=0)}
+    for name in ("gain_low", "gain_high", "p"):
+        columns[name] = np.full(len(testable), np.nan)
+        columns[name][testable] = tested[name]
+    return columns
 
 
-def _largest_deviates(influence: FloatArray, seed: int) -> FloatArray:
+def _null_maxima(influence: FloatArray, seed: int) -> FloatArray:
     """Ascending draws of the largest |z| among normal variables correlated as the columns are."""
     if not influence.size:
         return np.zeros(_DRAWS)
+    # root.T @ root is the columns' correlation. QR finds it even where two columns are the same.
     root = np.linalg.qr(influence / np.linalg.norm(influence, axis=0), mode="r")
-    deviates = np.random.default_rng(seed).standard_normal((_DRAWS, len(root))) @ root
-    return np.sort(np.abs(deviates, out=deviates).max(axis=1))
+    z = np.random.default_rng(seed).standard_normal((_DRAWS, len(root))) @ root
+    return np.sort(np.abs(z, out=z).max(axis=1))

@@ -1,13 +1,17 @@
 """Measures that compare a trial only with the others of its stratum, such as its fold.
 
-Each fold has a model of its own, whose level is that of the other folds' labels and so runs against
-the fold's own. Compared across folds, a score without information would rank trials backwards
-(Forman and Scholz, 2010). With one stratum these are the usual measures. Inputs hold no NaN.
+Each fold has a model of its own, fitted on the other folds. If a fold has many errors, the others
+have fewer, so its model expects few. Compared across folds, a score without information would
+therefore rank trials backwards (Forman and Scholz, 2010).
+
+With one stratum these are the usual measures. Arrays are (n_trials,) and hold no NaN. `is_upper` is
+1 for the level that should score higher, such as a right answer, and 0 for the other.
 """
 
 import numpy as np
 
 from covote.arrays import Array, FloatArray, IntArray
+from covote.stats.scores import count_pairs, share_in_order
 from covote.trials.items import pair_codes
 
 _DIGITS = 12  # scores that agree this far are tied
@@ -31,37 +35,34 @@ def standardised(values: FloatArray, strata: IntArray) -> FloatArray:
 def detrended(values: FloatArray, time: FloatArray, strata: IntArray) -> FloatArray:
     """Each value less its stratum's straight line over time."""
     strata = _renumbered(strata)
-    values, time = centred(values, strata), centred(time, strata)
+    values = centred(values, strata)
+    time = centred(time, strata)
     slope = np.bincount(strata, values * time) / np.maximum(np.bincount(strata, time**2), 1e-12)
     return np.round(values - slope[strata] * time, _DIGITS - 2)
 
 
 def auc(score: FloatArray, is_upper: FloatArray, strata: IntArray) -> float:
     """The share of pairs in a stratum that the score puts in order; NaN if there is no pair."""
-    in_order, pairs = ordered_pairs(score, is_upper, strata)
-    return float(in_order.sum() / pairs.sum()) if pairs.any() else np.nan
+    return share_in_order(*ordered_pairs(score, is_upper, strata))
 
 
 def ordered_pairs(
     score: FloatArray, is_upper: FloatArray, strata: IntArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Per trial of the lower level: how many upper trials of its stratum score higher, a tie
-    counting half, and how many there are. Both are 0 for a trial of the upper level.
-    """
+    """Per trial: its pairs that the score puts in order, and all its pairs. See `count_pairs`."""
     strata = _renumbered(strata)
-    tie = pair_codes(strata, _renumbered(np.round(score, _DIGITS)))  # by stratum, then by score
-    in_tie, in_stratum = np.bincount(tie, is_upper), np.bincount(strata, is_upper)
-    higher = np.cumsum(in_stratum)[strata] - np.cumsum(in_tie)[tie] + in_tie[tie] / 2
-    return higher * (1 - is_upper), in_stratum[strata] * (1 - is_upper)
+    rank = pair_codes(strata, _renumbered(np.round(score, _DIGITS)))  # by stratum, then by score
+    return count_pairs(rank, is_upper, strata)
 
 
 def correlation(score: FloatArray, true: FloatArray, strata: IntArray) -> float:
     """Pearson's r within strata: 0 if the score is constant there, NaN if the true values are.
 
-    The score gets one spread in all strata. A model is bold where the other folds agree by luck,
-    and left so, it would weigh most where its own fold does not.
+    The score is first given the same spread in all strata. A fold's scores spread most where the
+    other folds share a lucky pattern that it lacks, so the worst folds would count most.
     """
-    score, true = standardised(score, strata), centred(true, strata)
+    score = standardised(score, strata)
+    true = centred(true, strata)
     if not true.any():
         return np.nan
     if not score.any():
@@ -85,18 +86,22 @@ def balanced_accuracy(true: IntArray, chosen: IntArray, strata: IntArray) -> flo
     levels, level, counts = np.unique(true, return_inverse=True, return_counts=True)
     if len(levels) < 2:
         return np.nan
-    weight = 1 / (counts[level] * len(levels))
-    strata = _renumbered(strata)
-    times_chosen = np.zeros((strata.max() + 1, max(true.max(), chosen.max()) + 1))
-    np.add.at(times_chosen, (strata, chosen), 1)
+    weight = 1 / (counts[level] * len(levels))  # per trial, so that every level counts alike
     observed = weight @ (true == chosen)
-    by_chance = weight @ (times_chosen[strata, true] / np.bincount(strata)[strata])
-    if by_chance > 1 - 10.0**-_DIGITS:
+
+    strata = _renumbered(strata)
+    n_codes = max(true.max(), chosen.max()) + 1
+    times_chosen = np.zeros((strata.max() + 1, n_codes))
+    np.add.at(times_chosen, (strata, chosen), 1)
+    chance_within_strata = weight @ (times_chosen[strata, true] / np.bincount(strata)[strata])
+    if chance_within_strata > 1 - 10.0**-_DIGITS:
         return np.nan
-    unstratified = weight @ (times_chosen.sum(axis=0)[true] / len(true))
-    kappa = (observed - by_chance) / (1 - by_chance)
-    return float(max(unstratified + kappa * (1 - unstratified), 0))
+    kappa = (observed - chance_within_strata) / (1 - chance_within_strata)
+
+    plain_chance = weight @ (times_chosen.sum(axis=0)[true] / len(true))
+    return float(max(plain_chance + kappa * (1 - plain_chance), 0))
 
 
 def _renumbered(values: Array) -> IntArray:
+    """The distinct values numbered from 0, in ascending order."""
     return np.unique(values, return_inverse=True)[1]

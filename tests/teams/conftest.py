@@ -33,17 +33,13 @@ def _simulate(n_people=8, n_items=100, n_options=2, seed=0):
     truth = rng.integers(n_options, size=n_items)[item]
     wrong = rng.random(len(p)) > p
     choice = (truth + wrong * rng.integers(1, n_options, len(p))) % n_options
-    columns = {"person": person, "item": item, "truth": truth, "choice": choice}
-    return (
-        pd.DataFrame(columns)
-        .astype(str)
-        .assign(
-            correct=1.0 - wrong,
-            rt=np.exp(0.3 * slowness + 0.2 * pace),
-            confidence=10 + rating + habit,
-            score=score,
-            true_p=p,
-        )
+    labels = pd.DataFrame({"person": person, "item": item, "truth": truth, "choice": choice})
+    return labels.astype(str).assign(
+        correct=1.0 - wrong,
+        rt=np.exp(0.3 * slowness + 0.2 * pace),
+        confidence=10 + rating + habit,
+        score=score,
+        true_p=p,
     )
 
 

@@ -9,46 +9,29 @@ from scipy import stats
 from covote import CovoteWarning, InputError, evaluate_teams, every_team, notes
 from covote.errors import Unavailable
 from covote.teams.evaluation import analyse_teams, check_rules
-from covote.teams.rules import MIN_WEIGHT, RULES, Cues, log_odds_weights, weigh
+from covote.teams.rules import RULES, Cues
 from covote.teams.settings import TeamSettings
 
 
+def rules_that_need_only(*needs):
+    return [name for name, rule in RULES.items() if set(rule.needs) <= set(needs)]
+
+
 def test_the_table_and_its_default_rules(simulate):
-    table = evaluate_teams(simulate(5, 60))
+    trials = simulate(5, 60)
+    table = evaluate_teams(trials)
     assert ",".join(table) == (
         "rule,size,teams,error,low,high,method,sampling_error,gain,gain_low,gain_high,p"
     )
-    assert table.rule.unique().tolist() == ["majority", "reported", "rt", "calibrated"]
-    assert table.teams.tolist() == [5, 10, 10, 5, 1] * 4
-    errors = table.error.to_numpy().reshape(4, 5)
+    rules = table.rule.unique().tolist()
+    possible = rules_that_need_only(*trials, "kind", "p_correct", "p_correct_no_eeg")
+    assert rules == [rule for rule in possible if rule != "calibrated-no-eeg"]
+    usual = ["majority", "reported", "rt", "calibrated"]
+    assert [rule for rule in rules if rule in usual] == usual
+    assert table.teams.tolist() == [5, 10, 10, 5, 1] * len(rules)
+    errors = table.error.to_numpy().reshape(len(rules), 5)
     np.testing.assert_allclose(table.gain, (errors[0] - errors).ravel(), atol=1e-12)
     assert ((table.low < table.error) & (table.error < table.high)).all()
-
-
-def test_weights_follow_their_formulas():
-    trials = pd.DataFrame({"correct": [1, 0, 1, np.nan], "rt": [1, 2, np.nan, 9.0]})
-    cues = Cues(nf=np.array([0.5, -1, 1, 5]), decoded=np.array([0.9, 0, 0.4, 0.5]))
-    rt, neural = np.exp([3, 2]), np.exp([2, 3.5, 1.5])
-    mixed = 0.75 * rt + 0.25 * neural[:2]
-    expected = {
-        "majority": [1, 1, 1],
-        "rt": [*rt, rt.min()],
-        "neural": neural,
-        "rt-neural": [*mixed, mixed.min()],
-        "decoded": [0.9, MIN_WEIGHT, 0.4],
-    }
-    for rule, weights in expected.items():
-        np.testing.assert_allclose(weigh(rule, trials, cues), [*weights, np.nan])
-    found = log_odds_weights(np.array([0.8, 0.5, 0.2]), np.array([2, 4, 4]))
-    np.testing.assert_allclose(found, [np.log(4), np.log(3), MIN_WEIGHT])
-
-
-def test_a_cast_vote_always_weighs_something():
-    trials = pd.DataFrame({"correct": 1.0, "confidence": [-2, 0, 2], "rt": [1, 900, 1e6]})
-    np.testing.assert_allclose(weigh("reported", trials, Cues()), [MIN_WEIGHT, 2, 4])
-    trials.attrs["confidence_range"] = (-3, 3)
-    np.testing.assert_allclose(weigh("reported", trials, Cues()), [1, 3, 5])
-    assert weigh("rt", trials, Cues()).min() > 0
 
 
 def test_what_the_eeg_added(simulate):
@@ -58,7 +41,8 @@ def test_what_the_eeg_added(simulate):
     gain = results.table.set_index(["rule", "size"]).gain["calibrated"]
     np.testing.assert_allclose(results.eeg_gain.gain, gain, atol=1e-12)
     assert results.eeg_gain.gain_low[1] > 0
-    assert set(results.skipped) == {"neural", "rt-neural", "decoded"}
+    assert list(results.weights) == rules_that_need_only(*trials, "p_correct", "p_correct_no_eeg")
+    assert set(results.skipped) >= {"neural", "rt-neural", "decoded"}
     assert set(results.weights) | set(results.skipped) == set(RULES)
     named = analyse_teams(trials, TeamSettings(rules=["calibrated"]), cues)
     pd.testing.assert_frame_equal(named.eeg_gain, results.eeg_gain)
@@ -130,15 +114,17 @@ def test_bad_sizes(sizes):
 
 
 def test_the_papers_tests(simulate):
-    trials, settings = simulate(7, 64), TeamSettings(rules=["reported"], paper_tests=True)
+    trials = simulate(7, 64)
+    settings = TeamSettings(rules=["reported"], paper_tests=True)
     with pytest.warns(CovoteWarning, match="overstate"):
-        found = analyse_teams(trials, settings, Cues()).paper_tests.set_index("size")
-    choices, truth, ratings = (
-        trials[c].to_numpy().reshape(7, 64) for c in ("choice", "truth", "confidence")
-    )
-    teams = every_team(choices, truth[0], ratings)[4], every_team(choices, truth[0])[4]
-    assert found.wilcoxon_p[4] == pytest.approx(stats.wilcoxon(*teams).pvalue)
-    assert found.kruskal_p[4] == pytest.approx(stats.kruskal(*teams).pvalue)
+        tests = analyse_teams(trials, settings, Cues()).paper_tests.set_index("size")
+    choices = trials["choice"].to_numpy().reshape(7, 64)
+    ratings = trials["confidence"].to_numpy().reshape(7, 64)
+    truth = trials["truth"].to_numpy()[:64]
+    weighted = every_team(choices, truth, ratings)[4]
+    majority = every_team(choices, truth)[4]
+    assert tests.wilcoxon_p[4] == pytest.approx(stats.wilcoxon(weighted, majority).pvalue)
+    assert tests.kruskal_p[4] == pytest.approx(stats.kruskal(weighted, majority).pvalue)
     with notes.collect() as said:
         assert analyse_teams(trials[1:], settings, Cues()).paper_tests is None
     assert "every item" in said[-1].text
@@ -146,6 +132,7 @@ def test_the_papers_tests(simulate):
 
 def test_no_slow_import():
     code = (
-        "import sys, covote.teams.evaluation; print({'scipy.stats', 'sklearn'} & set(sys.modules))"
+        "import sys, covote.teams.evaluation, covote.teams.science.tables;"
+        "print({'scipy.stats', 'sklearn'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

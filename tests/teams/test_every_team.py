@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from covote import InputError, every_team
+from covote.teams.decisions import vote
 from covote.teams.engine import enumeration
-from covote.teams.rules import vote
 
 TENTHS = [0.1, 0.2, 0.3, 0.6, 0.7]  # their sums tie on paper and not in floating point
 
@@ -29,9 +29,9 @@ def brute_force(team_scores, choices, truth, weights, n_options, size):
 @given(st.integers(0, 10**6), st.integers(1, 10), st.integers(1, 4), st.integers(2, 4))
 def test_equals_brute_force(team_scores, seed, n_people, n_items, n_options):
     votes = random_votes(seed, n_people, n_items, n_options)
-    found = every_team(*votes, n_options=n_options)
-    assert list(found) == list(range(1, n_people + 1))
-    for size, accuracy in found.items():
+    by_size = every_team(*votes, n_options=n_options)
+    assert list(by_size) == list(range(1, n_people + 1))
+    for size, accuracy in by_size.items():
         np.testing.assert_allclose(accuracy, brute_force(team_scores, *votes, n_options, size))
 
 
@@ -76,10 +76,10 @@ def test_text_labels_and_misses():
 
 
 def test_unknown_and_zero_weights_still_vote():
-    found = every_team([[1], [0], [0]], [1], [[np.nan], [2], [3]])
-    assert found[2].tolist() == [0.5, 0, 0]
-    found = every_team([[1], [1], [0]], [1], [[0], [2], [2]])
-    assert (found[1][0], found[3][0]) == (1, 1)
+    by_size = every_team([[1], [0], [0]], [1], [[np.nan], [2], [3]])
+    assert by_size[2].tolist() == [0.5, 0, 0]
+    by_size = every_team([[1], [1], [0]], [1], [[0], [2], [2]])
+    assert (by_size[1][0], by_size[3][0]) == (1, 1)
 
 
 @pytest.mark.parametrize(

@@ -67,8 +67,10 @@ def test_seventy_people(tables):
 
 
 def test_useless_weights_are_seldom_significant(trials):
-    pandemic, rng = trials["pandemic"], np.random.default_rng(0)
-    settings, alarms = TeamSettings(rules=["decoded"]), 0
+    pandemic = trials["pandemic"]
+    rng = np.random.default_rng(0)
+    settings = TeamSettings(rules=["decoded"])
+    alarms = 0
     for _ in range(200):
         cues = Cues(decoded=rng.uniform(0.45, 0.55, len(pandemic)))
         alarms += (analyse_teams(pandemic, settings, cues).table.p <= 0.05).any()

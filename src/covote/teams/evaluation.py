@@ -12,13 +12,12 @@ from covote.arrays import Array, FloatArray, IntArray
 from covote.errors import InputError, count, listing
 from covote.settings import check_seed
 from covote.stats.over_items import error_interval, paired_gain
-from covote.teams.calibration.probability import Evidence, commonness_out_of_fold, out_of_fold
-from covote.teams.engine.errors import TeamErrors, team_errors
+from covote.teams.calibration.probability import Evidence, calibrate_out_of_fold
+from covote.teams.engine.errors import TeamErrors, method_columns, team_errors
 from covote.teams.paper_tests import across_teams
 from covote.teams.rules import NO_EEG, RULES, Cues, lacking_cues, obstacles, weigh
 from covote.teams.settings import TeamSettings
 from covote.teams.votes import Votes, collect_votes
-from covote.trials.items import group_codes
 from covote.trials.reading import from_argument
 
 _LARGEST_DEFAULT_SIZE = 1_000
@@ -29,7 +28,7 @@ class TeamResults:
     table: pd.DataFrame  # teams.csv; majority comes first and is always there
     eeg_gain: pd.DataFrame | None  # calibrated over calibrated-no-eeg, per size
     weights: pd.DataFrame  # a column per rule, a row per trial; NaN for a miss
-    errors: dict[str, FloatArray]  # per rule, (n_meetings, n_sizes)
+    errors: dict[str, FloatArray]  # per rule, (n_team_trials, n_sizes)
     skipped: dict[str, str]  # rule -> why the data do not allow it
     paper_tests: pd.DataFrame | None
     pseudo: bool
@@ -45,32 +44,109 @@ def evaluate_teams(
     pseudo: bool = False,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """The error of teams under each rule and size, with the columns of `teams.csv`.
+    """Compute how often teams err, for each weighting rule and team size.
 
-    `trials` comes from `read_trials`, or is a DataFrame that it would accept. By default all rules
-    that the data allow run at all sizes. `calibrated` is fitted out of fold on the behaviour;
-    `decoded` takes its probabilities from the first column named `decoded_<name>`. `pseudo` pairs
-    trials by order where people saw different items.
+    The error at a size is the mean over items of the mean over all teams of that size, among the
+    people who were shown the item. The option with the largest summed weight wins, a miss abstains,
+    and a tie scores the expected value of a fair draw.
+
+    Parameters
+    ----------
+    trials : pandas.DataFrame
+        One row per person and trial, as from `read_trials`, or a table that it would accept. It
+        needs ``person``, ``item``, and either ``correct`` or both ``choice`` and ``truth``.
+    rules : str or list of str, optional
+        How votes are weighed. By default, every rule that the table allows.
+
+        - ``"majority"``: all alike.
+        - ``"reported"``: by the rating in the column ``confidence``.
+        - ``"rt"``: by exp(4 - RT), with the column ``rt`` in seconds (Poli et al., 2014).
+        - ``"decoded"``: by the probability of being right in the first column named
+          ``decoded_<name>`` (Valeriani et al., 2022).
+        - ``"calibrated"``: by the log odds of being right (Nitzan and Paroush, 1982). They are
+          fitted on other items, from the person, the answer given, the rating and the RT.
+
+        The rules that need a decoder to be fitted are run by `run`.
+    sizes : int, list of int or str, optional
+        Team sizes, such as ``4``, ``[2, 4]`` or ``"1-8"``. By default all, up to 1,000. Sizes that
+        no item has enough people for are left out.
+    pseudo : bool, default False
+        Form pseudo-teams, which pool everyone's n-th trial of a task and need no ``item``. Their
+        members' errors are independent, which flatters teams, so this gives a `CovoteWarning`.
+    seed : int, default 0
+        Fixes the sample where teams are too many to count, and the simulation that corrects
+        intervals and p values across sizes.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table ``teams.csv``, with a row per ``rule`` and ``size``. Errors and gains are
+        fractions. Intervals and tests are over items: they speak of these people on new items.
+
+        - ``teams``: the number of teams of that size; the most, if items differ.
+        - ``error``, ``low``, ``high``: the error and its 95% interval.
+        - ``method``, ``sampling_error``: ``"exact"`` and 0, or ``"sampled"`` and half the width of
+          the 95% interval that is due to sampling teams.
+        - ``gain``, ``gain_low``, ``gain_high``, ``p``: majority's error less this rule's, with its
+          95% interval and two-sided p value. Both are corrected across sizes, not across rules.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, a rule that you name cannot run on this table, or no two people
+        saw the same item.
+
+    See Also
+    --------
+    every_team : The accuracy of each single team.
+    team_table : Time, team confidence, and who should be in the team.
+
+    Examples
+    --------
+    Three people each err on another of three items, and are less sure when they do. Pairs gain
+    nothing by majority, since they tie, but their ratings settle the ties.
+
+    >>> import pandas as pd
+    >>> import covote
+    >>> trials = pd.DataFrame(
+    ...     {
+    ...         "person": ["ann"] * 3 + ["bob"] * 3 + ["cat"] * 3,
+    ...         "item": ["x", "y", "z"] * 3,
+    ...         "correct": [0, 1, 1, 1, 0, 1, 1, 1, 0],
+    ...         "confidence": [1, 3, 4, 4, 2, 3, 3, 4, 1],
+    ...     }
+    ... )
+    >>> teams = covote.evaluate_teams(trials, ["majority", "reported"])
+    >>> teams[["rule", "size", "error"]].round(2)
+           rule  size  error
+    0  majority     1   0.33
+    1  majority     2   0.33
+    2  majority     3   0.00
+    3  reported     1   0.33
+    4  reported     2   0.00
+    5  reported     3   0.00
     """
-    given = {"rules": rules, "sizes": sizes, "pseudo": pseudo}
-    settings = TeamSettings.parse(given, "An argument of evaluate_teams")
-    table = from_behaviour(trials, settings, seed, "evaluate_teams")[1].table
-    return table[table["rule"].isin(settings.rules or RULES)].reset_index(drop=True)
+    arguments = {"rules": rules, "sizes": sizes, "pseudo": pseudo}
+    settings = TeamSettings.parse(arguments, "An argument of evaluate_teams")
+    _, teams = from_behaviour(trials, settings, seed, "evaluate_teams")
+    table = teams.table
+    if settings.rules:  # majority ran as the baseline, even if it was not named
+        table = table[table["rule"].isin(settings.rules)]
+    return table.reset_index(drop=True)
 
 
 def from_behaviour(
     trials: pd.DataFrame, settings: TeamSettings, seed: int, caller: str
 ) -> tuple[pd.DataFrame, TeamResults]:
-    """A user's DataFrame as a trials table, and its teams."""
+    """A user's DataFrame as a trials table, and its teams. Errors name the function `caller`."""
     check_seed(seed)
-    trials, wanted = from_argument(trials, caller), settings.rules or RULES
+    trials = from_argument(trials, caller)
     decoded = decoded_column(trials, settings.rules)
     check_rules(trials, settings, has_decoder=decoded is not None, has_nf=False)
     cues = Cues(decoded=decoded)
-    if any(RULES[rule].is_calibrated for rule in wanted):
-        folds = Evidence.of_items(trials, settings.pseudo)
-        commonness = commonness_out_of_fold(trials, folds)
-        cues = replace(cues, p_correct=out_of_fold(trials, folds), commonness=commonness)
+    if not settings.rules or any(RULES[rule].is_calibrated for rule in settings.rules):
+        fitted = calibrate_out_of_fold(trials, Evidence.of_items(trials, settings.pseudo))
+        cues = replace(cues, p_correct=fitted.p_correct, commonness=fitted.commonness)
     return trials, analyse_teams(trials, settings, cues, seed)
 
 
@@ -78,124 +154,155 @@ def check_rules(
     trials: pd.DataFrame, settings: TeamSettings, has_decoder: bool, has_nf: bool
 ) -> None:
     """Refuse a rule that was asked for by name and cannot run, before any long work."""
-    given = {"decoded": has_decoder, "nf": has_nf}
-    lacking = [cue for cue, is_given in given.items() if not is_given]
-    _refuse(settings.rules, obstacles(trials, lacking))
+    lacking = []
+    if not has_decoder:
+        lacking.append("decoded")
+    if not has_nf:
+        lacking.append("nf")
+    _refuse_impossible(settings.rules, obstacles(trials, lacking))
 
 
 def analyse_teams(
     trials: pd.DataFrame, settings: TeamSettings, cues: Cues, seed: int = 0
 ) -> TeamResults:
-    """Raises `Unavailable` if the trials form no teams."""
+    """The teams' errors under each rule. Raises `Unavailable` if the trials form no teams."""
     reasons = obstacles(trials, lacking_cues(cues))
-    _refuse(settings.rules, reasons)
-    ballots = collect_votes(trials, settings.pseudo)
-    sizes = _sizes(settings.sizes, ballots)
+    _refuse_impossible(settings.rules, reasons)
+    votes = collect_votes(trials, settings.pseudo)
+    n_people = trials["person"].nunique()
+    sizes = _choose_sizes(settings.sizes, votes)
     if settings.pseudo:
         notes.warn(
             "These are pseudo-teams: trials were paired by their order. Their members' errors are "
             "independent, unlike those of people who see the same items, so they flatter teams."
         )
+
     has_eeg = cues.p_correct_no_eeg is not None
-    offered = [rule for rule in RULES if not reasons[rule] and (has_eeg or rule != NO_EEG)]
-    shown = list(dict.fromkeys(["majority", *(settings.rules or offered)]))
-    compares_eeg = has_eeg and "calibrated" in shown
-    rules = [*shown, NO_EEG] if compares_eeg and NO_EEG not in shown else shown
-    weights = pd.DataFrame({rule: weigh(rule, trials, cues) for rule in rules}, index=trials.index)
-    found = team_errors(ballots, np.ascontiguousarray(weights.to_numpy().T), sizes, seed)
-    eeg_gain = paper_tests = None
-    if compares_eeg:
-        added = found.errors[rules.index(NO_EEG)] - found.errors[rules.index("calibrated")]
-        eeg_gain = pd.DataFrame({"size": sizes, **paired_gain(added, ballots.item, seed)})
+    shown = _rules_to_show(settings.rules, reasons, has_eeg)
+    measures_eeg_gain = has_eeg and "calibrated" in shown
+    scored = list(shown)
+    if measures_eeg_gain and NO_EEG not in scored:
+        scored.append(NO_EEG)
+    weights = pd.DataFrame({rule: weigh(rule, trials, cues) for rule in scored}, index=trials.index)
+    result = team_errors(votes, np.ascontiguousarray(weights.to_numpy().T), sizes, seed)
+    errors = dict(zip(scored, result.errors, strict=True))
+
+    eeg_gain = None
+    if measures_eeg_gain:
+        gains = errors[NO_EEG] - errors["calibrated"]
+        eeg_gain = pd.DataFrame({"size": sizes, **paired_gain(gains, votes.item, seed)})
+    paper_tests = None
     if settings.paper_tests:
-        person = group_codes(trials, "person")
-        paper_tests = across_teams(ballots, person, weights[shown], sizes.tolist())
+        paper_tests = across_teams(votes, n_people, weights[shown], sizes.tolist())
     return TeamResults(
-        table=_table(shown, sizes, found, ballots, seed),
+        table=_teams_table(shown, sizes, result, votes, seed),
         eeg_gain=eeg_gain,
         weights=weights[shown],
-        errors=dict(zip(shown, found.errors, strict=False)),
+        errors={rule: errors[rule] for rule in shown},
         skipped={} if settings.rules else {rule: why for rule, why in reasons.items() if why},
         paper_tests=paper_tests,
         pseudo=settings.pseudo,
-        n_items=len(np.unique(ballots.item)),
-        n_people=trials["person"].nunique(),
-        n_options=ballots.n_options,
+        n_items=len(np.unique(votes.item)),
+        n_people=n_people,
+        n_options=votes.n_options,
     )
 
 
-def _refuse(rules: list[str], reasons: dict[str, str]) -> None:
-    if problems := [f"Rule {rule} cannot run: {reasons[rule]}." for rule in rules if reasons[rule]]:
-        possible = [rule for rule, why in reasons.items() if not why]
-        raise InputError(*problems, f"These data allow: {listing(possible)}.")
-
-
 def decoded_column(trials: pd.DataFrame, rules: list[str]) -> FloatArray | None:
-    """Probabilities that an earlier run left in the table, if the rule `decoded` is wanted."""
-    names = [name for name in trials.columns if name.startswith("decoded_")]
-    if not names or (rules and "decoded" not in rules):
+    """Probabilities that an earlier run left in the table, unless none of `rules` needs them."""
+    if rules and not any("decoded" in RULES[rule].needs for rule in rules):
         return None
+    names = [name for name in trials.columns if name.startswith("decoded_")]
+    if not names:
+        return None
+    column = names[0]
     if len(names) > 1:
-        notes.say(f"Rule decoded uses {names[0]}, the first of {listing(names)}.")
-    cells = trials[names[0]].replace("", np.nan)
+        notes.say(f"Rule decoded uses {column}, the first of {listing(names)}.")
+    cells = trials[column].replace("", np.nan)
     values = pd.to_numeric(cells, errors="coerce")
     if (bad := cells.notna() & ~values.between(0, 1)).any():
         raise InputError(
-            f"The column {names[0]} holds {listing(cells[bad].unique(), 3)}, but rule decoded "
+            f"The column {column} holds {listing(cells[bad].unique(), 3)}, but rule decoded "
             "needs probabilities from 0 to 1.",
             "Rename the column, or name the rules that you want.",
         )
     return values.to_numpy(dtype=float)
 
 
-def _sizes(asked: list[int], ballots: Votes) -> IntArray:
-    largest = int(ballots.n_people.max())
-    room = max(limits.TEAM_CELLS // len(ballots.item), 1)
-    default = range(1, min(_LARGEST_DEFAULT_SIZE, room) + 1)
-    sizes = [size for size in asked or default if size <= largest]
-    if len(sizes) > room:
+def _refuse_impossible(named: list[str], reasons: dict[str, str]) -> None:
+    problems = [f"Rule {rule} cannot run: {reasons[rule]}." for rule in named if reasons[rule]]
+    if problems:
+        possible = [rule for rule, why in reasons.items() if not why]
+        raise InputError(*problems, f"These data allow: {listing(possible)}.")
+
+
+def _rules_to_show(named: list[str], reasons: dict[str, str], has_eeg: bool) -> list[str]:
+    """Majority, and then the rules that were named, or else all that the data allow."""
+    rules = named
+    if not named:
+        rules = [rule for rule, why in reasons.items() if not why]
+        if not has_eeg and NO_EEG in rules:
+            rules.remove(NO_EEG)  # it would only repeat `calibrated`
+    return ["majority", *(rule for rule in rules if rule != "majority")]
+
+
+def _choose_sizes(asked: list[int], votes: Votes) -> IntArray:
+    """The sizes that were asked for, or else all, as far as there are people and memory."""
+    most_people = int(votes.n_people.max())
+    fewest_people = int(votes.n_people.min())
+    most_sizes = max(limits.TEAM_CELLS // votes.n_team_trials, 1)
+    if asked:
+        sizes = [size for size in asked if size <= most_people]
+    else:
+        sizes = list(range(1, min(_LARGEST_DEFAULT_SIZE, most_sizes, most_people) + 1))
+
+    if len(sizes) > most_sizes:
         raise InputError(
-            f"{len(sizes):,} team sizes are too many for {len(ballots.item):,} items.",
-            f"Ask for at most {room:,} at a time.",
+            f"{len(sizes):,} team sizes are too many for {votes.n_team_trials:,} items.",
+            f"Ask for at most {most_sizes:,} at a time.",
         )
-    limit = f"no item was shown to more than {count(largest, 'person')}"
+    reason = f"no item was shown to more than {count(most_people, 'person')}"
     if not sizes:
-        raise InputError(f"No team of {listing(asked)} exists: {limit}.", "Ask for smaller sizes.")
+        raise InputError(f"No team of {listing(asked)} exists: {reason}.", "Ask for smaller sizes.")
+
+    largest = sizes[-1]
     if len(sizes) < len(asked):
-        notes.say(f"Team sizes above {largest} were left out: {limit}.")
-    if not asked and sizes[-1] < largest:
-        notes.say(f"Team sizes stop at {sizes[-1]:,}. Set teams.sizes for larger ones.")
-    if ballots.n_people.min() < sizes[-1]:
-        fewest = int(np.sum(ballots.n_people >= sizes[-1]))
+        notes.say(f"Team sizes above {most_people} were left out: {reason}.")
+    if not asked and largest < most_people:
+        notes.say(f"Team sizes stop at {largest:,}. Set teams.sizes for larger ones.")
+    if fewest_people < largest:
+        n_scored = int(np.sum(votes.n_people >= largest))
         notes.warn(
-            f"Some items were shown to only {count(int(ballots.n_people.min()), 'person')}, so "
-            f"larger teams are scored on fewer items: teams of {sizes[-1]} on {fewest:,} of "
-            f"{len(ballots.item):,}. Compare sizes with care."
+            f"Some items were shown to only {count(fewest_people, 'person')}, so "
+            f"larger teams are scored on fewer items: teams of {largest} on {n_scored:,} of "
+            f"{votes.n_team_trials:,}. Compare sizes with care."
         )
     return np.array(sizes)
 
 
-def _table(
-    rules: list[str], sizes: IntArray, found: TeamErrors, ballots: Votes, seed: int
+def _teams_table(
+    rules: list[str], sizes: IntArray, result: TeamErrors, votes: Votes, seed: int
 ) -> pd.DataFrame:
-    teams = _count_teams(int(ballots.n_people.max()), sizes)
+    """`teams.csv`. `rules` name the first rules of the `result`, starting with majority."""
+    n_teams = _count_teams(int(votes.n_people.max()), sizes)
+    majority_errors = result.errors[0]
     parts = []
-    for rule, errors, sampling_error in zip(rules, *found, strict=False):
+    for index, rule in enumerate(rules):
+        errors = result.errors[index]
         columns = {
             "rule": rule,
             "size": sizes,
-            "teams": teams,
-            **error_interval(errors, ballots.item),
-            "method": np.where(sampling_error > 0, "sampled", "exact"),
-            "sampling_error": sampling_error,
-            **paired_gain(found.errors[0] - errors, ballots.item, seed),
+            "teams": n_teams,
+            **error_interval(errors, votes.item),
+            **method_columns(result.sampling_error[index]),
+            **paired_gain(majority_errors - errors, votes.item, seed),
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
 
 
 def _count_teams(n_people: int, sizes: IntArray) -> Array:
-    """Whole numbers as long as they fit 64 bits, so that the column stays numeric."""
+    """Per size: whole numbers as long as they fit 64 bits, so that the column stays numeric."""
     counts = [comb(n_people, size) for size in sizes]
     if max(counts) < 2**63:
         return np.array(counts)

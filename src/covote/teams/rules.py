@@ -1,8 +1,11 @@
-"""How much each vote weighs, and who wins. `vote` and `*_weights` are pure, for live use too."""
+"""The weighting rules: how much each vote weighs.
 
-from collections.abc import Callable, Collection, Hashable, Iterable
+To add a rule, write its function and list it in `RULES`. Settings, checks, the report and the live
+hub all read that table.
+"""
+
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,15 +14,11 @@ from scipy.special import logit
 from covote import notes
 from covote.arrays import FloatArray, IntArray
 from covote.errors import count
-from covote.trials.items import group_codes
+from covote.teams.decisions import vote as vote
+from covote.teams.votes import count_options
 
-Option = TypeVar("Option", bound=Hashable)
-
-# An option ties with the leader if it has this share of the leader's weight. The gap is far wider
-# than the rounding of any sum, and far narrower than the lightest vote of the calibrated rule.
-TIE = 1 - 1e-11
-MIN_WEIGHT = 1e-6
-_EPSILON = 1e-6
+MIN_WEIGHT = 1e-6  # enough to break a tie
+_SMALLEST_P = 1e-6  # keeps log odds finite
 # Every vote's probability holds how common its answer is, and a team should count that once. No
 # weight knows the team's size; this share is right for four, and close for the others.
 _COMMONNESS_PER_VOTE = 0.25
@@ -40,83 +39,7 @@ class Cues:
     n_options: IntArray | None = None  # where the task states them; else they are counted
 
 
-class Tally(NamedTuple, Generic[Option]):
-    winners: list[Option]  # several in a tie; none if nobody voted
-    totals: dict[Option, float]
-
-
-def vote(choices: Iterable[Option | None], weights: Iterable[float]) -> Tally[Option]:
-    """The option with the largest summed weight wins. A choice of None or NaN abstains."""
-    totals: dict[Option, float] = {}
-    for choice, weight in zip(choices, weights, strict=True):
-        if choice is not None and choice == choice:
-            if not 0 < weight < float("inf"):
-                raise ValueError(f"A cast vote needs a finite weight above zero, not {weight}.")
-            totals[choice] = totals.get(choice, 0.0) + float(weight)
-    needed = TIE * max(totals.values(), default=0.0)
-    return Tally([option for option, total in totals.items() if total >= needed], totals)
-
-
-def reported_weights(rating: FloatArray, scale_start: float = 0.0) -> FloatArray:
-    """The rating. A scale that starts below zero is moved up to start at zero."""
-    return np.maximum(rating - min(scale_start, 0.0), MIN_WEIGHT)
-
-
-def rt_weights(rt: FloatArray) -> FloatArray:
-    """exp(4 - RT), with RT in seconds (Poli et al., 2014)."""
-    return _bounded_exp(4 - rt)
-
-
-def neural_weights(nf: FloatArray) -> FloatArray:
-    """exp(2.5 - nf) (Poli et al., 2014)."""
-    return _bounded_exp(2.5 - nf)
-
-
-def rt_neural_weights(rt: FloatArray, nf: FloatArray) -> FloatArray:
-    """Three parts of the RT weight to one of the neural weight (Poli et al., 2014)."""
-    return 0.75 * rt_weights(rt) + 0.25 * neural_weights(nf)
-
-
-def decoded_weights(probability: FloatArray) -> FloatArray:
-    """The decoder's probability of being right (Valeriani et al., 2022)."""
-    return np.maximum(probability, MIN_WEIGHT)
-
-
-def log_odds_weights(
-    p_correct: FloatArray, n_options: int | IntArray, commonness: FloatArray | None = None
-) -> FloatArray:
-    """Weights that are optimal for independent voters (Nitzan and Paroush, 1982).
-
-    A vote no better than chance keeps a tiny weight: it may break a tie but is never inverted.
-    """
-    p = np.clip(p_correct, _EPSILON, 1 - _EPSILON)
-    log_odds = logit(p) + np.log(n_options - 1)
-    if commonness is not None:
-        log_odds -= (1 - _COMMONNESS_PER_VOTE) * commonness
-    return np.maximum(log_odds, MIN_WEIGHT)
-
-
-def _bounded_exp(exponent: FloatArray) -> FloatArray:
-    return np.exp(np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
-
-
-def with_lowest(weights: FloatArray, groups: IntArray | None = None) -> FloatArray:
-    """Replace NaN by the lowest weight of its group, or by 1 if the group has none."""
-    series = pd.Series(weights)
-    lowest = series.min() if groups is None else series.groupby(groups).transform("min")
-    return series.fillna(lowest).fillna(1.0).to_numpy()
-
-
-def count_options(trials: pd.DataFrame, *roles: str) -> IntArray:
-    """Per trial: the number of different answers that its task has in those roles, at least 2."""
-    if "choice" not in trials:
-        return np.full(len(trials), 2)
-    task = group_codes(trials, "task")
-    answers = pd.concat([trials[role].set_axis(task) for role in roles if role in trials])
-    return np.maximum(answers.groupby(level=0).nunique().to_numpy(), 2)[task]
-
-
-# What a rule may need of `Cues`, and why it cannot run without. Any other need is a column.
+# The fields of `Cues` that a rule may need, and why it cannot run without each.
 _CUE_NEEDS = {
     "decoded": "it needs EEG and a decoder",
     "nf": "it needs EEG and the decoder pca-lars",
@@ -130,10 +53,12 @@ _COLUMN_WORDS = {"rt": "response times", "confidence": "ratings"}
 class Rule:
     """A way to weigh votes."""
 
-    weigh: Callable[[pd.DataFrame, Cues], FloatArray]  # (n_trials,): above 0, or NaN without a cue
+    # From the trials table and its cues to (n_trials,) weights: finite and above zero, or NaN for a
+    # vote that lacks its cue. What it gives a miss is ignored.
+    weigh: Callable[[pd.DataFrame, Cues], FloatArray]
     meaning: str  # for the report's table of rules
-    needs: tuple[str, ...] = ()  # fields of `Cues`, or columns of the trials table
-    in_log_odds: bool = False
+    needs: tuple[str, ...] = ()  # keys of `_CUE_NEEDS`, or columns of the trials table
+    in_log_odds: bool = False  # whether a weight is the log odds of being right
 
     @property
     def needs_eeg(self) -> bool:
@@ -152,6 +77,7 @@ class Rule:
 
     @property
     def is_fitted(self) -> bool:
+        """Whether its weights come from a model that has seen other trials' truths."""
         return self.needs_eeg or self.is_calibrated
 
 
@@ -160,23 +86,30 @@ def _equally(trials: pd.DataFrame, cues: Cues) -> FloatArray:
 
 
 def _by_rating(trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    return reported_weights(_floats(trials["confidence"]), _scale_start(trials))
+    """The rating. A scale that starts below zero is moved up to start at zero."""
+    rating = _numbers(trials, "confidence")
+    stated_range = trials.attrs.get("confidence_range")
+    start = float(stated_range[0] if stated_range else trials["confidence"].min())
+    if start < 0:
+        notes.say(f"Ratings start at {start:g}, so rule reported adds {-start:g} to each.")
+        rating = rating - start
+    return np.maximum(rating, MIN_WEIGHT)
 
 
 def _by_rt(trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    return rt_weights(_floats(trials["rt"]))
+    return _bounded_exp(4 - _numbers(trials, "rt"))  # RT in seconds
 
 
 def _by_neural_feature(trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    return neural_weights(_floats(cues.nf))
+    return _bounded_exp(2.5 - _floats(cues.nf))
 
 
 def _by_rt_and_neural_feature(trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    return rt_neural_weights(_floats(trials["rt"]), _floats(cues.nf))
+    return 0.75 * _by_rt(trials, cues) + 0.25 * _by_neural_feature(trials, cues)
 
 
 def _by_decoder(trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    return decoded_weights(_floats(cues.decoded))
+    return np.maximum(_floats(cues.decoded), MIN_WEIGHT)
 
 
 def _by_log_odds(trials: pd.DataFrame, cues: Cues) -> FloatArray:
@@ -187,13 +120,25 @@ def _by_log_odds(trials: pd.DataFrame, cues: Cues) -> FloatArray:
 
 
 def _by_log_odds_without_eeg(trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    if _has(cues.p_correct_no_eeg):
-        cues = replace(cues, p_correct=cues.p_correct_no_eeg)
-    return _by_log_odds(trials, cues)
+    return _by_log_odds(trials, replace(cues, p_correct=_p_correct_no_eeg(cues)))
+
+
+def log_odds_weights(
+    p_correct: FloatArray, n_options: int | IntArray, commonness: FloatArray | None = None
+) -> FloatArray:
+    """Weights that are optimal for independent voters (Nitzan and Paroush, 1982).
+
+    A vote no better than chance keeps a tiny weight: it may break a tie but is never inverted.
+    """
+    p = np.clip(p_correct, _SMALLEST_P, 1 - _SMALLEST_P)
+    log_odds = logit(p) + np.log(n_options - 1)
+    if commonness is not None:
+        log_odds -= (1 - _COMMONNESS_PER_VOTE) * commonness
+    return np.maximum(log_odds, MIN_WEIGHT)
 
 
 NO_EEG = "calibrated-no-eeg"
-# Settings, checks, the report and the live hub all read this table. Results come in its order.
+# Names are in lower case, without commas. Results come in this order, and majority stays first.
 RULES = {
     "majority": Rule(_equally, "Every vote counts alike."),
     "reported": Rule(_by_rating, "The member's own rating.", needs=("confidence",)),
@@ -228,20 +173,21 @@ RULES = {
 
 def obstacles(trials: pd.DataFrame, lacking: Collection[str]) -> dict[str, str]:
     """Per rule: why it cannot run without the `lacking` fields of `Cues`, or an empty text."""
-    cast = trials["correct"].notna()
-
-    def obstacle(need: str) -> str:
-        if need in _CUE_NEEDS:
-            return _CUE_NEEDS[need] if need in lacking else ""
-        if need in trials and trials[need][cast].notna().any():
-            return ""
-        return f"it needs {_COLUMN_WORDS.get(need, 'values')} (the column {need})"
-
     reasons = {}
     for name, rule in RULES.items():
-        unmet = [reason for reason in map(obstacle, rule.needs) if reason]
-        reasons[name] = unmet[0] if unmet else ""
+        per_need = [_obstacle(need, trials, lacking) for need in rule.needs]
+        reasons[name] = next((reason for reason in per_need if reason), "")
     return reasons
+
+
+def _obstacle(need: str, trials: pd.DataFrame, lacking: Collection[str]) -> str:
+    if need in _CUE_NEEDS:
+        return _CUE_NEEDS[need] if need in lacking else ""
+    if need in trials:
+        of_cast_votes = trials[need][trials["correct"].notna()].dropna()
+        if (of_cast_votes != "").any():  # an empty cell among texts is ""
+            return ""
+    return f"it needs {_COLUMN_WORDS.get(need, 'values')} (the column {need})"
 
 
 def lacking_cues(cues: Cues) -> set[str]:
@@ -255,25 +201,46 @@ def lacking_cues(cues: Cues) -> set[str]:
 def weigh(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
     """Each trial's weight under an available rule: above zero, or NaN for a miss."""
     cast = trials["correct"].notna().to_numpy()
+    cues = replace(cues, p_correct_no_eeg=_p_correct_no_eeg(cues))
     weights = np.where(cast, RULES[rule].weigh(trials, cues), np.nan)
-    if lacking := int(np.isnan(weights[cast]).sum()):
-        notes.say(f"Rule {rule} gives its lowest weight to {count(lacking, 'vote')} without a cue.")
+    # The engine would take a weight of zero for a miss, and give wrong errors for the others.
+    if (invalid := (weights <= 0) | np.isinf(weights)).any():
+        raise ValueError(
+            f"Rule {rule} must give finite weights above zero, not {weights[invalid][0]}."
+        )
+    if n_unknown := int(np.isnan(weights[cast]).sum()):
+        notes.say(
+            f"Rule {rule} gives its lowest weight to {count(n_unknown, 'vote')} without a cue."
+        )
     # Other folds' estimates were fitted on this trial's truth, so its stand-in cannot be theirs.
     folds = cues.folds if RULES[rule].is_fitted else None
     return np.where(cast, with_lowest(weights, folds), np.nan)
+
+
+def with_lowest(weights: FloatArray, groups: IntArray | None = None) -> FloatArray:
+    """Replace NaN by the lowest weight of its group, or by 1 if the group has none."""
+    series = pd.Series(weights)
+    lowest = series.min() if groups is None else series.groupby(groups).transform("min")
+    return series.fillna(lowest).fillna(1.0).to_numpy()
+
+
+def _p_correct_no_eeg(cues: Cues) -> FloatArray | None:
+    """In a study without EEG, `p_correct` is already the estimate without it."""
+    return cues.p_correct_no_eeg if _has(cues.p_correct_no_eeg) else cues.p_correct
 
 
 def _has(cue: FloatArray | None) -> bool:
     return cue is not None and bool(np.isfinite(cue).any())
 
 
+def _numbers(trials: pd.DataFrame, column: str) -> FloatArray:
+    """The column as floats, with NaN for a cell that holds no number."""
+    return _floats(pd.to_numeric(trials[column], errors="coerce"))
+
+
 def _floats(values: object) -> FloatArray:
     return np.asarray(values, dtype=float)
 
 
-def _scale_start(trials: pd.DataFrame) -> float:
-    stated = trials.attrs.get("confidence_range")
-    start = float(stated[0] if stated else trials["confidence"].min())
-    if start < 0:
-        notes.say(f"Ratings start at {start:g}, so rule reported adds {-start:g} to each.")
-    return start
+def _bounded_exp(exponent: FloatArray) -> FloatArray:
+    return np.exp(np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))

@@ -13,8 +13,9 @@ from covote.settings import Many, Settings
 from covote.teams.rules import RULES
 
 _THRESHOLDS = [percent / 100 for percent in (*range(50, 100, 2), 99, 100)]
-_LONGEST_S = 3_600
+_LONGEST_DEADLINE_S = 3_600
 _USUAL_SIZE = 4
+_SIZE_RANGE = re.compile(r"\s*(?P<first>\d{1,9})\s*(?:[-–]\s*(?P<last>\d{1,9})\s*)?")
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
@@ -27,7 +28,7 @@ class TeamSettings(Settings):
     pseudo: bool = False
     paper_tests: bool = False
     thresholds: Many[Fraction] = Field(default=_THRESHOLDS, min_length=1, max_length=200)
-    deadline: float | None = Field(default=None, gt=0, le=_LONGEST_S)
+    deadline: float | None = Field(default=None, gt=0, le=_LONGEST_DEADLINE_S)
     eeg_wait: float | None = Field(default=None, ge=0, le=60)
     target_error: Many[Fraction] = Field(default=[], max_length=200)
 
@@ -58,9 +59,15 @@ class TeamSettings(Settings):
 
 
 def lead_rule(rules: Iterable[str]) -> str:
-    """The rule that stands for weighting, of rules that start with majority. No result decides."""
+    """The rule that stands for weighting: calibrated, or else the first after majority.
+
+    `rules` start with majority. Results play no part, since the rule that did best may have been
+    lucky.
+    """
     rules = list(rules)
-    return "calibrated" if "calibrated" in rules else rules[:2][-1]
+    if "calibrated" in rules:
+        return "calibrated"
+    return rules[1] if len(rules) > 1 else rules[0]
 
 
 def usual_size(sizes: Iterable[int]) -> int:
@@ -69,16 +76,19 @@ def usual_size(sizes: Iterable[int]) -> int:
 
 
 def _parts(value: Any) -> Iterable[Any]:
+    """The entries of a list or of a text with commas. A single value is one entry."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",")]
     return value if isinstance(value, Iterable) else [value]
 
 
 def _size_range(part: Any) -> range:
-    whole = isinstance(part, Real) and not isinstance(part, bool) and float(part).is_integer()
-    text = str(int(part) if whole else part)
-    if found := re.fullmatch(r"\s*(\d{1,9})\s*(?:[-–]\s*(\d{1,9})\s*)?", text):
-        first, last = int(found[1]), int(found[2] or found[1])
+    """The sizes that a whole number or a text such as "2-8" stands for."""
+    is_number = isinstance(part, Real) and not isinstance(part, bool)
+    text = str(int(part)) if is_number and float(part).is_integer() else str(part)
+    if match := _SIZE_RANGE.fullmatch(text):
+        first = int(match["first"])
+        last = int(match["last"]) if match["last"] else first
         if 1 <= first <= last <= limits.PEOPLE:
             return range(first, last + 1)
     raise ValueError(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import covote
-from covote.teams.calibration.probability import Calibration
+from covote.teams.calibration.probability import Calibration, Evidence, calibrate_out_of_fold
 
 
 def detections(share, criteria, seed=0, items=500):
@@ -37,6 +37,17 @@ def test_opposite_leanings_of_people_are_learned_and_saved():
     p = trials.assign(p=model.predict(trials)).pivot_table("p", "person", "choice")
     observed = trials.pivot_table("correct", "person", "choice")
     np.testing.assert_allclose(p, observed, atol=0.04)
+
+
+def test_a_fold_gets_the_estimates_of_a_calibration_fitted_on_the_others():
+    trials = detections(0.15, [0.0] * 4)
+    evidence = Evidence.of_items(trials)
+    fitted = calibrate_out_of_fold(trials, evidence)
+    in_fold = evidence.folds == 3
+    model = Calibration.fit(trials[~in_fold])
+    assert fitted.commonness[in_fold].all()
+    np.testing.assert_allclose(fitted.commonness[in_fold], model.commonness(trials[in_fold]))
+    np.testing.assert_allclose(fitted.p_correct[in_fold], model.predict(trials[in_fold]))
 
 
 def test_an_answer_that_says_nothing_seldom_enters():

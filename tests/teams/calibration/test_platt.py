@@ -22,20 +22,23 @@ class AsGiven(ClassifierMixin, BaseEstimator):
 
 
 def test_each_person_gets_the_platt_scaling_of_scikit_learn():
-    random, person = np.random.default_rng(0), np.repeat(np.arange(4), 100)
-    score, folds = random.normal(size=400), np.where(np.arange(400) % 100 < 80, -1, 0)
+    random = np.random.default_rng(0)
+    person = np.repeat(np.arange(4), 100)
+    score = random.normal(size=400)
+    folds = np.where(np.arange(400) % 100 < 80, -1, 0)
     correct = 1.0 * (random.random(400) < expit(person - 1 + (2 - person) * score))
     training = (folds < 0) & (person < 3)
     evidence = Evidence(folds, training[None], score[None, :, None])
-    found = probability_right(evidence, correct, person, np.full(400, 0.7))
+    p = probability_right(evidence, correct, person, np.full(400, 0.7))
 
     def platt(train, test):
         frozen = FrozenEstimator(AsGiven().fit(score[train, None], correct[train]))
         scaled = CalibratedClassifierCV(frozen).fit(score[train, None], correct[train])
         return scaled.predict_proba(score[test, None])[:, 1]
 
-    for own in (person == number for number in range(3)):
-        test = own & (folds == 0)
-        assert found[test] == pytest.approx(platt(own & training, test), abs=1e-4)
+    for trained in range(3):
+        train = (person == trained) & training
+        test = (person == trained) & (folds == 0)
+        assert p[test] == pytest.approx(platt(train, test), abs=1e-4)
     new = (person == 3) & (folds == 0)
-    assert np.interp(0, np.sort(score[new]), np.sort(found[new])) == pytest.approx(0.7, abs=0.01)
+    assert np.interp(0, np.sort(score[new]), np.sort(p[new])) == pytest.approx(0.7, abs=0.01)

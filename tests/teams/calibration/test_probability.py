@@ -26,11 +26,13 @@ def excess_loss(trials, p):
 
 def test_fixed_variances_give_ridge_regression(monkeypatch):
     monkeypatch.setattr(logistic, "_VARIANCE_STEPS", 0)
-    rng, person = np.random.default_rng(0), np.repeat(np.arange(5), 40)
-    design, correct = rng.normal(size=(200, 3)), (rng.random(200) < 0.7).astype(float)
+    rng = np.random.default_rng(0)
+    person = np.repeat(np.arange(5), 40)
+    design = rng.normal(size=(200, 3))
+    correct = (rng.random(200) < 0.7).astype(float)
     fit = logistic.fit_logistic(design, correct, person, np.full(3, 2.0), np.array([0.5, 0.3]))
-    own = np.eye(5)[person][:, :, None] * (design[:, None, :2] * [0.5, 0.3])
-    full = np.column_stack([2 * design, own.reshape(200, -1)])
+    personal = np.eye(5)[person][:, :, None] * (design[:, None, :2] * [0.5, 0.3])
+    full = np.column_stack([2 * design, personal.reshape(200, -1)])
     ridge = LogisticRegression(fit_intercept=False, tol=1e-10, max_iter=1000).fit(full, correct)
     np.testing.assert_allclose(
         fit.log_odds(design, person), ridge.decision_function(full), atol=1e-4
@@ -39,7 +41,8 @@ def test_fixed_variances_give_ridge_regression(monkeypatch):
 
 @pytest.mark.parametrize("spread", [0.0, 1.0])
 def test_the_spread_between_people_is_learned(spread):
-    rng, person = np.random.default_rng(1), np.repeat(np.arange(200), 100)
+    rng = np.random.default_rng(1)
+    person = np.repeat(np.arange(200), 100)
     skill = spread * rng.normal(size=200)
     correct = (rng.logistic(size=20_000) < skill[person]).astype(float)
     fit = logistic.fit_logistic(np.ones((20_000, 1)), correct, person, np.ones(1), np.array([0.5]))
@@ -79,7 +82,8 @@ def test_a_trial_without_eeg_is_judged_as_if_there_were_none(simulate):
     trials = simulate()
     lost = (trials.person == "0") | (trials.index % 7 == 0)
     evidence = evidence_for(trials, trials.score.mask(lost))
-    both, behaviour = out_of_fold(trials, evidence), out_of_fold(trials, evidence.without_scores())
+    both = out_of_fold(trials, evidence)
+    behaviour = out_of_fold(trials, evidence.without_scores())
     np.testing.assert_allclose(both[lost], behaviour[lost])
     assert excess_loss(trials, both) < excess_loss(trials, behaviour) - 0.03
 
@@ -90,7 +94,8 @@ def test_strangers_are_calibrated(simulate):
     p = out_of_fold(trials, evidence_for(trials, trials.score, folds))
     by_level = trials.assign(p=p).groupby(pd.qcut(p, 4))
     np.testing.assert_allclose(by_level.p.mean(), by_level.correct.mean(), atol=0.03)
-    train, test = trials[folds > 0], trials[folds == 0]
+    train = trials[folds > 0]
+    test = trials[folds == 0]
     model = Calibration.fit(train, train[["score"]].to_numpy())
     np.testing.assert_allclose(model.predict(test, test[["score"]].to_numpy()), p[folds == 0])
 
@@ -137,13 +142,15 @@ def test_an_items_truth_moves_none_of_its_weights(simulate, new_truth):
         on_item = (trials.item == item).to_numpy()
         changed = trials.assign(truth=trials.truth.mask(on_item, new_truth))
         changed["correct"] = (changed.choice == changed.truth).astype(float)
-        before, after = weights(trials), weights(changed)
+        before = weights(trials)
+        after = weights(changed)
         np.testing.assert_array_equal(before[:, on_item], after[:, on_item])
         assert not np.allclose(before, after)
 
 
 def test_a_saved_model_predicts_the_same(simulate):
-    trials, others = simulate(), simulate(12, 5, seed=1)
+    trials = simulate()
+    others = simulate(12, 5, seed=1)
     for fitted_on in (trials, trials[["person", "correct"]]):
         model = Calibration.fit(fitted_on, trials[["score"]].to_numpy())
         loaded = Calibration.from_state(json.loads(json.dumps(model.state(), allow_nan=False)))
@@ -156,8 +163,8 @@ def test_a_saved_model_predicts_the_same(simulate):
 def test_format_1_still_loads():
     saved = json.loads((Path(__file__).parent / "calibration-1.json").read_text(encoding="utf-8"))
     model = Calibration.from_state(saved["state"])
-    found = model.predict(pd.DataFrame(saved["trials"]), np.array(saved["scores"], dtype=float))
-    np.testing.assert_allclose(found, saved["p_correct"])
+    p = model.predict(pd.DataFrame(saved["trials"]), np.array(saved["scores"], dtype=float))
+    np.testing.assert_allclose(p, saved["p_correct"])
     with pytest.raises(InputError, match="format 3"):
         Calibration.from_state(saved["state"] | {"format": 3})
     with pytest.raises(InputError, match="damaged"):

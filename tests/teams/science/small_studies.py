@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from covote.teams.science.timed_votes import Wait, gather
+from covote.teams.science.timed_votes import Wait, collect_timed_votes
+
+NO_WAIT = Wait()
 
 
 @st.composite
 def small_studies(draw, ragged=True):
     """The first two people saw everything, and the first answered item 0 with an RT."""
-    n_people, n_items = draw(st.integers(2, 6)), draw(st.integers(1, 5))
+    n_people = draw(st.integers(2, 6))
+    n_items = draw(st.integers(1, 5))
     options = list("abcd")[: draw(st.integers(2, 4))]
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     person, item = np.divmod(np.arange(n_people * n_items), n_items)
@@ -28,19 +31,21 @@ def small_studies(draw, ragged=True):
         }
     )
     trials.loc[0, ["choice", "rt"]] = "a", 0.5
-    trials = trials[(person < 2) | (rng.random(len(item)) > 0.2 * ragged)]
-    trials["correct"] = (1.0 * (trials["choice"] == trials["truth"])).where(
-        trials["choice"].notna()
-    )
+    share_unseen = 0.2 if ragged else 0.0
+    trials = trials[(person < 2) | (rng.random(len(item)) > share_unseen)]
+    is_right = trials["choice"] == trials["truth"]
+    trials["correct"] = is_right.astype(float).where(trials["choice"].notna())
     trials = trials.sample(frac=1, random_state=rng).reset_index(drop=True)
     trials.attrs["n_options"] = max(pd.concat([trials["truth"], trials["choice"]]).nunique(), 2)
     return trials
 
 
-def panel_of(trials, wait=None):
+def timed_votes_of(trials, wait=NO_WAIT):
+    """Under majority, and under the column `weight` as the rule calibrated."""
     cast = trials["correct"].notna().to_numpy()
-    weights = {"majority": 1.0 * cast, "calibrated": trials["weight"].to_numpy() * cast}
-    return gather(trials, weights, {"majority": Wait(), "calibrated": wait or Wait()}, False, 0)
+    weights = {"majority": cast.astype(float), "calibrated": np.where(cast, trials["weight"], 0.0)}
+    waits = {"majority": NO_WAIT, "calibrated": wait}
+    return collect_timed_votes(trials, weights, waits, pseudo=False, seed=0)
 
 
 def score(team, trials, weighted=True):

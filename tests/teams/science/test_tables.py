@@ -12,7 +12,7 @@ from covote.study.settings import StudySettings
 from covote.teams.science.tables import TABLE_GROUPS, team_table
 from covote.teams.science.timed_votes import Wait
 
-TABLES = [name for part in TABLE_GROUPS for name in part.tables]
+TABLES = [name for group in TABLE_GROUPS for name in group.tables]
 
 pytestmark = pytest.mark.filterwarnings("ignore::covote.CovoteWarning")
 
@@ -30,7 +30,8 @@ def run(tmp_path):
 def test_a_run_gives_every_table_and_the_same_from_its_cache(run, simulate):
     trials = simulate(5, 40)
     trials = trials.assign(kind=np.where(trials["person"] == "0", "agent", "human"))
-    first, again = run(trials, out="out"), run(trials)
+    first = run(trials, out="out")
+    again = run(trials)
     for name in TABLES:
         pd.testing.assert_frame_equal(first.tables[name], again.tables[name])
     expected = team_table(trials, "best_team")
@@ -66,7 +67,8 @@ def test_without_rts_the_report_says_why_nothing_is_timed(run, simulate):
 
 
 def test_feature_columns_are_timed_only_once_their_wait_is_stated(run, simulate):
-    trials, decode = simulate(3, 100), '[decode]\nfeatures = ["score"]\n'
+    trials = simulate(3, 100)
+    decode = '[decode]\nfeatures = ["score"]\n'
     unknown = run(trials, decode)
     assert set(unknown.tables["anytime"]["rule"]) == {"calibrated-no-eeg"}
     assert any("teams.eeg_wait" in warning for warning in unknown.warnings)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import logit
 
 from covote.arrays import FloatArray
-from covote.teams.calibration.cue_model import Answer, Observations
-from covote.teams.calibration.cue_tests import answer_matters
+from covote.teams.calibration.cue_selection import answer_matters
+from covote.teams.calibration.observations import Answer, Observations
 
 
 class Answers(NamedTuple):
@@ -16,25 +16,27 @@ class Answers(NamedTuple):
     commonness: dict[Answer, float]  # of it as the truth: log odds above those of equal shares
 
     @classmethod
-    def fit(cls, seen: Observations, correct: FloatArray) -> Self:
+    def fit(cls, observed: Observations, correct: FloatArray) -> Self:
         """A wrong vote counts toward each of the other answers alike, so no truth is needed."""
-        if not answer_matters(seen, correct):
+        if not answer_matters(observed, correct):
             return cls({})
         commonness = {}
-        for task, choice in seen.common_answers():
-            in_task = np.asarray(seen.task == task)
-            given, right = np.asarray(seen.answer == choice)[in_task], correct[in_task]
-            n_options = max(len(np.unique(seen.answer.codes[in_task])), 2)
+        for task, choice in observed.common_answers():
+            in_task = np.asarray(observed.task == task)
+            given = np.asarray(observed.choice == choice)[in_task]
+            right = correct[in_task]
+            n_options = max(len(np.unique(observed.choice.codes[in_task])), 2)
             times_true = right[given].sum() + (1 - right[~given]).sum() / (n_options - 1)
-            share = (times_true + 1) / (len(right) + n_options)
+            share = (times_true + 1) / (len(right) + n_options)  # never quite 0 or 1
             commonness[task, choice] = float(logit(share) - logit(1 / n_options))
         return cls(commonness)
 
-    def of(self, seen: Observations) -> FloatArray:
-        """The commonness of each trial's answer."""
-        values = np.zeros(len(seen.agent))
+    def commonness_of(self, observed: Observations) -> FloatArray:
+        """Per trial: that of its answer, or 0 if it is not one of these."""
+        values = np.zeros(observed.n_trials)
         for (task, choice), commonness in self.commonness.items():
-            values[np.asarray(seen.task == task) & np.asarray(seen.answer == choice)] = commonness
+            given = np.asarray(observed.task == task) & np.asarray(observed.choice == choice)
+            values[given] = commonness
         return values
 
     def state(self) -> list[list[Any]]:

@@ -1,59 +1,34 @@
-"""From a trial's cues to its log-odds of being right, for the people that a model was fitted on."""
+"""From a trial's cues to its log odds of being right, for the people that a model was fitted on."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from covote.arrays import Array, BoolArray, FloatArray, IntArray
+from covote.arrays import Array, FloatArray, IntArray
 from covote.teams.calibration.logistic import Coefficients, fit_logistic
+from covote.teams.calibration.observations import (
+    FIRST_SCORE,
+    LOG_RT,
+    RATING,
+    Answer,
+    Observations,
+    places_among,
+)
 
-RATING, LOG_RT, FIRST_SCORE = 0, 1, 2  # columns of `Observations.cues`
-
-_BENDS = {RATING: (0.0,), LOG_RT: (-1.0, 0.0, 1.0)}  # in SD: fast guesses, slow errors
+# Where a cue's slope may change, in SD: both fast guesses and slow answers tend to be wrong.
+_BENDS = {RATING: (0.0,), LOG_RT: (-1.0, 0.0, 1.0)}
 _CLIP = 4.0  # SD; one wild value must not decide for a team
-_CENTRE_TRIALS = 1.0  # the pool counts as this many trials toward a person's mean
-_PERSONAL_TASKS = 8  # up to this many tasks, a person's skill may differ between them
-_MOST_ANSWERS = 32  # the commonest get a term each; rarer ones count as average
+_CENTRE_TRIALS = 1.0  # everyone's mean counts as this many trials toward a person's
+_FEW_TASKS = 8  # up to this many, a person's skill may differ between them
 _FEW_ANSWERS = 8  # up to this many, people may differ in which answers they get right
-
-Answer = tuple[str, str]  # the task, and the choice
-
-
-class Observations(NamedTuple):
-    """What is known of trials before their truth. Every array has a row per trial."""
-
-    person: pd.Categorical
-    task: pd.Categorical
-    answer: pd.Categorical  # the choice
-    item: IntArray
-    agent: BoolArray
-    cues: FloatArray  # (n_trials, n_cues): rating, log RT, decoder scores; NaN where missing
-
-    def take(self, rows: Array) -> "Observations":
-        return Observations(*(column[rows] for column in self))
-
-    def made_by(self, people: list[str]) -> BoolArray:
-        return _codes(self.person, people) >= 0
-
-    def common_answers(self) -> list[Answer]:
-        n_choices = len(self.answer.categories)
-        pairs = self.task.codes.astype(np.int64) * n_choices + self.answer.codes
-        pairs, counts = np.unique(pairs, return_counts=True)
-        commonest = np.sort(pairs[np.argsort(-counts, kind="stable")[:_MOST_ANSWERS]])
-        tasks, choices = np.divmod(commonest, n_choices)
-        return list(zip(self.task.categories[tasks], self.answer.categories[choices], strict=True))
-
-    def anonymous(self) -> "Observations":
-        """The same trials as if one person had made them all."""
-        nobody = pd.Categorical.from_codes(np.zeros(len(self.agent), dtype=int), pd.Index([""]))
-        return self._replace(person=nobody)
 
 
 class _Term(NamedTuple):
+    """A column of the design, with the priors of its coefficient in log odds."""
+
     values: Array
-    pooled_sd: float  # of the prior, in log-odds
+    pooled_sd: float
     personal_sd: float = 0.0  # first guess at the spread between people; 0 if there is none
 
 
@@ -67,72 +42,109 @@ class CueModel:
     answers: list[Answer]  # those that have a term
     centre: FloatArray  # (n_people, n_tasks + 1, n_used); the last task stands for any new one
     scale: FloatArray  # (n_tasks + 1, n_used)
-    pooled: FloatArray
+    pooled: FloatArray  # this and the next are the `Coefficients` of `_terms`
     personal: FloatArray
 
     @classmethod
     def fit(
-        cls, seen: Observations, correct: FloatArray, used: list[int], answers: list[Answer]
+        cls, observed: Observations, correct: FloatArray, used: list[int], answers: list[Answer]
     ) -> Self:
-        people, tasks = (list(map(str, ids.unique())) for ids in (seen.person, seen.task))
-        order = np.argsort(_codes(seen.person, people), kind="stable")
-        seen, correct = seen.take(order), correct[order]
-        person, task = _codes(seen.person, people), _codes(seen.task, tasks)
-        shape = (max(len(people), 1), len(tasks) + 1, len(used))
-        centre, scale = np.zeros(shape), np.ones(shape[1:])
-        for at, cue in enumerate(used):
-            centre[:, :, at], scale[:, at] = _habits(seen.cues[:, cue], person, task, shape[:2])
-        model = cls(people, tasks, used, answers, centre, scale, np.empty(0), np.empty(0))
-        terms = model._terms(seen, person)
-        pooled_sd = np.array([term.pooled_sd for term in terms])
-        personal_sd = np.array([t.personal_sd for t in terms if t.personal_sd and len(people) > 1])
-        fit = fit_logistic(_design(terms), correct, person, pooled_sd, personal_sd)
-        return replace(model, pooled=fit.pooled, personal=fit.personal)
+        people = [str(name) for name in observed.person.unique()]
+        tasks = [str(name) for name in observed.task.unique()]
+        by_person = np.argsort(places_among(observed.person, people), kind="stable")
+        observed = observed.take(by_person)
+        correct = correct[by_person]
+        person = places_among(observed.person, people)
+        task = places_among(observed.task, tasks)
 
-    def log_odds(self, seen: Observations) -> FloatArray:
-        person = _codes(seen.person, self.people)
-        design = _design(self._terms(seen, person))
+        shape = (max(len(people), 1), len(tasks) + 1)
+        centre = np.zeros((*shape, len(used)))
+        scale = np.ones((len(tasks) + 1, len(used)))
+        for place, cue in enumerate(used):
+            values = observed.cues[:, cue]
+            centre[:, :, place], scale[:, place] = _habits(values, person, task, shape)
+        unfitted = cls(people, tasks, used, answers, centre, scale, np.empty(0), np.empty(0))
+
+        terms = unfitted._terms(observed, person)
+        pooled_sd = np.array([term.pooled_sd for term in terms])
+        personal_sd = np.empty(0)
+        if len(people) > 1:
+            personal_sd = np.array([term.personal_sd for term in terms if term.personal_sd])
+        fit = fit_logistic(_design(terms), correct, person, pooled_sd, personal_sd)
+        return replace(unfitted, pooled=fit.pooled, personal=fit.personal)
+
+    def log_odds(self, observed: Observations) -> FloatArray:
+        person = places_among(observed.person, self.people)
+        design = _design(self._terms(observed, person))
         return Coefficients(self.pooled, self.personal).log_odds(design, person)
 
-    def _terms(self, seen: Observations, person: IntArray) -> list[_Term]:
-        """The model's terms, those that vary between people first."""
-        task = _codes(seen.task, self.tasks)
-        terms = [_Term(np.ones(len(person)), 2.5, 0.5), _Term(seen.agent, 1.0)]
-        if len(self.tasks) > 1:
-            spread = 0.25 if len(self.tasks) <= _PERSONAL_TASKS else 0.0
-            terms += [_Term(task == code, 1.0, spread) for code in range(len(self.tasks))]
-        # Each of many answers rests on few items, so its term is held closer to zero.
-        prior = (1.0, 0.25) if len(self.answers) <= _FEW_ANSWERS else (0.5, 0.0)
-        for name, choice in self.answers:
-            given = (task == self.tasks.index(name)) & (_codes(seen.answer, [choice]) == 0)
-            terms.append(_Term(given, *prior))
-        for at, cue in enumerate(self.used):
-            z = (seen.cues[:, cue] - self.centre[person, task, at]) / self.scale[task, at]
-            missing = np.isnan(z)
-            z = np.where(missing, 0.0, np.clip(z, -_CLIP, _CLIP))
-            # That an epoch was lost, as after a blink, must not count as what the EEG added.
-            terms += [_Term(z, 1.0, 0.2), _Term(missing & (cue < FIRST_SCORE), 0.5)]
-            for bend in _BENDS.get(cue, ()):
-                terms.append(_Term(np.maximum(bend - z if bend < 0 else z - bend, 0), 0.25))
+    def _terms(self, observed: Observations, person: IntArray) -> list[_Term]:
+        """Those that vary between people come first. Saved coefficients rely on this order."""
+        task = places_among(observed.task, self.tasks)  # -1, the last, for a new task
+        terms = [
+            _Term(np.ones(len(person)), pooled_sd=2.5, personal_sd=0.5),
+            _Term(observed.agent, pooled_sd=1.0),
+            *self._task_terms(task),
+            *self._answer_terms(observed, task),
+        ]
+        for place, cue in enumerate(self.used):
+            z = (observed.cues[:, cue] - self.centre[person, task, place]) / self.scale[task, place]
+            terms += _cue_terms(cue, z)
         return sorted(terms, key=lambda term: not term.personal_sd)
 
+    def _task_terms(self, task: IntArray) -> list[_Term]:
+        n_tasks = len(self.tasks)
+        if n_tasks < 2:
+            return []
+        personal_sd = 0.25 if n_tasks <= _FEW_TASKS else 0.0
+        return [_Term(task == code, 1.0, personal_sd) for code in range(n_tasks)]
+
+    def _answer_terms(self, observed: Observations, task: IntArray) -> list[_Term]:
+        terms = []
+        for task_name, choice in self.answers:
+            in_task = task == self.tasks.index(task_name)
+            given = in_task & (places_among(observed.choice, [choice]) == 0)
+            if len(self.answers) <= _FEW_ANSWERS:
+                terms.append(_Term(given, pooled_sd=1.0, personal_sd=0.25))
+            else:  # each of many answers rests on few items, so its term is held closer to zero
+                terms.append(_Term(given, pooled_sd=0.5))
+        return terms
+
     def state(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {k: v.tolist() if isinstance(v, np.ndarray) else list(v) for k, v in values.items()}
+        """The model as JSON values."""
+        return {
+            name: value.tolist() if isinstance(value, np.ndarray) else list(value)
+            for name, value in vars(self).items()
+        }
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
-        arrays = [
-            np.array(state[k], dtype=float) for k in ("centre", "scale", "pooled", "personal")
-        ]
-        people, tasks, used = (list(state[k]) for k in ("people", "tasks", "used"))
-        answers = [(task, choice) for task, choice in state.get("answers", [])]  # none in format 1
-        return cls(people, tasks, used, answers, *arrays)
+        return cls(
+            people=list(state["people"]),
+            tasks=list(state["tasks"]),
+            used=list(state["used"]),
+            answers=[
+                (task, choice) for task, choice in state.get("answers", [])
+            ],  # none in format 1
+            centre=np.array(state["centre"], dtype=float),
+            scale=np.array(state["scale"], dtype=float),
+            pooled=np.array(state["pooled"], dtype=float),
+            personal=np.array(state["personal"], dtype=float),
+        )
 
 
-def _codes(ids: pd.Categorical, known: list[str]) -> IntArray:
-    """Each id's place among the known ones, or -1."""
-    return pd.Index(known, dtype=object).get_indexer(ids.categories)[ids.codes]
+def _cue_terms(cue: int, z: FloatArray) -> list[_Term]:
+    """A slope, an offset for a missing value, and the bends. `z` is in SD from the habit."""
+    missing = np.isnan(z)
+    z = np.where(missing, 0.0, np.clip(z, -_CLIP, _CLIP))
+    if cue >= FIRST_SCORE:
+        # That an epoch was lost, as after a blink, must not count as what the EEG added.
+        missing = np.zeros_like(missing)
+    terms = [_Term(z, pooled_sd=1.0, personal_sd=0.2), _Term(missing, pooled_sd=0.5)]
+    for bend in _BENDS.get(cue, ()):
+        beyond_bend = bend - z if bend < 0 else z - bend
+        terms.append(_Term(np.maximum(beyond_bend, 0), pooled_sd=0.25))
+    return terms
 
 
 def _design(terms: list[_Term]) -> FloatArray:
@@ -142,19 +154,28 @@ def _design(terms: list[_Term]) -> FloatArray:
 def _habits(
     values: FloatArray, person: IntArray, task: IntArray, shape: tuple[int, int]
 ) -> tuple[FloatArray, FloatArray]:
-    """Per task: each person's mean of a cue, shrunk toward everyone's, and the SD around it."""
-    present = ~np.isnan(values)
-    values, cell = values[present], (person * shape[1] + task)[present]
+    """Per task: each person's mean of a cue, shrunk toward everyone's, and the SD around it.
 
-    def sums(of: FloatArray) -> FloatArray:
-        table = np.bincount(cell, of, shape[0] * shape[1]).reshape(shape)
+    The means have that `shape`, (n_people, n_tasks + 1). The last column is of all tasks together.
+    """
+    n_people, n_columns = shape
+    known = ~np.isnan(values)
+    values = values[known]
+    cell = (person * n_columns + task)[known]
+
+    def sums(per_trial: FloatArray) -> FloatArray:
+        table = np.bincount(cell, per_trial, n_people * n_columns).reshape(shape)
         table[:, -1] = table.sum(axis=1)
         return table
 
-    n, total = sums(np.ones(len(values))), sums(values)
-    pool = (total.sum(axis=0) + values.mean()) / (n.sum(axis=0) + 1)
-    centre = (total + _CENTRE_TRIALS * pool) / (n + _CENTRE_TRIALS)
-    centre = np.where(n > 0, centre, centre[:, -1:] + pool - pool[-1])
+    # Every task gets one more trial with the overall mean and variance, so that none is empty.
+    n_trials = sums(np.ones(len(values)))
+    totals = sums(values)
+    n_in_task = n_trials.sum(axis=0) + 1
+    task_mean = (totals.sum(axis=0) + values.mean()) / n_in_task
+    centre = (totals + _CENTRE_TRIALS * task_mean) / (n_trials + _CENTRE_TRIALS)
+    # In a task that a person never did, they differ from the others as they do overall.
+    centre = np.where(n_trials > 0, centre, centre[:, -1:] + task_mean - task_mean[-1])
     squares = sums((values - centre.ravel()[cell]) ** 2)
-    common = (squares.sum(axis=0) + values.var()) / (n.sum(axis=0) + 1)
-    return centre, np.sqrt(common)
+    variance = (squares.sum(axis=0) + values.var()) / n_in_task
+    return centre, np.sqrt(variance)

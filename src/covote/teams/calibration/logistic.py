@@ -1,4 +1,7 @@
-"""Logistic regression with pooled terms and terms per person, shrunk by empirical Bayes."""
+"""Logistic regression with pooled terms and terms per person, shrunk by empirical Bayes.
+
+Neither SciPy nor scikit-learn has such a model.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,9 +12,9 @@ from scipy.special import expit
 from covote.arrays import FloatArray, IntArray
 
 _NEWTON_STEPS = 50
-_HALVINGS = 20
+_HALVINGS = 20  # of a Newton step that overshoots
 _VARIANCE_STEPS = 4  # per Newton step; they cost nothing per trial
-_TOLERANCE = 2e-3  # in log-odds
+_TOLERANCE = 2e-3  # in log odds
 _PRIOR_PEOPLE = 2.0  # the first guess at a spread counts as this many well-measured people
 
 
@@ -20,17 +23,26 @@ class Coefficients(NamedTuple):
     personal: FloatArray  # (n_people, n_personal): departures from the first pooled terms
 
     def log_odds(self, design: FloatArray, person: IntArray) -> FloatArray:
-        own = design[:, : self.personal.shape[1]]
-        return design @ self.pooled + np.einsum("ij,ij->i", own, self.personal.take(person, axis=0))
+        personal_design = design[:, : self.personal.shape[1]]
+        departure = np.einsum("ij,ij->i", personal_design, self.personal.take(person, axis=0))
+        return design @ self.pooled + departure
+
+    def halfway_to(self, other: "Coefficients") -> "Coefficients":
+        return Coefficients((self.pooled + other.pooled) / 2, (self.personal + other.personal) / 2)
+
+    def largest_difference(self, other: "Coefficients") -> float:
+        pooled = np.abs(self.pooled - other.pooled).max(initial=0)
+        personal = np.abs(self.personal - other.personal).max(initial=0)
+        return max(pooled, personal)
 
 
-class _Quadratic(NamedTuple):
-    """The log-likelihood near some coefficients, as the normal equations of least squares."""
+class _NormalEquations(NamedTuple):
+    """The log-likelihood near some coefficients, as least squares: gram @ coefficients = target."""
 
     gram: FloatArray  # (n_terms, n_terms)
     target: FloatArray  # (n_terms,)
-    own_gram: FloatArray  # (n_people, n_personal, n_terms)
-    own_target: FloatArray  # (n_people, n_personal)
+    personal_gram: FloatArray  # (n_people, n_personal, n_terms)
+    personal_target: FloatArray  # (n_people, n_personal)
 
 
 def fit_logistic(
@@ -40,74 +52,102 @@ def fit_logistic(
     pooled_sd: FloatArray,
     personal_sd: FloatArray,
 ) -> Coefficients:
-    """The posterior mode under normal priors around zero.
+    """The posterior mode under normal priors around zero, by Newton's method.
 
     `design` is (n_trials, n_terms) with rows sorted by `person`, which counts from 0. Its first
     `len(personal_sd)` terms also vary between people. How much they do is estimated, from the
     guess `personal_sd`, by MacKay's (1992) updates under the Laplace approximation.
     """
     n_people = int(person.max(initial=0)) + 1
-    bounds = np.searchsorted(person, np.arange(n_people + 1))
+    person_starts = np.searchsorted(person, np.arange(n_people + 1))
     fit = Coefficients(np.zeros(len(pooled_sd)), np.zeros((n_people, len(personal_sd))))
-    log_odds, variance = np.zeros(len(design)), personal_sd**2
+    log_odds = np.zeros(len(design))
+    variance = personal_sd**2  # between people
 
-    def loss(at: Coefficients, at_log_odds: FloatArray) -> float:
-        penalty = np.sum((at.pooled / pooled_sd) ** 2) + np.sum(at.personal**2 / variance)
-        softplus = np.maximum(at_log_odds, 0) + np.log1p(np.exp(-np.abs(at_log_odds)))
-        return float(softplus.sum() - correct @ at_log_odds + penalty / 2)
+    def loss(coefficients: Coefficients, log_odds: FloatArray) -> float:
+        """The negative log posterior, under the latest `variance`."""
+        penalty = np.sum((coefficients.pooled / pooled_sd) ** 2)
+        penalty += np.sum(coefficients.personal**2 / variance)
+        softplus = np.maximum(log_odds, 0) + np.log1p(np.exp(-np.abs(log_odds)))
+        return float(softplus.sum() - correct @ log_odds + penalty / 2)
 
     for _ in range(_NEWTON_STEPS):
-        quadratic = _expand(design, correct, log_odds, bounds, len(personal_sd))
+        equations = _normal_equations(design, correct, log_odds, person_starts, len(personal_sd))
         for _ in range(_VARIANCE_STEPS):
-            trial, uncertainty = _solve(quadratic, pooled_sd, variance)
-            measured = np.sum(1 - uncertainty / variance, axis=0)
-            squares = np.sum(trial.personal**2, axis=0) + _PRIOR_PEOPLE * personal_sd**2
-            variance = squares / (measured + _PRIOR_PEOPLE)
-        trial, before = _solve(quadratic, pooled_sd, variance)[0], loss(fit, log_odds)
+            variance = _updated_variance(equations, pooled_sd, variance, personal_sd)
+        proposal, _ = _solve(equations, pooled_sd, variance)
+        loss_before = loss(fit, log_odds)
         for _ in range(_HALVINGS):
-            log_odds = trial.log_odds(design, person)
-            if loss(trial, log_odds) <= before + 1e-9:
+            log_odds = proposal.log_odds(design, person)
+            if loss(proposal, log_odds) <= loss_before + 1e-9:
                 break
-            trial = Coefficients(*((new + old) / 2 for new, old in zip(trial, fit, strict=True)))
-        moved = max(np.abs(new - old).max(initial=0) for new, old in zip(trial, fit, strict=True))
-        fit = trial
-        if moved < _TOLERANCE:
-            break
+            proposal = proposal.halfway_to(fit)
+        if proposal.largest_difference(fit) < _TOLERANCE:
+            return proposal
+        fit = proposal
     return fit
 
 
-def _expand(
-    design: FloatArray, correct: FloatArray, log_odds: FloatArray, bounds: IntArray, n_personal: int
-) -> _Quadratic:
+def _normal_equations(
+    design: FloatArray,
+    correct: FloatArray,
+    log_odds: FloatArray,
+    person_starts: IntArray,
+    n_personal: int,
+) -> _NormalEquations:
+    """Those of one step of iteratively reweighted least squares."""
     p = expit(log_odds)
     weight = p * (1 - p)
-    response = weight * log_odds + correct - p
-    n_people, n_terms = len(bounds) - 1, design.shape[1]
-    gram, own_gram = np.zeros((n_terms, n_terms)), np.empty((n_people, n_personal, n_terms))
+    weighted_response = weight * log_odds + correct - p
+    n_people = len(person_starts) - 1
+    n_terms = design.shape[1]
+    gram = np.zeros((n_terms, n_terms))
+    personal_gram = np.empty((n_people, n_personal, n_terms))
     targets = np.empty((n_people, n_terms))
-    for person, (start, stop) in enumerate(pairwise(bounds)):
+    for person, (start, stop) in enumerate(pairwise(person_starts)):
         rows = design[start:stop]
-        block = (rows.T * weight[start:stop]) @ rows
-        gram += block
-        own_gram[person] = block[:n_personal]
-        targets[person] = response[start:stop] @ rows
-    return _Quadratic(gram, targets.sum(axis=0), own_gram, targets[:, :n_personal])
+        gram_of_rows = (rows.T * weight[start:stop]) @ rows
+        gram += gram_of_rows
+        personal_gram[person] = gram_of_rows[:n_personal]
+        targets[person] = weighted_response[start:stop] @ rows
+    return _NormalEquations(gram, targets.sum(axis=0), personal_gram, targets[:, :n_personal])
+
+
+def _updated_variance(
+    equations: _NormalEquations, pooled_sd: FloatArray, variance: FloatArray, guess_sd: FloatArray
+) -> FloatArray:
+    """Each personal term's variance between people, after one of MacKay's updates.
+
+    A person counts as far as their own trials, and not the prior, settle their coefficient.
+    """
+    mode, posterior_variance = _solve(equations, pooled_sd, variance)
+    n_measured = np.sum(1 - posterior_variance / variance, axis=0)
+    squares = np.sum(mode.personal**2, axis=0) + _PRIOR_PEOPLE * guess_sd**2
+    return squares / (n_measured + _PRIOR_PEOPLE)
 
 
 def _solve(
-    quadratic: _Quadratic, pooled_sd: FloatArray, variance: FloatArray
+    equations: _NormalEquations, pooled_sd: FloatArray, variance: FloatArray
 ) -> tuple[Coefficients, FloatArray]:
-    """The mode, and the posterior variance of each personal term.
+    """The mode, and the posterior variance of each personal term, (n_people, n_personal).
 
     People touch each other only through the pooled terms, so each is eliminated alone (a Schur
     complement) and the cost grows with their number, not its cube.
     """
-    gram, target, own_gram, own_target = quadratic
-    own_inverse = np.linalg.inv(own_gram[:, :, : len(variance)] + np.diag(1 / variance))
-    pull = own_inverse @ own_gram
-    flat_pull, flat_gram = pull.reshape(-1, len(gram)), own_gram.reshape(-1, len(gram))
-    covariance = np.linalg.inv(gram + np.diag(pooled_sd**-2.0) - flat_gram.T @ flat_pull)
-    pooled = covariance @ (target - own_target.ravel() @ flat_pull)
-    personal = (own_inverse @ own_target[:, :, None])[:, :, 0] - pull @ pooled
-    uncertainty = np.einsum("pii->pi", own_inverse) + np.sum(pull @ covariance * pull, axis=2)
-    return Coefficients(pooled, personal), uncertainty
+    gram, target, personal_gram, personal_target = equations
+    n_terms = len(gram)
+    n_personal = len(variance)
+
+    # With the pooled coefficients held fixed, a person's own are `alone - coupling @ pooled`.
+    personal_covariance = np.linalg.inv(personal_gram[:, :, :n_personal] + np.diag(1 / variance))
+    alone = (personal_covariance @ personal_target[:, :, None])[:, :, 0]
+    coupling = personal_covariance @ personal_gram
+
+    flat_coupling = coupling.reshape(-1, n_terms)
+    explained = personal_gram.reshape(-1, n_terms).T @ flat_coupling
+    pooled_covariance = np.linalg.inv(gram + np.diag(pooled_sd**-2.0) - explained)
+    pooled = pooled_covariance @ (target - personal_target.ravel() @ flat_coupling)
+
+    through_pooled = np.sum(coupling @ pooled_covariance * coupling, axis=2)
+    posterior_variance = np.einsum("pii->pi", personal_covariance) + through_pooled
+    return Coefficients(pooled, alone - coupling @ pooled), posterior_variance

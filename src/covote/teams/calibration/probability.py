@@ -13,11 +13,12 @@ from covote import notes
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.errors import InputError
 from covote.teams.calibration.answers import Answers
-from covote.teams.calibration.cue_model import FIRST_SCORE, CueModel, Observations
-from covote.teams.calibration.cue_tests import useful_cues
-from covote.trials.items import assign_folds, group_codes
+from covote.teams.calibration.cue_model import CueModel
+from covote.teams.calibration.cue_selection import useful_cues
+from covote.teams.calibration.observations import FIRST_SCORE, Observations, observe
+from covote.trials.items import assign_folds
 
-FORMAT = 2
+FORMAT = 2  # of `Calibration.state`
 N_FOLDS = 10
 
 
@@ -27,7 +28,9 @@ class Evidence:
 
     folds: IntArray  # (n_trials,): the fold that tests each trial, or -1
     training: BoolArray  # (n_folds, n_trials): the rows that a fold may be fitted on
-    scores: FloatArray  # (n_folds, n_trials, n_cues): nested out-of-fold ones in training rows
+    # (n_folds, n_trials, n_scores). A fold's training rows have scores from a cross-validation
+    # within them, so that they are no better than those of its test rows.
+    scores: FloatArray
 
     @classmethod
     def of_items(cls, trials: pd.DataFrame, pseudo: bool = False) -> Self:
@@ -40,6 +43,13 @@ class Evidence:
         return replace(self, scores=self.scores[..., :0])
 
 
+class OutOfFold(NamedTuple):
+    """The fields of `Cues` with these names, each (n_trials,)."""
+
+    p_correct: FloatArray  # NaN for misses and untested trials
+    commonness: FloatArray
+
+
 class _Case(NamedTuple):
     """What is known about a trial. Each case has its own model, which is calibrated for it."""
 
@@ -48,7 +58,9 @@ class _Case(NamedTuple):
 
     @property
     def name(self) -> str:
-        return ("members" if self.member else "strangers") + ("-eeg" if self.eeg else "")
+        """Its key in `Calibration.models`."""
+        people = "members" if self.member else "strangers"
+        return f"{people}-eeg" if self.eeg else people
 
 
 @dataclass(frozen=True)
@@ -61,13 +73,14 @@ class Calibration:
 
     @classmethod
     def fit(cls, trials: pd.DataFrame, scores: FloatArray | None = None) -> Self:
-        """`scores` is (n_trials, n_cues), out of fold; higher means surer, NaN means no EEG."""
+        """`scores` is (n_trials, n_scores), out of fold; higher means surer, NaN means no EEG."""
         correct = trials["correct"].to_numpy(dtype=float)
         cast = ~np.isnan(correct)
-        seen, correct = _observe(trials, scores).take(cast), correct[cast]
-        used = useful_cues(seen, correct)
-        answers = Answers.fit(seen, correct)
-        models = {case.name: _fit(seen, correct, used, answers, case) for case in _cases(used)}
+        observed = observe(trials, scores).take(cast)
+        correct = correct[cast]
+        used = useful_cues(observed, correct)
+        answers = Answers.fit(observed, correct)
+        models = {case.name: _fit(observed, correct, used, answers, case) for case in _cases(used)}
         return cls(used, answers, models)
 
     @property
@@ -78,12 +91,13 @@ class Calibration:
         """Each trial's probability of being right, from that trial alone. Any cue may be absent."""
         if scores is None:
             scores = np.full((len(trials), max(self.used, default=0)), np.nan)
-        seen = _observe(trials, scores)
-        return _predict(seen, seen.made_by(self.people), self.used, lambda c: self.models[c.name])
+        observed = observe(trials, scores)
+        is_member = observed.made_by(self.people)
+        return _predict(observed, is_member, self.used, lambda case: self.models[case.name])
 
     def commonness(self, trials: pd.DataFrame) -> FloatArray:
         """See `Cues.commonness`."""
-        return self.answers.of(_observe(trials, None))
+        return self.answers.commonness_of(observe(trials))
 
     def state(self) -> dict[str, Any]:
         """The models as JSON values."""
@@ -109,88 +123,88 @@ class Calibration:
             ) from None
 
 
-def out_of_fold(trials: pd.DataFrame, evidence: Evidence) -> FloatArray:
-    """Each trial's probability of being right, from a model fitted without its fold.
+def calibrate_out_of_fold(trials: pd.DataFrame, evidence: Evidence) -> OutOfFold:
+    """Each trial's estimates, from models fitted without its fold.
 
-    NaN for misses and untested trials.
+    A fold gets those of a `Calibration`, but fits only the models that its test trials need.
     """
-    folds, training = evidence.folds, evidence.training
     correct = trials["correct"].to_numpy(dtype=float)
-    cast, behaviour = ~np.isnan(correct), _observe(trials, None)
+    cast = ~np.isnan(correct)
+    behaviour = observe(trials)
     p_correct = np.full(len(trials), np.nan)
-    for fold, allowed in enumerate(training):
-        notes.progress("Calibrating", fold, len(training))
-        seen = _with_scores(behaviour, evidence.scores[fold])
-        train, test = allowed & cast, (folds == fold) & cast
-        if test.any():
-            p_correct[test] = _fit_predict(seen.take(train), correct[train], seen.take(test))
-    notes.progress("Calibrating", len(training), len(training))
-    return p_correct
+    commonness = np.zeros(len(trials))
+    n_folds = len(evidence.training)
+    for fold in range(n_folds):
+        notes.progress("Calibrating", fold, n_folds)
+        train_rows = evidence.training[fold] & cast
+        test_rows = (evidence.folds == fold) & cast
+        if not test_rows.any():
+            continue
+        observed = behaviour.with_scores(evidence.scores[fold])
+        train = observed.take(train_rows)
+        test = observed.take(test_rows)
+        used = useful_cues(train, correct[train_rows])
+        answers = Answers.fit(train, correct[train_rows])
+        fit_model = partial(_fit, train, correct[train_rows], used, answers)
+        is_member = np.isin(test.person.codes, train.person.codes)
+        p_correct[test_rows] = _predict(test, is_member, used, fit_model)
+        commonness[test_rows] = answers.commonness_of(test)
+    notes.progress("Calibrating", n_folds, n_folds)
+    return OutOfFold(p_correct, commonness)
+
+
+def out_of_fold(trials: pd.DataFrame, evidence: Evidence) -> FloatArray:
+    """Only the probabilities of `calibrate_out_of_fold`."""
+    return calibrate_out_of_fold(trials, evidence).p_correct
 
 
 def commonness_out_of_fold(trials: pd.DataFrame, evidence: Evidence) -> FloatArray:
-    """See `Cues.commonness`."""
+    """Only the commonness of `calibrate_out_of_fold`, without the cost of its models."""
     correct = trials["correct"].to_numpy(dtype=float)
-    seen, commonness = _observe(trials, None), np.zeros(len(trials))
+    observed = observe(trials)
+    commonness = np.zeros(len(trials))
     for fold, allowed in enumerate(evidence.training):
-        train, test = allowed & ~np.isnan(correct), evidence.folds == fold
-        commonness[test] = Answers.fit(seen.take(train), correct[train]).of(seen.take(test))
+        train = allowed & ~np.isnan(correct)
+        test = evidence.folds == fold
+        answers = Answers.fit(observed.take(train), correct[train])
+        commonness[test] = answers.commonness_of(observed.take(test))
     return commonness
 
 
-def _fit_predict(train: Observations, correct: FloatArray, test: Observations) -> FloatArray:
-    """As `Calibration`, without fitting a model that no test trial needs."""
-    used = useful_cues(train, correct)
-    fit = partial(_fit, train, correct, used, Answers.fit(train, correct))
-    member = np.isin(test.person.codes, train.person.codes)
-    return _predict(test, member, used, fit)
-
-
 def _cases(used: list[int]) -> list[_Case]:
-    eeg = (False, True) if max(used, default=0) >= FIRST_SCORE else (False,)
-    return [_Case(member, has_eeg) for member in (True, False) for has_eeg in eeg]
+    """Those that need a model: with EEG only if some decoder's score is among the `used` cues."""
+    eeg_or_not = [False]
+    if max(used, default=0) >= FIRST_SCORE:
+        eeg_or_not.append(True)
+    return [_Case(member, eeg) for member in (True, False) for eeg in eeg_or_not]
 
 
 def _fit(
-    seen: Observations, correct: FloatArray, used: list[int], answers: Answers, case: _Case
+    observed: Observations, correct: FloatArray, used: list[int], answers: Answers, case: _Case
 ) -> CueModel:
-    cues = [cue for cue in used if case.eeg or cue < FIRST_SCORE]
-    seen = seen if case.member else seen.anonymous()
-    return CueModel.fit(seen, correct, cues, list(answers.commonness))
+    if not case.eeg:
+        used = [cue for cue in used if cue < FIRST_SCORE]
+    if not case.member:
+        observed = observed.anonymous()
+    return CueModel.fit(observed, correct, used, list(answers.commonness))
 
 
 def _predict(
-    seen: Observations, member: BoolArray, used: list[int], model: Callable[[_Case], CueModel]
+    observed: Observations,
+    is_member: BoolArray,
+    used: list[int],
+    model_for: Callable[[_Case], CueModel],
 ) -> FloatArray:
-    eeg = np.isfinite(seen.cues[:, [cue for cue in used if cue >= FIRST_SCORE]]).any(axis=1)
-    log_odds = np.empty(len(member))
+    """Each trial's probability by the model of its case."""
+    used_scores = [cue for cue in used if cue >= FIRST_SCORE]
+    has_eeg = np.isfinite(observed.cues[:, used_scores]).any(axis=1)
+    log_odds = np.empty(observed.n_trials)
     for case in _cases(used):
-        if (rows := (member == case.member) & (eeg == case.eeg)).any():
-            some = seen.take(rows)
-            log_odds[rows] = model(case).log_odds(some if case.member else some.anonymous())
+        rows = (is_member == case.member) & (has_eeg == case.eeg)
+        if not rows.any():
+            continue
+        of_case = observed.take(rows)
+        if not case.member:
+            of_case = of_case.anonymous()
+        log_odds[rows] = model_for(case).log_odds(of_case)
     return expit(log_odds)
-
-
-def _observe(trials: pd.DataFrame, scores: FloatArray | None) -> Observations:
-    def ids(role: str) -> pd.Categorical:
-        names = trials[role].astype(str).to_numpy(na_value="") if role in trials else nameless
-        codes, categories = pd.factorize(names, sort=True)
-        return pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object), validate=False)
-
-    nameless = np.full(len(trials), "", dtype=object)
-    rating, rt = (
-        trials[cue].to_numpy(float, na_value=np.nan)
-        if cue in trials
-        else np.full(len(trials), np.nan)
-        for cue in ("confidence", "rt")
-    )
-    cues = np.column_stack([rating, np.log(np.where(rt > 0, rt, np.nan))])
-    item = group_codes(trials, "item") if "item" in trials else np.arange(len(trials))
-    agent = np.asarray(ids("kind") == "agent")
-    seen = Observations(ids("person"), ids("task"), ids("choice"), item, agent, cues)
-    return _with_scores(seen, np.empty((len(trials), 0)) if scores is None else scores)
-
-
-def _with_scores(seen: Observations, scores: FloatArray) -> Observations:
-    cues = np.column_stack([seen.cues, scores])
-    return seen._replace(cues=np.where(np.isfinite(cues), cues, np.nan))

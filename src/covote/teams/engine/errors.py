@@ -1,94 +1,127 @@
-"""Each meeting's error, averaged over all its teams: exact where that is quick, else sampled."""
+"""Each team trial's error, averaged over all its teams: exact where that is quick, else sampled."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from covote.arrays import BoolArray, FloatArray, IntArray
+from covote.arrays import Array, BoolArray, FloatArray, IntArray
 from covote.teams.engine import exact
 from covote.teams.engine.kernels import in_threads
 from covote.teams.engine.sampling import sample_errors
-from covote.teams.votes import Pool, Votes
+from covote.teams.votes import VoteGrid, Votes
 
 # Steps allowed per rule, each worth about a second. They are counts and not times, so that every
 # machine picks the same method.
 HALVES_BUDGET = 2e7
 ENUMERATION_BUDGET = 1e8
-_MEETINGS_PER_JOB = 32
+_LARGEST_EXPONENT = 100  # far past any budget, and short of overflow
+_TEAM_TRIALS_PER_JOB = 32
+_MAJORITY = 0  # its place among the rules
 
-Method = Callable[[Pool, FloatArray, IntArray], FloatArray]
+ExactMethod = Callable[[VoteGrid, FloatArray, IntArray], FloatArray]
 
 
 class TeamErrors(NamedTuple):
-    errors: FloatArray  # (n_rules, n_meetings, n_sizes); NaN where a meeting has too few people
-    sampling_error: FloatArray  # (n_rules, n_sizes), 95%, of the mean over meetings; 0 if exact
+    errors: FloatArray  # (n_rules, n_team_trials, n_sizes); NaN where there are too few people
+    sampling_error: FloatArray  # (n_rules, n_sizes): 95%, of the mean over team trials; 0 if exact
 
 
-def team_errors(ballots: Votes, weights: FloatArray, sizes: IntArray, seed: int) -> TeamErrors:
-    """`weights` is (n_rules, n_trials), majority first, with NaN for a miss. `sizes` ascend."""
+def team_errors(votes: Votes, weights: FloatArray, sizes: IntArray, seed: int) -> TeamErrors:
+    """The errors under each rule, by the cheapest method that each grid allows.
+
+    `weights` is (n_rules, n_trials), majority first, with NaN for a miss. `sizes` ascend.
+    """
+    n_rules = len(weights)
     weights = np.nan_to_num(weights)
-    errors = np.full((len(weights), len(ballots.item), len(sizes)), np.nan)
-    pools = [pool for pool in ballots.pools if pool.n_people >= sizes[0]]
-    for pool in pools:
-        if pool.two_sided:
-            fitting = sizes[sizes <= pool.n_people]
-            errors[0, pool.meetings, : len(fitting)] = exact.majority_errors(pool, fitting)
-    halved, others = _split([pool for pool in pools if len(weights) > 1 or not pool.two_sided])
-    counted = _countable(others, sizes)
-    _fill(errors, exact.errors_by_halves, halved, weights, sizes, np.ones(len(sizes), dtype=bool))
-    _fill(errors, exact.errors_by_enumeration, others, weights, sizes, counted)
-    sampling_error = np.zeros((len(weights), len(sizes)))
-    if not counted.all():
-        rest, part = sizes[~counted], errors[:, :, ~counted]
-        n_meetings = np.sum(ballots.n_people[:, None] >= rest, axis=0)
-        sampled = [pool for pool in others if pool.n_people >= rest[0]]
-        sampling_error[:, ~counted] = sample_errors(sampled, weights, rest, n_meetings, part, seed)
-        errors[:, :, ~counted] = part
-        many_sided = max((pool.n_people for pool in others if not pool.two_sided), default=0)
-        sampling_error[0, sizes > many_sided] = 0
+    errors = np.full((n_rules, votes.n_team_trials, len(sizes)), np.nan)
+    sampling_error = np.zeros((n_rules, len(sizes)))
+    grids = [grid for grid in votes.grids if grid.n_people >= sizes[0]]
+
+    for grid in grids:
+        if grid.two_sided:
+            possible = sizes[sizes <= grid.n_people]
+            by_formula = exact.majority_errors(grid, possible)
+            errors[_MAJORITY, grid.team_trials, : len(possible)] = by_formula
+    if n_rules == 1:
+        grids = [grid for grid in grids if not grid.two_sided]
+
+    by_halves, others = _split_by_budget(grids)
+    all_sizes = np.ones(len(sizes), dtype=bool)
+    _fill_in(errors, exact.errors_by_halves, by_halves, weights, sizes, all_sizes)
+    is_enumerated = _sizes_to_enumerate(others, sizes)
+    _fill_in(errors, exact.errors_by_enumeration, others, weights, sizes, is_enumerated)
+
+    is_sampled = ~is_enumerated
+    if is_sampled.any():
+        sampled_sizes = sizes[is_sampled]
+        large_enough = [grid for grid in others if grid.n_people >= sampled_sizes[0]]
+        n_team_trials = np.sum(votes.n_people[:, None] >= sampled_sizes, axis=0)
+        part = errors[:, :, is_sampled]  # a copy
+        sampling_error[:, is_sampled] = sample_errors(
+            large_enough, weights, sampled_sizes, n_team_trials, part, seed
+        )
+        errors[:, :, is_sampled] = part
+        # Majority is exact at the sizes that only two-sided grids have.
+        largest_many_sided = max((g.n_people for g in others if not g.two_sided), default=0)
+        sampling_error[_MAJORITY, sizes > largest_many_sided] = 0
     return TeamErrors(errors, sampling_error)
 
 
-def _split(pools: list[Pool]) -> tuple[list[Pool], list[Pool]]:
-    """The pools to count by halves, smallest first while the budget lasts, and the others."""
-    halved, others, spent = [], [], 0.0
-    for pool in pools:
-        if pool.two_sided:
-            spent += len(pool.rows) * 2 ** min(pool.n_people / 2, 100)
-        if pool.two_sided and spent <= HALVES_BUDGET:
-            halved.append(pool)
+def method_columns(sampling_error: FloatArray) -> dict[str, Array]:
+    """The columns in which a table says whether its teams were all counted or sampled."""
+    method = np.where(sampling_error > 0, "sampled", "exact")
+    return {"method": method, "sampling_error": sampling_error}
+
+
+def _split_by_budget(grids: list[VoteGrid]) -> tuple[list[VoteGrid], list[VoteGrid]]:
+    """The grids to count by halves, smallest first while the budget lasts, and the others."""
+    by_halves = []
+    others = []
+    steps = 0.0
+    for grid in grids:
+        if grid.two_sided:
+            steps += grid.n_team_trials * 2 ** min(grid.n_people / 2, _LARGEST_EXPONENT)
+        if grid.two_sided and steps <= HALVES_BUDGET:
+            by_halves.append(grid)
         else:
-            others.append(pool)
-    return halved, others
+            others.append(grid)
+    return by_halves, others
 
 
-def _countable(pools: list[Pool], sizes: IntArray) -> BoolArray:
-    """The sizes to enumerate: all if the budget allows, else those that add little to sampling."""
+def _sizes_to_enumerate(grids: list[VoteGrid], sizes: IntArray) -> BoolArray:
+    """All sizes if the budget allows, else the cheapest, which add little to the sampling."""
     steps = np.zeros(len(sizes))
-    for pool in pools:
-        fits = sizes <= pool.n_people
-        walk = exact.log_comb(pool.n_people + 1, sizes[fits])  # the teams and their beginnings
-        steps[fits] += len(pool.rows) * np.exp(np.minimum(walk, 100))
-    if steps.sum() <= ENUMERATION_BUDGET:
-        return np.ones(len(sizes), dtype=bool)
-    order = np.argsort(steps, kind="stable")
-    return (np.cumsum(steps[order]) <= ENUMERATION_BUDGET / 5)[np.argsort(order)]
+    for grid in grids:
+        possible = sizes <= grid.n_people
+        # The walk passes every team, and every part of one on the way there.
+        log_steps = exact.log_comb(grid.n_people + 1, sizes[possible])
+        steps[possible] += grid.n_team_trials * np.exp(np.minimum(log_steps, _LARGEST_EXPONENT))
+    affordable = np.ones(len(sizes), dtype=bool)
+    if steps.sum() > ENUMERATION_BUDGET:
+        cheapest_first = np.argsort(steps, kind="stable")
+        affordable[cheapest_first] = np.cumsum(steps[cheapest_first]) <= ENUMERATION_BUDGET / 5
+    return affordable
 
 
-def _fill(
+def _fill_in(
     errors: FloatArray,
-    method: Method,
-    pools: list[Pool],
+    method: ExactMethod,
+    grids: list[VoteGrid],
     weights: FloatArray,
     sizes: IntArray,
-    wanted: BoolArray,
+    at_size: BoolArray,
 ) -> None:
-    def work(part: Pool) -> None:
-        columns = np.flatnonzero(wanted & (sizes <= part.n_people))
-        if len(columns):
-            for rule in range(1 if part.two_sided else 0, len(weights)):
-                found = method(part, weights[rule][part.rows], sizes[columns])
-                errors[rule][np.ix_(part.meetings, columns)] = found
+    """Write the grids' errors by that method into `errors`, at the sizes marked in `at_size`."""
 
-    in_threads(work, [part for pool in pools for part in pool.parts(_MEETINGS_PER_JOB)])
+    def fill_in(grid: VoteGrid) -> None:
+        columns = np.flatnonzero(at_size & (sizes <= grid.n_people))
+        if not len(columns):
+            return
+        cells = np.ix_(grid.team_trials, columns)
+        for rule, rule_weights in enumerate(weights):
+            if rule == _MAJORITY and grid.two_sided:
+                continue  # the formula gave it
+            errors[rule][cells] = method(grid, rule_weights[grid.rows], sizes[columns])
+
+    in_threads(fill_in, [part for grid in grids for part in grid.split(_TEAM_TRIALS_PER_JOB)])

@@ -1,8 +1,10 @@
 """The engine's compiled loops. They release the GIL, so plain threads run them side by side.
 
-Option 0 is the right one, and a miss is a vote of weight zero. Where votes have only two sides, a
-team is judged by two sums of its members' `margins`. The loops avoid NumPy's array functions, which
-would multiply the time to compile them.
+Here option 0 is the right one, and a miss is a vote of weight zero for it. The loops avoid NumPy's
+array functions, which would multiply the time to compile them. They also avoid branches where they
+can, as by `a | b` for `a or b`: who wins is too random for the processor to guess.
+
+The kernels share one file because Numba notices a change only in a function's own file.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +15,8 @@ import numba
 import numpy as np
 
 from covote.arrays import FloatArray, IntArray
-from covote.teams.rules import TIE
+from covote.teams.decisions import TIE
+from covote.teams.votes import RIGHT
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -24,6 +27,7 @@ _inlined = numba.njit(inline="always", error_model="numpy")
 
 
 def in_threads(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+    """Each job's result, in the jobs' order."""
     if len(jobs) < 2 or N_THREADS < 2:
         return [function(job) for job in jobs]
     executor = ThreadPoolExecutor(N_THREADS)
@@ -34,27 +38,37 @@ def in_threads(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[R
 
 
 def margins(options: IntArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """A team wins if the first sums to above zero, loses if the second does, and else ties."""
-    right = options == 0
-    return np.where(right, TIE, -1.0) * weights, np.where(right, -1.0, TIE) * weights
+    """Each two-sided vote's margin to win, and its margin to lose.
+
+    A team wins if `TIE * right - wrong > 0`, where those are the summed weights of the two sides,
+    and loses if `TIE * wrong - right > 0`. Otherwise it ties. A margin is one vote's term in such a
+    sum, so a team can be judged by adding up its members' margins.
+    """
+    is_right = options == RIGHT
+    to_win = np.where(is_right, TIE, -1.0) * weights
+    to_lose = np.where(is_right, -1.0, TIE) * weights
+    return to_win, to_lose
 
 
 @_inlined
 def team_score(totals: FloatArray, n_sides: int, chance: float) -> float:
-    """The expected correctness of a team with these summed weights."""
-    top = totals[0]
-    for option in range(1, n_sides):
-        top = max(top, totals[option])
+    """The score of a team with these summed weights per side."""
+    top = totals[RIGHT]
+    for side in range(1, n_sides):
+        top = max(top, totals[side])
     if top == 0:
         return chance
-    tied = 0
-    for option in range(n_sides):
-        tied += totals[option] >= top * TIE
-    return (totals[0] >= top * TIE) / tied
+    n_tied = 0
+    for side in range(n_sides):
+        n_tied += totals[side] >= top * TIE
+    return (totals[RIGHT] >= top * TIE) / n_tied
+
+
+# Walking: one team after another.
 
 
 @compiled
-def score_size(
+def walk_teams(
     options: IntArray,
     weights: FloatArray,
     n_sides: IntArray,
@@ -62,76 +76,108 @@ def score_size(
     size: int,
     by_team: FloatArray,
 ) -> FloatArray:
-    """Walk through the teams of one size in lexical order; return each meeting's summed score.
+    """Each team trial's score, summed over all teams of one size.
 
-    `options` and `weights` are (n_meetings, n_people). Unless `by_team` is empty, each team's
-    scores are added to it.
+    `options` and `weights` are (n_team_trials, n_people). Unless `by_team` is empty, each team's
+    scores are also added to it, in lexical order.
+
+    The walk is depth-first: it adds people until the team is full, then swaps the last for the next
+    person. Neighbouring teams share most members, and so most of their sums.
     """
-    n_meetings, n_people = options.shape
-    by_meeting, totals = np.zeros(n_meetings), np.zeros(n_people + 1)
-    members, before = np.zeros(size, np.int64), np.zeros(size)
-    for m in range(n_meetings):
-        depth = person = team = 0
+    n_team_trials, n_people = options.shape
+    by_team_trial = np.zeros(n_team_trials)
+    totals = np.zeros(n_people + 1)  # per side
+    members = np.zeros(size, np.int64)
+    total_before = np.zeros(size)  # per member: their side's total before they joined
+    for row in range(n_team_trials):
+        place = person = team = 0  # `person` is the next to try in that place of the team
         summed = 0.0
         while True:
-            if person + size - depth <= n_people:
-                members[depth], before[depth] = person, totals[options[m, person]]
-                totals[options[m, person]] += weights[m, person]
-                if depth + 1 < size:
-                    depth, person = depth + 1, person + 1
+            if person + size - place <= n_people:  # enough people are left to fill the team
+                members[place] = person
+                total_before[place] = totals[options[row, person]]
+                totals[options[row, person]] += weights[row, person]
+                if place + 1 < size:
+                    place += 1
+                    person += 1
                     continue
-                score = team_score(totals, n_sides[m], chance[m])
+                score = team_score(totals, n_sides[row], chance[row])
                 summed += score
                 if len(by_team):
                     by_team[team] += score
                     team += 1
-            elif depth == 0:
+            elif place == 0:
                 break
             else:
-                depth -= 1
-                person = members[depth]
-            totals[options[m, person]] = before[depth]  # subtracting would leave rounding behind
+                place -= 1
+                person = members[place]
+            # The person leaves again. Subtracting their weight would leave rounding behind.
+            totals[options[row, person]] = total_before[place]
             person += 1
-        by_meeting[m] = summed
-    return by_meeting
+        by_team_trial[row] = summed
+    return by_team_trial
+
+
+# Halves: counting the teams that win without visiting them.
 
 
 @compiled
 def _sorted_sums(values: FloatArray, sums: FloatArray, sizes: IntArray) -> None:
-    """Fill in all subsets' sums, ascending, and their sizes, by merging in one value at a time."""
-    sums[0], sizes[0], filled = 0.0, 0, 1
+    """Fill in the `sums` of all subsets of the values, ascending, and those subsets' `sizes`.
+
+    Each value doubles the list: every sum so far appears without it and with it. Both copies are
+    sorted already, so they are merged, from the back so as to overwrite nothing still needed.
+    """
+    sums[0] = 0.0
+    sizes[0] = 0
+    n_filled = 1
     for value in values:
-        without = within = filled - 1
-        filled *= 2
-        for place in range(filled - 1, -1, -1):
-            if within < 0 or (without >= 0 and sums[without] > sums[within] + value):
-                sums[place], sizes[place] = sums[without], sizes[without]
+        without = added = n_filled - 1  # the largest sum of each copy that is not yet placed
+        n_filled *= 2
+        for place in range(n_filled - 1, -1, -1):
+            if added < 0 or (without >= 0 and sums[without] > sums[added] + value):
+                sums[place] = sums[without]
+                sizes[place] = sizes[without]
                 without -= 1
             else:
-                sums[place], sizes[place] = sums[within] + value, sizes[within] + 1
-                within -= 1
+                sums[place] = sums[added] + value
+                sizes[place] = sizes[added] + 1
+                added -= 1
 
 
 @compiled
 def count_positive(values: FloatArray) -> FloatArray:
-    """Per row and subset size: the subsets that sum to above zero (Horowitz and Sahni, 1974)."""
-    n_rows, n = values.shape
-    half, rest = n // 2, n - n // 2
-    counts = np.zeros((n_rows, n + 1))
-    left, left_sizes = np.zeros(1 << half), np.zeros(1 << half, np.int64)
-    right, right_sizes = np.zeros(1 << rest), np.zeros(1 << rest, np.int64)
+    """Per row and subset size from 0: how many subsets sum to above zero, (n_rows, n_values + 1).
+
+    A subset is one from the left half of the values joined to a partner from the right half
+    (Horowitz and Sahni, 1974). As the left sum rises, partners are only ever gained, so one pass
+    through each half's sorted sums counts them all.
+    """
+    n_rows, n_values = values.shape
+    n_left = n_values // 2
+    n_right = n_values - n_left
+    left_sums = np.zeros(1 << n_left)
+    left_sizes = np.zeros(1 << n_left, np.int64)
+    right_sums = np.zeros(1 << n_right)
+    right_sizes = np.zeros(1 << n_right, np.int64)
+    counts = np.zeros((n_rows, n_values + 1))
     for row in range(n_rows):
-        _sorted_sums(values[row, :half], left, left_sizes)
-        _sorted_sums(values[row, half:], right, right_sizes)
-        partners, edge = np.zeros(rest + 1), len(right) - 1
-        for at in range(len(left)):
-            while edge >= 0 and right[edge] > -left[at]:
-                partners[right_sizes[edge]] += 1
-                edge -= 1
-            into = counts[row, left_sizes[at] :]
-            for size in range(rest + 1):
-                into[size] += partners[size]
+        _sorted_sums(values[row, :n_left], left_sums, left_sizes)
+        _sorted_sums(values[row, n_left:], right_sums, right_sizes)
+        n_partners = np.zeros(n_right + 1)  # by their size
+        right = len(right_sums) - 1  # the largest right sum that is no partner yet
+        for left in range(len(left_sums)):
+            while right >= 0 and right_sums[right] > -left_sums[left]:
+                n_partners[right_sizes[right]] += 1
+                right -= 1
+            by_partner_size = counts[row, left_sizes[left] :]
+            for size in range(n_right + 1):
+                by_partner_size[size] += n_partners[size]
     return counts
+
+
+# Sampling: people join in random order. A lane is one team trial under one rule. Lanes are the
+# inner loop, so that the processor can work on several at once.
 
 
 @_inlined
@@ -143,138 +189,164 @@ def draw_person(order: IntArray, step: int, uniform: float) -> int:
 
 
 @compiled
-def run_two_sided(win: FloatArray, lose: FloatArray, draws: FloatArray) -> FloatArray:
-    """Mean score of the first 1, 2, ... people of random orderings, as (n_steps, n_lanes).
+def sample_two_sided(to_win: FloatArray, to_lose: FloatArray, draws: FloatArray) -> FloatArray:
+    """The mean score of the first 1, 2, ... people of random orderings, (n_steps, n_lanes).
 
-    `win` and `lose` are margins, (n_people, n_lanes); `draws` is uniform, (n_orderings, n_steps).
+    The margins are (n_people, n_lanes). `draws` is uniform from 0 to 1, (n_orderings, n_steps).
     """
-    (n_people, n_lanes), (n_orderings, n_steps) = win.shape, draws.shape
-    scores, order = np.zeros((n_steps, n_lanes)), np.zeros(n_people, np.int64)
+    n_people, n_lanes = to_win.shape
+    n_orderings, n_steps = draws.shape
+    scores = np.zeros((n_steps, n_lanes))
+    order = np.zeros(n_people, np.int64)
     for person in range(n_people):
         order[person] = person
-    half = 0.5 / n_orderings
+    half = 0.5 / n_orderings  # a team gets one half for winning, and one for not losing
     for ordering in range(n_orderings):
-        won, lost = np.zeros(n_lanes), np.zeros(n_lanes)
+        win_sum = np.zeros(n_lanes)
+        lose_sum = np.zeros(n_lanes)
         for step in range(n_steps):
             person = draw_person(order, step, draws[ordering, step])
             for lane in range(n_lanes):
-                won[lane] += win[person, lane]
-                lost[lane] += lose[person, lane]
-                gained = (half if won[lane] > 0 else 0.0) + (0.0 if lost[lane] > 0 else half)
-                scores[step, lane] += gained
+                win_sum[lane] += to_win[person, lane]
+                lose_sum[lane] += to_lose[person, lane]
+                for_winning = half if win_sum[lane] > 0 else 0.0
+                for_not_losing = 0.0 if lose_sum[lane] > 0 else half
+                scores[step, lane] += for_winning + for_not_losing
     return scores
 
 
 @compiled
-def run_many_sided(
+def sample_many_sided(
     options: IntArray, weights: FloatArray, n_sides: int, chance: FloatArray, draws: FloatArray
 ) -> FloatArray:
-    """As `run_two_sided`, from options and weights of shape (n_people, n_lanes)."""
-    (n_people, n_lanes), (n_orderings, n_steps) = options.shape, draws.shape
-    scores, order = np.zeros((n_steps, n_lanes)), np.zeros(n_people, np.int64)
+    """As `sample_two_sided`, from options and weights of shape (n_people, n_lanes)."""
+    n_people, n_lanes = options.shape
+    n_orderings, n_steps = draws.shape
+    scores = np.zeros((n_steps, n_lanes))
+    order = np.zeros(n_people, np.int64)
     for person in range(n_people):
         order[person] = person
     share = 1 / n_orderings
     for ordering in range(n_orderings):
-        totals, tops = np.zeros((n_lanes, n_sides)), np.zeros(n_lanes)
+        totals = np.zeros((n_lanes, n_sides))
+        top_wrong = np.zeros(n_lanes)
         for step in range(n_steps):
             person = draw_person(order, step, draws[ordering, step])
             for lane in range(n_lanes):
                 option = options[person, lane]
                 totals[lane, option] += weights[person, lane]
-                rival = tops[lane] = max(tops[lane], totals[lane, option] * (option > 0))
-                wins, loses = rival < totals[lane, 0] * TIE, totals[lane, 0] < rival * TIE
+                rival = max(top_wrong[lane], totals[lane, option] * (option > RIGHT))
+                top_wrong[lane] = rival
+                wins = rival < totals[lane, RIGHT] * TIE
+                loses = totals[lane, RIGHT] < rival * TIE
                 if wins | loses:
                     scores[step, lane] += share * wins
-                else:
+                else:  # only a tie needs a look at every side
                     scores[step, lane] += share * team_score(totals[lane], n_sides, chance[lane])
     return scores
 
 
+# Joining: every team of every size, as a head joined to a tail. See `enumeration.py`.
+
+
 @_inlined
-def _add_members(table: FloatArray, team: int, sums: FloatArray) -> None:
-    """Sum the rows of a team's members. The first person is the highest bit of `team`."""
+def _sum_head(table: FloatArray, head: int, sums: FloatArray) -> None:
+    """Fill `sums` with the summed rows of the people whose bits are set in `head`."""
     for column in range(len(sums)):
         sums[column] = 0.0
     for person in range(len(table)):
-        if team >> (len(table) - 1 - person) & 1:
+        if head >> (len(table) - 1 - person) & 1:
             for column in range(len(sums)):
                 sums[column] += table[person, column]
 
 
 @_inlined
-def _file_scores(
-    scores: FloatArray, head: int, tail_sizes: IntArray, cursors: IntArray, out: FloatArray
+def _store_scores(
+    scores: FloatArray, head: int, tail_sizes: IntArray, next_place: IntArray, out: FloatArray
 ) -> None:
-    """Falling bit patterns are in lexical order, so each team takes the next place of its size."""
+    """Move one head's `scores`, one per tail, to their teams' places in `out`.
+
+    Falling bit patterns are in lexical order, so each team takes the next place of its size.
+    """
     head_size = 0
     while head:
-        head_size, head = head_size + (head & 1), head >> 1
+        head_size += head & 1
+        head >>= 1
     for tail in range(len(scores) - 1, -1, -1):
         size = head_size + tail_sizes[tail]
-        out[cursors[size]] += scores[tail]
-        cursors[size] += 1
+        out[next_place[size]] += scores[tail]
+        next_place[size] += 1
         scores[tail] = 0.0
 
 
 @compiled
 def join_two_sided(
-    heads: FloatArray,
-    tails: FloatArray,
+    head_table: FloatArray,
+    tail_sums: FloatArray,
     tail_sizes: IntArray,
     first: int,
     last: int,
-    cursors: IntArray,
+    next_place: IntArray,
     out: FloatArray,
 ) -> None:
-    """Add up the scores of all teams whose head, a subset of the first people, is first..last.
+    """Add to `out` the scores of all teams whose head is from `first` down to `last`.
 
-    `heads` holds those people's margins, (n_head_people, n_items * 2). `tails` holds the summed
-    margins of every subset of the others, (n_items * 2, n_tails).
+    Each item has two sums, of the margins to win and to lose. `head_table` holds the first people's
+    terms of those, (n_head_people, n_sums), and `tail_sums` every tail's sums, (n_sums, n_tails).
+    `next_place` is where in `out` the next team of each size belongs, and is moved on.
     """
-    sums, scores = np.zeros(len(tails)), np.zeros(len(tail_sizes))
+    head_sums = np.zeros(len(tail_sums))
+    scores = np.zeros(len(tail_sizes))
     for head in range(first, last - 1, -1):
-        _add_members(heads, head, sums)
-        for row in range(0, len(tails), 2):
-            win, lose = -sums[row], -sums[row + 1]
+        _sum_head(head_table, head, head_sums)
+        for row in range(0, len(tail_sums), 2):
+            needed_to_win = -head_sums[row]
+            needed_to_lose = -head_sums[row + 1]
             for tail in range(len(scores)):
-                won, lost = tails[row, tail] > win, tails[row + 1, tail] > lose
-                scores[tail] += (0.5 if won else 0.0) + (0.0 if lost else 0.5)
-        _file_scores(scores, head, tail_sizes, cursors, out)
+                wins = tail_sums[row, tail] > needed_to_win
+                loses = tail_sums[row + 1, tail] > needed_to_lose
+                scores[tail] += (0.5 if wins else 0.0) + (0.0 if loses else 0.5)
+        _store_scores(scores, head, tail_sizes, next_place, out)
 
 
 @compiled
 def join_many_sided(
-    heads: FloatArray,
-    tails: FloatArray,
+    head_table: FloatArray,
+    tail_sums: FloatArray,
     tail_sizes: IntArray,
     first: int,
     last: int,
-    cursors: IntArray,
+    next_place: IntArray,
     out: FloatArray,
-    starts: IntArray,
+    item_starts: IntArray,
     chance: float,
 ) -> None:
-    """As `join_two_sided`, from weights per option; `starts` bounds each item's options."""
+    """As `join_two_sided`, where each item has a sum of weights per side.
+
+    An item's sums run from its entry in `item_starts` to the next, the right side first. This is
+    `team_score` turned inside out, so that tails are the inner loop.
+    """
     n_tails = len(tail_sizes)
-    sums, scores = np.zeros(len(tails)), np.zeros(n_tails)
-    tops, tied = np.zeros(n_tails), np.zeros(n_tails)
+    head_sums = np.zeros(len(tail_sums))
+    scores = np.zeros(n_tails)
+    needed = np.zeros(n_tails)  # the weight with which a side ties with the leader
+    n_tied = np.zeros(n_tails)
     for head in range(first, last - 1, -1):
-        _add_members(heads, head, sums)
-        for item in range(len(starts) - 1):
-            right = starts[item]
+        _sum_head(head_table, head, head_sums)
+        for item in range(len(item_starts) - 1):
+            right = item_starts[item]
             for tail in range(n_tails):
-                tops[tail] = tied[tail] = 0.0
-            for row in range(right, starts[item + 1]):
-                base = sums[row]
+                needed[tail] = n_tied[tail] = 0.0
+            for side in range(right, item_starts[item + 1]):
+                of_head = head_sums[side]
                 for tail in range(n_tails):
-                    tops[tail] = max(tops[tail], (base + tails[row, tail]) * TIE)
-            for row in range(right, starts[item + 1]):
-                base = sums[row]
+                    needed[tail] = max(needed[tail], (of_head + tail_sums[side, tail]) * TIE)
+            for side in range(right, item_starts[item + 1]):
+                of_head = head_sums[side]
                 for tail in range(n_tails):
-                    tied[tail] += 1.0 if base + tails[row, tail] >= tops[tail] else 0.0
-            base = sums[right]
+                    n_tied[tail] += 1.0 if of_head + tail_sums[side, tail] >= needed[tail] else 0.0
+            of_head = head_sums[right]
             for tail in range(n_tails):
-                among = 1.0 if base + tails[right, tail] >= tops[tail] else 0.0
-                scores[tail] += among / tied[tail] if tops[tail] > 0 else chance
-        _file_scores(scores, head, tail_sizes, cursors, out)
+                right_leads = 1.0 if of_head + tail_sums[right, tail] >= needed[tail] else 0.0
+                scores[tail] += right_leads / n_tied[tail] if needed[tail] > 0 else chance
+        _store_scores(scores, head, tail_sizes, next_place, out)

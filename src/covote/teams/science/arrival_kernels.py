@@ -1,12 +1,23 @@
-"""Compiled loops that follow single teams vote by vote, in the manner of `kernels`."""
+"""Compiled loops that follow single teams vote by vote, in the manner of `engine.kernels`.
+
+Numba builds that module's functions into these, and does not notice when they change. So after
+editing it, delete the `__pycache__` folder here.
+"""
 
 import numpy as np
 
 from covote.arrays import FloatArray, IntArray
+from covote.teams.decisions import TIE
 from covote.teams.engine.kernels import compiled, draw_person, team_score
-from covote.teams.rules import TIE
+from covote.teams.votes import RIGHT
 
-SCORE, TIME, VOTES, TOP, SECOND = range(5)  # what is known of a team after each member
+# A team's state, along the first axis of every array called `states`.
+SCORE = 0  # if it decided now
+TIME = 1  # when its latest vote arrived
+N_VOTES = 2  # cast so far
+TOP = 3  # the summed weight of the leading option
+SECOND = 4  # and that of the next
+N_FIELDS = 5
 
 
 @compiled
@@ -30,82 +41,106 @@ def follow(
     sums: FloatArray,
     states: FloatArray,
 ) -> None:
-    """Count each team's votes in the order of its seats. Votes of one instant count together.
+    """Count each team's votes in the order in which `teams` lists its members.
 
-    The first three are (n_meetings, n_people). `teams` is (n_meetings or 1, n_teams, size). Scores,
-    times and the squares of both are added to `sums`, (n_meetings, 4, size). Unless it is empty,
-    `states` is filled too: (5, n_meetings, n_teams, size).
+    The first three are (n_team_trials, n_people). `teams` holds their columns, and is
+    (n_team_trials or 1, n_teams, size). The fields of `ScoreAndTime` after each member are added to
+    `sums`, (n_team_trials, 4, size). Unless it is empty, `states` is filled too:
+    (N_FIELDS, n_team_trials, n_teams, size).
     """
-    (n_meetings, n_people), (n_lists, n_teams, size) = options.shape, teams.shape
-    scores, times, tracing = np.zeros(size), np.zeros(size), len(states) > 0
-    for m in range(n_meetings):
-        n_sides, lineups, summed = 1, teams[m % n_lists], sums[m]
+    n_team_trials, n_people = options.shape
+    n_samples, n_teams, size = teams.shape
+    keeps_states = len(states) > 0
+    scores = np.zeros(size)
+    times = np.zeros(size)
+    for row in range(n_team_trials):
+        members = teams[row % n_samples]
+        row_sums = sums[row]
+        n_sides = 1
         for person in range(n_people):
-            n_sides = max(n_sides, options[m, person] + 1)
+            n_sides = max(n_sides, options[row, person] + 1)
         totals = np.zeros(n_sides)
         for team in range(n_teams):
             for side in range(n_sides):
                 totals[side] = 0.0
-            top = second = rival = votes = 0.0
-            time = arrivals[m, lineups[team, 0]]
+            top = second = top_wrong = n_votes = 0.0
+            time = arrivals[row, members[team, 0]]
             for step in range(size):
-                seat = np.uint64(lineups[team, step])  # unsigned indices need no wrapping
-                option, weight = np.uint64(options[m, seat]), weights[m, seat]
-                before = totals[option]
-                total = totals[option] = before + weight
-                rival = max(rival, total * (option > 0))
-                time = times[step] = arrivals[m, seat] if weight > 0 else time
-                wins, loses = rival < totals[0] * TIE, totals[0] < rival * TIE
-                if (n_sides <= 2) & (rival > 0) | wins | loses:
+                # With unsigned indices, Numba leaves out its check for negative ones.
+                person_column = np.uint64(members[team, step])
+                option = np.uint64(options[row, person_column])
+                weight = weights[row, person_column]
+                time = arrivals[row, person_column] if weight > 0 else time  # a miss costs none
+                times[step] = time
+
+                total_before = totals[option]
+                total = total_before + weight
+                totals[option] = total
+                top_wrong = max(top_wrong, total * (option > RIGHT))
+                wins = top_wrong < totals[RIGHT] * TIE
+                loses = totals[RIGHT] < top_wrong * TIE
+                ties_are_of_two = (n_sides <= 2) & (top_wrong > 0)
+                if ties_are_of_two | wins | loses:
                     scores[step] = 0.5 * (1.0 + wins - loses)
                 else:
-                    scores[step] = team_score(totals, n_sides, chance[m])
-                if tracing:
-                    second = second if before == top else max(second, min(top, total))
-                    top, votes = max(top, total), votes + (weight > 0)
-                    states[VOTES, m, team, step] = votes
-                    states[TOP, m, team, step], states[SECOND, m, team, step] = top, second
+                    scores[step] = team_score(totals, n_sides, chance[row])
+
+                if keeps_states:
+                    # A vote for the option that was leading leaves the second where it is.
+                    second = second if total_before == top else max(second, min(top, total))
+                    top = max(top, total)
+                    n_votes += weight > 0
+                    states[N_VOTES, row, team, step] = n_votes
+                    states[TOP, row, team, step] = top
+                    states[SECOND, row, team, step] = second
+
+            # Votes of one instant count together: each takes the state after the last of them.
             for step in range(size - 1, 0, -1):
                 if times[step - 1] == times[step]:
                     scores[step - 1] = scores[step]
-                    for field in range(VOTES, len(states)):
-                        states[field, m, team, step - 1] = states[field, m, team, step]
+                    for field in range(N_VOTES, len(states)):
+                        states[field, row, team, step - 1] = states[field, row, team, step]
+
             for step in range(size):
-                score, time = scores[step], times[step]
-                summed[0, step] += score
-                summed[1, step] += time
-                summed[2, step] += score * score
-                summed[3, step] += time * time
-                if tracing:
-                    states[SCORE, m, team, step], states[TIME, m, team, step] = score, time
+                score = scores[step]
+                time = times[step]
+                row_sums[0, step] += score
+                row_sums[1, step] += time
+                row_sums[2, step] += score * score
+                row_sums[3, step] += time * time
+                if keeps_states:
+                    states[SCORE, row, team, step] = score
+                    states[TIME, row, team, step] = time
 
 
 @compiled
 def commit(
     states: FloatArray,
-    sure: FloatArray,
-    meeting: IntArray,
+    confidence: FloatArray,
+    team_trial: IntArray,
     chance: FloatArray,
     thresholds: FloatArray,
     deadline: float,
     sums: FloatArray,
 ) -> None:
-    """Stop each team once it is as `sure` as each of the ascending thresholds, or at the deadline.
+    """Stop each team once its confidence reaches each ascending threshold, or at the deadline.
 
-    `states` is (5, n_teams, size). The score, time, votes and squared score at which it stops are
-    added to `sums`, (n_meetings, 4, n_thresholds).
+    `states` is (N_FIELDS, n_teams, size), and `confidence` (n_teams, size). The fields of `Stops`
+    are added to `sums`, (n_team_trials, 4, n_thresholds).
     """
-    n_teams, size = sure.shape
+    n_teams, size = confidence.shape
     for team in range(n_teams):
-        step, in_time, m = 0, size, meeting[team]
-        while in_time and states[TIME, team, in_time - 1] > deadline:
-            in_time -= 1
-        for at in range(len(thresholds)):
-            while step < in_time and sure[team, step] < thresholds[at]:
+        row = team_trial[team]
+        n_in_time = size
+        while n_in_time and states[TIME, team, n_in_time - 1] > deadline:
+            n_in_time -= 1
+        step = 0  # a higher threshold is reached no sooner, so the search goes on from here
+        for level in range(len(thresholds)):
+            while step < n_in_time and confidence[team, step] < thresholds[level]:
                 step += 1
-            last = min(step, in_time - 1)
-            score = states[SCORE, team, last] if in_time else chance[team]
-            sums[m, 0, at] += score
-            sums[m, 1, at] += min(states[TIME, team, min(step, size - 1)], deadline)
-            sums[m, 2, at] += states[VOTES, team, last] if in_time else 0.0
-            sums[m, 3, at] += score * score
+            last_counted = min(step, n_in_time - 1)
+            score = states[SCORE, team, last_counted] if n_in_time else chance[team]
+            sums[row, 0, level] += score
+            sums[row, 1, level] += min(states[TIME, team, min(step, size - 1)], deadline)
+            sums[row, 2, level] += states[N_VOTES, team, last_counted] if n_in_time else 0.0
+            sums[row, 3, level] += score * score

@@ -12,14 +12,15 @@ from scipy.special import expit
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.errors import InputError, count
 from covote.teams.calibration.logistic import fit_logistic
-from covote.teams.rules import TIE, vote
-from covote.teams.science.arrival_kernels import SCORE, SECOND, TOP, VOTES
-from covote.teams.science.timed_votes import TimedVotes, Wait, gather
+from covote.teams.decisions import TIE, is_cast, vote
+from covote.teams.science.arrival_kernels import N_FIELDS, N_VOTES, SCORE, SECOND, TOP
+from covote.teams.science.timed_votes import TimedVotes, Wait, collect_timed_votes
 from covote.teams.science.trajectories import Trajectories, follow_teams
 
 FORMAT = 1
 _CORRELATIONS = np.array([1, 1 / 4, 1 / 16])  # between members' errors; the fit blends them
-_POWERS = np.array([0, 0, 0, 0.5, 0, 0.5, 1, 1, 1, 1])  # of the weights, in each of `_terms`
+# If all weights double, each of `_terms` grows by 2 to this power.
+_POWERS = np.array([0, 0, 0, 0.5, 0, 0.5, 1, 1, 1, 1])
 _N_TERMS = len(_POWERS)
 _PRIOR_SD = 3.0
 _EVIDENCE_PER_ITEM = 3  # all the teams that met an item are worth about so many decisions
@@ -28,24 +29,31 @@ _CERTAIN = 1 - 1e-9  # so that a threshold of 1 waits for everyone
 
 
 class Examples(NamedTuple):
-    """Moments of teams' courses, to fit on."""
+    """States from teams' trajectories, to fit on."""
 
-    states: FloatArray  # (5, n_examples)
-    meeting: IntArray
+    states: FloatArray  # (N_FIELDS, n_examples)
+    team_trial: IntArray
     chance: FloatArray
     size: IntArray
 
     @classmethod
-    def draw(cls, courses: Sequence[Trajectories], seed: int) -> Self:
-        """Each team at its end and at one moment on its way."""
-        rng, parts = np.random.default_rng(seed), []
-        for some in courses:
-            _, n_teams, size = some.states.shape
-            teams = rng.permutation(n_teams)[: _MOST_EXAMPLES // (2 * len(courses))]
+    def draw(cls, by_size: Sequence[Trajectories], seed: int) -> Self:
+        """Some teams of each size, each at its end and at one random step on its way."""
+        rng = np.random.default_rng(seed)
+        most_teams = _MOST_EXAMPLES // (2 * len(by_size))
+        parts = []
+        for trajectories in by_size:
+            size = trajectories.size
+            teams = rng.permutation(len(trajectories.team_trial))[:most_teams]
             for step in (size - 1, rng.integers(size, size=len(teams))):
-                facts = some.meeting[teams], some.chance[teams], np.full(len(teams), size)
-                parts.append((some.states[:, teams, step], *facts))
-        return cls(*(np.concatenate(values, axis=-1) for values in zip(*parts, strict=True)))
+                part = cls(
+                    states=trajectories.states[:, teams, step],
+                    team_trial=trajectories.team_trial[teams],
+                    chance=trajectories.chance[teams],
+                    size=np.full(len(teams), size),
+                )
+                parts.append(part)
+        return cls(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ class TeamConfidence:
     first votes of a team are its quickest and may be guesses, so the share still out counts too.
     """
 
-    coefficients: tuple[float, ...]
+    coefficients: tuple[float, ...]  # of `_terms`
     scale: float  # the mean weight of a vote, so that any rule's weights will do
 
     @classmethod
@@ -65,35 +73,40 @@ class TeamConfidence:
         cls, trials: pd.DataFrame, weights: FloatArray, size: int, pseudo: bool = False
     ) -> Self:
         """For teams of up to `size`. `weights` are per trial and out of fold; NaN for a miss."""
-        panel = training_panel(trials, weights, size, Wait(), pseudo)
-        examples = Examples.draw([follow_teams(panel, panel.lead, [size])[size]], panel.seed)
-        return cls.from_examples(examples, panel, np.ones(len(panel.folds), dtype=bool))
+        timed_votes = training_votes(trials, weights, size, Wait(), pseudo)
+        trajectories = follow_teams(timed_votes, timed_votes.lead_rule, [size])[size]
+        return cls.from_examples(Examples.draw([trajectories], timed_votes.seed), timed_votes.item)
 
     @classmethod
-    def from_examples(cls, examples: Examples, panel: TimedVotes, allowed: BoolArray) -> Self:
-        """Fit on the `allowed` meetings."""
-        rows = allowed[examples.meeting] & (examples.states[VOTES] > 0)
+    def from_examples(
+        cls, examples: Examples, item: IntArray, training: BoolArray | None = None
+    ) -> Self:
+        """Fit on the `training` team trials, or on all. `item` gives each team trial's item."""
+        rows = examples.states[N_VOTES] > 0
+        if training is not None:
+            rows &= training[examples.team_trial]
         if not rows.any():
             return cls((0.0,) * _N_TERMS, 1.0)
-        states, chance = examples.states[:, rows], examples.chance[rows]
-        scale = float(np.mean((states[TOP] + states[SECOND]) / states[VOTES]))
-        design = np.column_stack(
-            np.broadcast_arrays(*_terms(states, chance, examples.size[rows], scale))
-        )
-        # Examples repeat the same few items, so the prior is scaled to what the items are worth.
-        n_items = len(np.unique(panel.ballots.item[examples.meeting[rows]]))
-        sd = _PRIOR_SD * np.sqrt(min(_EVIDENCE_PER_ITEM * n_items / len(design), 1))
-        pooled = np.zeros(len(design), dtype=np.int64)
+        states = examples.states[:, rows]
+        scale = float(np.mean((states[TOP] + states[SECOND]) / states[N_VOTES]))
+        terms = _terms(states, examples.chance[rows], examples.size[rows], scale)
+        design = np.column_stack(np.broadcast_arrays(*terms))
 
-        def fit(terms: FloatArray) -> FloatArray:
-            prior = np.full(_N_TERMS, sd)
-            return fit_logistic(terms, states[SCORE], pooled, prior, np.empty(0)).pooled
+        # Examples repeat the same few items, so the prior is scaled to what the items are worth.
+        n_items = len(np.unique(item[examples.team_trial[rows]]))
+        worth_per_example = min(_EVIDENCE_PER_ITEM * n_items / len(design), 1)
+        prior_sd = np.full(_N_TERMS, _PRIOR_SD * np.sqrt(worth_per_example))
+        as_one_person = np.zeros(len(design), dtype=np.int64)
+
+        def fit(design: FloatArray) -> FloatArray:
+            return fit_logistic(design, states[SCORE], as_one_person, prior_sd, np.empty(0)).pooled
 
         # Where cues say nothing, out-of-fold weights are lowest in the folds that went best. A
         # model that let heavier votes mean less would learn that, and seem to foresee the truth.
         coefficients = fit(design)
-        if design.mean(axis=0) @ (coefficients * _POWERS) < 0:
-            coefficients = fit(design * (_POWERS == 0))
+        effect_of_heavier_votes = design.mean(axis=0) @ (coefficients * _POWERS)
+        if effect_of_heavier_votes < 0:
+            coefficients = fit(design * (_POWERS == 0))  # without the terms that hold weights
         return cls(tuple(coefficients.tolist()), scale)
 
     def probability(
@@ -105,17 +118,24 @@ class TeamConfidence:
         """
         choices = list(choices)
         totals = sorted(vote(choices, weights).totals.values(), reverse=True)
-        states = np.zeros((5, 1))
-        states[TOP], states[SECOND] = [*totals, 0.0, 0.0][:2]
-        states[VOTES] = sum(choice is not None and choice == choice for choice in choices)
-        return float(self.predict(states, np.array([1 / n_options]), max(len(choices), 1))[0])
+        states = np.zeros((N_FIELDS, 1))
+        states[TOP] = totals[0] if totals else 0.0
+        states[SECOND] = totals[1] if len(totals) > 1 else 0.0
+        states[N_VOTES] = sum(is_cast(choice) for choice in choices)
+        chance = np.array([1 / n_options])
+        return float(self.predict(states, chance, size=max(len(choices), 1))[0])
 
     def predict(self, states: FloatArray, chance: FloatArray, size: int) -> FloatArray:
-        """As `probability`, for states of shape (5, ...)."""
+        """As `probability`, for states of shape (N_FIELDS, ...)."""
         terms = zip(self.coefficients, _terms(states, chance, size, self.scale), strict=True)
         p = expit(sum(coefficient * term for coefficient, term in terms))
-        most = np.where(states[SECOND] >= TIE * states[TOP], 0.5, _CERTAIN)
-        return np.where(states[VOTES] > 0, np.clip(p, chance, most), chance)
+        is_tied = states[SECOND] >= TIE * states[TOP]
+        p = np.clip(p, chance, np.where(is_tied, 0.5, _CERTAIN))
+        return np.where(states[N_VOTES] > 0, p, chance)
+
+    def along(self, trajectories: Trajectories) -> FloatArray:
+        """Each team's confidence after each member, (n_teams, size)."""
+        return self.predict(trajectories.states, trajectories.chance[:, None], trajectories.size)
 
     def state(self) -> dict[str, Any]:
         """The model as JSON values."""
@@ -124,47 +144,60 @@ class TeamConfidence:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         with reading_state(state, "team confidence"):
-            model = cls(tuple(map(float, state["coefficients"])), float(state["scale"]))
-            whole = len(model.coefficients) == _N_TERMS and np.isfinite(model.coefficients).all()
-            if not (whole and model.scale > 0):
+            coefficients = tuple(map(float, state["coefficients"]))
+            scale = float(state["scale"])
+            is_complete = len(coefficients) == _N_TERMS and np.isfinite(coefficients).all()
+            if not (is_complete and scale > 0):
                 raise ValueError
-            return model
+            return cls(coefficients, scale)
 
 
 def _terms(
     states: FloatArray, chance: FloatArray, size: IntArray | int, scale: float
 ) -> Iterator[FloatArray]:
-    votes = np.maximum(states[VOTES], 1)
-    lead, each, out = (states[TOP] - states[SECOND]) / scale, 1 / votes, 1 - votes / size
-    root = np.sqrt(lead * each)
-    yield from (np.ones(1), np.log(1 / chance - 1), each, root, out, out * root)
-    yield states[SECOND] * each / scale
+    """The model's predictors, one at a time to save memory. Saved models rely on their order."""
+    n_votes = np.maximum(states[N_VOTES], 1)
+    per_vote = 1 / n_votes
+    share_out = 1 - n_votes / size
+    lead = (states[TOP] - states[SECOND]) / scale
+    root_lead_per_vote = np.sqrt(lead * per_vote)
+    yield np.ones(1)
+    yield np.log(1 / chance - 1)  # the log odds against a guess
+    yield per_vote
+    yield root_lead_per_vote
+    yield share_out
+    yield share_out * root_lead_per_vote
+    yield states[SECOND] * per_vote / scale
     for correlation in _CORRELATIONS:
-        yield lead / (votes * correlation + (1 - correlation))
+        yield lead / (n_votes * correlation + (1 - correlation))
 
 
-def training_panel(
+def training_votes(
     trials: pd.DataFrame, weights: FloatArray, size: int, wait: Wait, pseudo: bool
 ) -> TimedVotes:
-    """Majority and these weights, which become the panel's lead rule."""
+    """The votes under majority, and under these weights as the lead rule."""
     cast = trials["correct"].notna().to_numpy()
     weights = np.where(cast, weights, 0.0)
     if not (np.isfinite(weights) & (weights > 0))[cast].all():
         raise InputError("Every cast vote needs a finite weight above zero.")
-    by_rule = {"majority": 1.0 * cast, "weighted": weights}
-    panel = gather(trials, by_rule, {"majority": Wait(), "weighted": wait}, pseudo, seed=0)
-    if not 1 <= size <= (largest := int(panel.ballots.n_people.max())):
+    by_rule = {"majority": cast.astype(float), "weighted": weights}
+    waits = {"majority": Wait(), "weighted": wait}
+    timed_votes = collect_timed_votes(trials, by_rule, waits, pseudo, seed=0)
+    largest = int(timed_votes.n_people.max())
+    if not 1 <= size <= largest:
         raise InputError(
             f"No team of {size} exists: no item was shown to more than {count(largest, 'person')}."
         )
-    return panel
+    return timed_votes
 
 
 @contextmanager
 def reading_state(state: dict[str, Any], what: str) -> Iterator[None]:
+    """Refuse a saved state of another format, or one that the block then fails to read."""
     remedy = "Train the model again."
-    if (found := state.get("format")) != FORMAT:
-        raise InputError(f"The saved {what} has format {found}, not {FORMAT}.", remedy)
+    saved_format = state.get("format")
+    if saved_format != FORMAT:
+        raise InputError(f"The saved {what} has format {saved_format}, not {FORMAT}.", remedy)
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError):

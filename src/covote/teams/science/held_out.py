@@ -1,4 +1,4 @@
-"""Team confidence and the anytime rule on held-out items, as tables."""
+"""Team confidence and the anytime rule, fitted on the other folds and scored on held-out items."""
 
 from collections import defaultdict
 from typing import Any
@@ -6,177 +6,169 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covote.arrays import FloatArray
-from covote.stats.over_items import error_interval, paired_gain, selected_gain
+from covote.arrays import BoolArray, FloatArray, IntArray
+from covote.stats.over_items import error_interval, paired_gain
+from covote.teams.engine.errors import method_columns
 from covote.teams.rules import NO_EEG
 from covote.teams.science.anytime import Stops, choose_threshold, stops
-from covote.teams.science.arrival_kernels import SCORE
 from covote.teams.science.confidence import Examples, TeamConfidence
-from covote.teams.science.team_samples import method_columns, sampling_error
+from covote.teams.science.confidence_tables import confidence_columns
+from covote.teams.science.team_samples import sampling_error
 from covote.teams.science.timed_votes import TimedVotes, landmark_sizes
-from covote.teams.science.trajectories import Trajectories, follow_teams
+from covote.teams.science.trajectories import Outcome, Trajectories, follow_teams
 from covote.teams.settings import TeamSettings
 
-_BINS = 10
-
-Columns = dict[str, Any]
+Tables = dict[str, pd.DataFrame]
 Models = dict[int, TeamConfidence]  # per fold, fitted on the others
 
 
-def held_out_tables(
-    panel: TimedVotes, sizes: list[int], settings: TeamSettings
-) -> dict[str, pd.DataFrame]:
+def held_out_tables(timed_votes: TimedVotes, sizes: list[int], settings: TeamSettings) -> Tables:
     """The tables on team confidence and, for rules that can be timed, on the anytime rule."""
     sizes = landmark_sizes(sizes)
-    parts, races = defaultdict(list), []
-    for rule in dict.fromkeys([panel.lead, *({NO_EEG} & set(panel.arrivals))]):
-        race = _Race(panel, rule, sizes, settings)
-        by_size = follow_teams(panel, rule, sizes)
-        examples = Examples.draw(list(by_size.values()), panel.seed)
-        models = {
-            fold: TeamConfidence.from_examples(examples, panel, panel.folds != fold)
-            for fold in np.unique(panel.folds)
-        }
-        for size, courses in by_size.items():
-            found: dict[str, Columns] = {}
-            if rule == panel.lead:
-                sure = _held_out(panel, courses, models)
-                found |= _confidence(courses, sure)
-                found["team_coverage"] = _coverage(panel, courses, sure, settings.thresholds)
-            if size in race.majority and courses.n_teams[panel.timed].any():
-                found["anytime_frontier"] = race.run(courses, models)
-            for name, columns in found.items():
-                parts[name].append(pd.DataFrame({"rule": rule, "size": size, **columns}))
-        races.append(race)
-    parts["anytime"] = [race.table() for race in races if race.rows]
-    return {name: pd.concat(some, ignore_index=True) for name, some in parts.items() if some}
+    rules = [timed_votes.lead_rule]
+    if NO_EEG in timed_votes.arrivals and NO_EEG not in rules:
+        rules.append(NO_EEG)  # it shows whether the EEG is worth its wait
+    parts = defaultdict(list)
+    for rule in rules:
+        by_size = follow_teams(timed_votes, rule, sizes)
+        models = _fit_per_fold(timed_votes, by_size)
+        tables: Tables = {}
+        if rule == timed_votes.lead_rule:
+            tables |= _confidence_tables(timed_votes, rule, by_size, models, settings.thresholds)
+        if rule in timed_votes.arrivals:
+            tables |= _anytime_tables(timed_votes, rule, by_size, models, settings)
+        for name, table in tables.items():
+            parts[name].append(table)
+    return _concatenated(parts)
 
 
-def _held_out(panel: TimedVotes, courses: Trajectories, models: Models) -> FloatArray:
-    """Each team's confidence with all votes in, by the model that did not see its fold."""
-    sure, folds = np.empty(len(courses.meeting)), panel.folds[courses.meeting]
-    for fold, model in models.items():
-        own = folds == fold
-        sure[own] = model.predict(courses.states[:, own, -1], courses.chance[own], courses.size)
-    return sure
+def _concatenated(parts: dict[str, list[pd.DataFrame]]) -> Tables:
+    return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
 
 
-class _Race:
-    """The anytime rule against full majority, one size after another."""
-
-    def __init__(
-        self, panel: TimedVotes, rule: str, sizes: list[int], settings: TeamSettings
-    ) -> None:
-        self.panel, self.rule, self.settings = panel, rule, settings
-        full = follow_teams(panel, "majority", sizes) if rule in panel.arrivals else {}
-        self.majority = {size: courses.in_full() for size, courses in full.items() if size > 1}
-        self.rows: list[Columns] = []
-        self.saved: list[FloatArray] = []  # per size: error and time, (2, n_meetings)
-
-    def run(self, courses: Trajectories, models: Models) -> Columns:
-        """Record the result at the chosen thresholds, and return that at every threshold."""
-        panel, thresholds = self.panel, self.settings.thresholds
-        used, (error, time) = panel.timed & (courses.n_teams > 0), self.majority[courses.size]
-        frontier = np.empty((len(Stops._fields), len(used), len(thresholds)))
-        chosen = np.empty_like(panel.folds)
-        for fold, model in models.items():
-            sure = model.predict(courses.states, courses.chance[:, None], courses.size)
-            stopped, own = stops(courses, sure, self.settings), panel.folds == fold
-            excess = (1 - stopped.score - error[:, None])[used & ~own]
-            chosen[own] = choose_threshold(excess, panel.ballots.item[used & ~own])
-            frontier[:, own] = np.array(stopped)[:, own]
-
-        def describe(stopped: Stops) -> Columns:
-            sampled = sampling_error(stopped.score, stopped.score_squared, courses.drawn, used)
-            return {
-                "time": stopped.time[used].mean(axis=0),
-                "votes": stopped.votes[used].mean(axis=0),
-                **error_interval(1 - stopped.score[used], panel.ballots.item[used]),
-                **method_columns(sampled),
-            }
-
-        picked = Stops(*np.take_along_axis(frontier, chosen[None, :, None], axis=2))
-        saved = [error - (1 - picked.score[:, 0]), time - picked.time[:, 0]]
-        self.saved.append(np.where(used, saved, np.nan))
-        self.rows.append(
-            {
-                "rule": self.rule,
-                "size": courses.size,
-                "threshold": np.median(np.take(thresholds, chosen[used])),
-                **{name: values[0] for name, values in describe(picked).items()},
-                "majority_error": error[used].mean(),
-                "majority_time": time[used].mean(),
-            }
-        )
-        return {"threshold": thresholds, **describe(Stops(*frontier))}
-
-    def table(self) -> pd.DataFrame:
-        error, time = (
-            paired_gain(saved, self.panel.ballots.item, self.panel.seed)
-            for saved in np.stack(self.saved, axis=2)
-        )
-        table = pd.DataFrame(self.rows).assign(**error)
-        return table.assign(
-            time_share=table["time"] / table["majority_time"],
-            time_saved=time["gain"],
-            time_saved_low=time["gain_low"],
-            time_saved_high=time["gain_high"],
-        )
-
-
-def _confidence(courses: Trajectories, sure: FloatArray) -> dict[str, Columns]:
-    score, used = courses.states[SCORE, :, -1], courses.n_teams > 0
-    share = 1 / (courses.n_teams[courses.meeting] * used.sum())  # every meeting counts alike
-    tenth = np.minimum((sure * _BINS).astype(np.int64), _BINS - 1)
-    shares, predicted, observed = (np.bincount(tenth, share * x) for x in (1, sure, score))
-    filled = shares > 0
-    mean, squared = (courses.mean(x)[:, None] for x in (score, score**2))
+def _fit_per_fold(timed_votes: TimedVotes, by_size: dict[int, Trajectories]) -> Models:
+    examples = Examples.draw(list(by_size.values()), timed_votes.seed)
     return {
-        "team_confidence": {
-            "predicted": predicted.sum(),
-            "observed": observed.sum(),
-            "calibration_error": np.abs(predicted - observed).sum(),
-            "brier": share @ (sure**2 - 2 * sure * score + score),
-            **method_columns(sampling_error(mean, squared, courses.drawn, used)),
-        },
-        "team_reliability": {
-            "predicted": predicted[filled] / shares[filled],
-            "observed": observed[filled] / shares[filled],
-            "share": shares[filled],
-        },
+        fold: TeamConfidence.from_examples(examples, timed_votes.item, timed_votes.folds != fold)
+        for fold in np.unique(timed_votes.folds)
     }
 
 
-def _coverage(
-    panel: TimedVotes, courses: Trajectories, sure: FloatArray, thresholds: list[float]
-) -> Columns:
-    """Teams answer only if they are as sure as a threshold. Intervals are by the delta method."""
-    levels, used = np.union1d([0], thresholds), courses.n_teams > 0
-    cell = courses.meeting * len(levels) + np.searchsorted(levels, sure, side="right") - 1
-    wrong = 1 - courses.states[SCORE, :, -1]
+def _confidence_tables(
+    timed_votes: TimedVotes,
+    rule: str,
+    by_size: dict[int, Trajectories],
+    models: Models,
+    thresholds: list[float],
+) -> Tables:
+    parts = defaultdict(list)
+    for size, trajectories in by_size.items():
+        confidence = _final_confidence(timed_votes, trajectories, models)
+        by_table = confidence_columns(timed_votes, trajectories, confidence, thresholds)
+        for name, columns in by_table.items():
+            parts[name].append(pd.DataFrame({"rule": rule, "size": size, **columns}))
+    return _concatenated(parts)
 
-    def at_or_above(values: FloatArray | None) -> FloatArray:
-        sums = np.bincount(cell, values, len(used) * len(levels)).reshape(len(used), -1)
-        return courses.divide(np.cumsum(sums[:, ::-1], axis=1)[:, ::-1])
 
-    answered = at_or_above(None)
-    kept = answered[used].any(axis=0)
-    answered, erred, squared = (
-        x[:, kept] for x in (answered, *map(at_or_above, (wrong, wrong**2)))
+def _final_confidence(
+    timed_votes: TimedVotes, trajectories: Trajectories, models: Models
+) -> FloatArray:
+    """Each team's confidence with all votes in, by the model that did not see its fold."""
+    folds = timed_votes.folds[trajectories.team_trial]
+    confidence = np.empty(len(folds))
+    for fold, model in models.items():
+        teams = folds == fold
+        states = trajectories.states[:, teams, -1]
+        confidence[teams] = model.predict(states, trajectories.chance[teams], trajectories.size)
+    return confidence
+
+
+def _anytime_tables(
+    timed_votes: TimedVotes,
+    rule: str,
+    by_size: dict[int, Trajectories],
+    models: Models,
+    settings: TeamSettings,
+) -> Tables:
+    """`anytime_frontier.csv` at every threshold, and `anytime.csv` at the chosen ones."""
+    majority_by_size = {
+        size: trajectories.with_all_votes()
+        for size, trajectories in follow_teams(timed_votes, "majority", list(by_size)).items()
+    }
+    frontiers = []
+    rows = []
+    errors_saved = []
+    times_saved = []
+    for size, trajectories in by_size.items():
+        used = timed_votes.timed & trajectories.has_teams
+        if size == 1 or not used.any():
+            continue
+        majority = majority_by_size[size]
+        frontier, chosen = _held_out_stops(timed_votes, trajectories, models, majority, settings)
+        columns = _stop_columns(frontier, trajectories, timed_votes.item, used)
+        frontiers.append(
+            pd.DataFrame({"rule": rule, "size": size, "threshold": settings.thresholds, **columns})
+        )
+
+        at_chosen = frontier.at(chosen)
+        columns = _stop_columns(at_chosen, trajectories, timed_votes.item, used)
+        rows.append(
+            {
+                "rule": rule,
+                "size": size,
+                "threshold": np.median(np.take(settings.thresholds, chosen[used])),
+                **{name: values[0] for name, values in columns.items()},
+                "majority_error": majority.error[used].mean(),
+                "majority_time": majority.time[used].mean(),
+            }
+        )
+        errors_saved.append(np.where(used, majority.error - (1 - at_chosen.score[:, 0]), np.nan))
+        times_saved.append(np.where(used, majority.time - at_chosen.time[:, 0], np.nan))
+    if not rows:
+        return {}
+
+    error_gain = paired_gain(np.column_stack(errors_saved), timed_votes.item, timed_votes.seed)
+    time_gain = paired_gain(np.column_stack(times_saved), timed_votes.item, timed_votes.seed)
+    table = pd.DataFrame(rows)
+    table = table.assign(
+        **error_gain,
+        time_share=table["time"] / table["majority_time"],
+        time_saved=time_gain["gain"],
+        time_saved_low=time_gain["gain_low"],
+        time_saved_high=time_gain["gain_high"],
     )
-    coverage = answered[used].mean(axis=0)
-    error = erred[used].mean(axis=0) / coverage
-    deviation = (erred - error * answered) / coverage
-    deviation_squared = (squared - 2 * error * erred + error**2 * answered) / coverage**2
-    # An item on which no team answered is no evidence on the error of those that do.
-    among = np.where(answered > 0, error + deviation * (answered[used] > 0).mean(axis=0), np.nan)
-    by_item = pd.DataFrame(answered).groupby(panel.ballots.item).sum().to_numpy()
-    n_items = by_item.sum(axis=0) ** 2 / np.sum(by_item**2, axis=0)  # in effect (Kish, 1965)
-    gains = erred[:, :1] - error - deviation
+    return {"anytime_frontier": pd.concat(frontiers, ignore_index=True), "anytime": table}
+
+
+def _held_out_stops(
+    timed_votes: TimedVotes,
+    trajectories: Trajectories,
+    models: Models,
+    majority: Outcome,
+    settings: TeamSettings,
+) -> tuple[Stops, IntArray]:
+    """Per team trial: its stops by its fold's model, and the index of its fold's threshold."""
+    used = timed_votes.timed & trajectories.has_teams
+    held_out = np.empty((len(Stops._fields), timed_votes.n_team_trials, len(settings.thresholds)))
+    chosen = np.empty_like(timed_votes.folds)
+    for fold, model in models.items():
+        in_fold = timed_votes.folds == fold
+        training = used & ~in_fold
+        stopped = stops(trajectories, model.along(trajectories), settings)
+        excess = 1 - stopped.score - majority.error[:, None]
+        chosen[in_fold] = choose_threshold(excess[training], timed_votes.item[training])
+        held_out[:, in_fold] = np.array(stopped)[:, in_fold]
+    return Stops(*held_out), chosen
+
+
+def _stop_columns(
+    stopped: Stops, trajectories: Trajectories, item: IntArray, used: BoolArray
+) -> dict[str, Any]:
+    """Per threshold: the means over the `used` team trials."""
+    sampled = sampling_error(stopped.score, stopped.score_squared, trajectories.n_drawn, used)
     return {
-        "threshold": levels[kept],
-        "coverage": coverage,
-        **error_interval(among, panel.ballots.item),
-        **method_columns(sampling_error(deviation, deviation_squared, courses.drawn, used)),
-        **selected_gain(gains, panel.ballots.item, panel.seed, n_items, error[0]),
+        "time": stopped.time[used].mean(axis=0),
+        "votes": stopped.n_votes[used].mean(axis=0),
+        **error_interval(1 - stopped.score[used], item[used]),
+        **method_columns(sampled),
     }

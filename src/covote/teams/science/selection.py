@@ -2,7 +2,7 @@
 
 from itertools import combinations
 from math import log2
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,106 +11,162 @@ from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.stats.over_items import error_interval, mean_over_items, selected_gain
 from covote.teams.engine.enumeration import team_accuracies
 from covote.teams.science.members import people_differ, skills
-from covote.teams.science.team_samples import seat
+from covote.teams.science.team_samples import order_votes
 from covote.teams.science.timed_votes import TimedVotes
-from covote.teams.votes import MISS, Pool
+from covote.teams.votes import MISS, VoteGrid
 
-SHORTLIST = 14  # the most accurate people, among whom every team is tried
-_SEARCH_STEPS = 2e7  # teams x meetings x sides per fold; more meetings shorten the list
-_NEARLY_ALL = 0.9  # a fixed team makes sense if people were shown this share of the meetings
-_TARGETS = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.25, 0.2, 0.15, 0.1, 0.05, 0.02, 0.01, 0.001)
+_SHORTLIST = (4, 14)  # the fewest and the most people among whom every team is tried
+_SEARCH_STEPS = 2e7  # teams x team trials x sides per fold; more team trials shorten the list
+_NEARLY_ALL = 0.9  # a fixed team makes sense if people were shown this share of the team trials
+_NOT_IN_TEAM = -1.0  # a priority below that of any accuracy
+_ROUND_TARGETS = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.25, 0.2, 0.15, 0.1, 0.05, 0.02, 0.01, 0.001)
+
+
+class _Choice(NamedTuple):
+    """Who is in the best team of one size."""
+
+    selection: str  # how it was found
+    members: str  # the names that all items would choose; empty if the team differs by item
+    priority: FloatArray  # (n_folds, n_people): a team trial takes the highest of its people
 
 
 class _Search(NamedTuple):
     """Teams are compared by majority, because other folds' weights have seen the held-out items."""
 
-    options: IntArray  # (n_people, n_meetings); MISS also where a person was not shown the item
-    chance: FloatArray  # per meeting
-    n_listed: int
+    options: IntArray  # (n_people, n_team_trials); MISS also where a person was not shown the item
+    chance: FloatArray  # (n_team_trials,)
+    n_shortlisted: int
 
     @classmethod
-    def of(cls, panel: TimedVotes) -> "_Search":
-        options, chance = np.full((len(panel.names), len(panel.folds)), MISS), panel.per_meeting()
-        for pool in panel.ballots.pools:
-            options[panel.person[pool.rows], pool.meetings[:, None]] = pool.options
-            chance[pool.meetings] = pool.chance
-        steps = np.sum(options.max(axis=0) + 2) * (1 if (chance == 0.5).all() else 3) / 3
-        return cls(options, chance, int(np.clip(log2(_SEARCH_STEPS / steps), 4, SHORTLIST)))
+    def of(cls, timed_votes: TimedVotes) -> Self:
+        options = np.full((len(timed_votes.names), timed_votes.n_team_trials), MISS)
+        chance = timed_votes.per_team_trial()
+        for grid in timed_votes.grids:
+            options[timed_votes.person[grid.rows], grid.team_trials[:, None]] = grid.options
+            chance[grid.team_trials] = grid.chance
+        n_sides = options.max(axis=0) + 1
+        steps_per_team = np.sum(n_sides + 1)
+        if (chance == 0.5).all():
+            steps_per_team /= 3  # two options have a faster kernel
+        n_affordable = log2(_SEARCH_STEPS / steps_per_team)  # n people form 2**n teams
+        return cls(options, chance, int(np.clip(n_affordable, *_SHORTLIST)))
 
     def best(self, skill: FloatArray, training: BoolArray, sizes: list[int]) -> dict[int, IntArray]:
-        """Of equally good teams, the one whose members rank highest."""
+        """Per size: the people of the best team on the `training` team trials.
+
+        Of equally good teams it is the one whose members rank highest by `skill`. So is a team that
+        is too large for the shortlist.
+        """
         ranking = np.argsort(-skill, kind="stable")
-        listed, teams = ranking[: self.n_listed], {size: ranking[:size] for size in sizes}
-        if training.any() and (searched := [size for size in sizes if size < len(listed)]):
-            options = self.options[listed][:, training]
-            chance = float(self.chance[training].mean())
-            every_size = list(range(1, len(listed) + 1))
-            accuracy = team_accuracies(options, 1.0 * (options != MISS), chance, every_size)
-            for size in searched:
-                first = accuracy[size].round(12).argmax()
-                teams[size] = np.array(list(combinations(listed, size))[first])
+        teams = {size: ranking[:size] for size in sizes}
+        shortlist = ranking[: self.n_shortlisted]
+        searched = [size for size in sizes if size < len(shortlist)]
+        if not searched or not training.any():
+            return teams
+        options = self.options[shortlist][:, training]
+        weights = (options != MISS).astype(float)
+        chance = float(self.chance[training].mean())
+        accuracy = team_accuracies(options, weights, chance, list(range(1, len(shortlist) + 1)))
+        for size in searched:
+            first_best = accuracy[size].round(12).argmax()
+            teams[size] = np.array(list(combinations(shortlist, size))[first_best])
         return teams
 
 
-def best_teams(panel: TimedVotes, sizes: list[int], errors: dict[str, FloatArray]) -> pd.DataFrame:
-    """`best_team.csv`. `errors` are those of the average team, (n_meetings, n_sizes).
+def best_teams(
+    timed_votes: TimedVotes, sizes: list[int], errors: dict[str, FloatArray]
+) -> pd.DataFrame:
+    """`best_team.csv`. `errors` are each rule's of the average team, (n_team_trials, n_sizes).
 
     Where the training items cannot tell people apart, the choice scores as the average team.
     """
-    overall, training = skills(panel)
-    fixed = panel.ballots.n_people.mean() >= _NEARLY_ALL * len(panel.names)
-    search = _Search.of(panel) if fixed else None
-    members, priority = [""] * len(sizes), [training] * len(sizes)
-    if search:
-        final = search.best(overall, np.ones(len(panel.folds), dtype=bool), sizes)
-        members = ["; ".join(panel.names[p] for p in sorted(final[size])) for size in sizes]
-        picks = [search.best(own, panel.folds != fold, sizes) for fold, own in enumerate(training)]
-        people = np.arange(len(panel.names))
-        priority = [np.array([np.isin(people, p[size]) - 1.0 for p in picks]) for size in sizes]
-    differ, parts = people_differ(panel), []
-    among_equals = ~differ[1:][panel.folds]
-    for rule, average in errors.items():
-        chosen = panel.per_meeting(len(sizes))
-        for column, size in enumerate(sizes):
-            for pool in (pool for pool in panel.ballots.pools if pool.n_people >= size):
-                chosen[pool.meetings, column] = _errors(panel, pool, rule, priority[column], size)
-        chosen[among_equals] = average[among_equals]
-        item = panel.ballots.item
-        usual = mean_over_items(average, item)
+    choices = _choose_teams(timed_votes, sizes)
+    differ = people_differ(timed_votes)
+    among_equals = ~differ.training[timed_votes.folds]
+    item = timed_votes.item
+    parts = []
+    for rule, average_errors in errors.items():
+        chosen_errors = timed_votes.per_team_trial(len(sizes))
+        for column, (size, choice) in enumerate(zip(sizes, choices, strict=True)):
+            for grid in timed_votes.grids:
+                if grid.n_people >= size:
+                    of_grid = _chosen_team_errors(timed_votes, grid, rule, choice.priority, size)
+                    chosen_errors[grid.team_trials, column] = of_grid
+        chosen_errors[among_equals] = average_errors[among_equals]
+        average = mean_over_items(average_errors, item)
+        gains = average_errors - chosen_errors
         columns = {
             "rule": rule,
             "size": sizes,
-            "selection": ["search" if search and k < search.n_listed else "ranking" for k in sizes],
-            "members": members,
-            **error_interval(chosen, item),
-            "average_error": usual.value,
-            **selected_gain(average - chosen, item, panel.seed, usual.n_items, usual.value),
-            "people_differ": differ[0],
+            "selection": [choice.selection for choice in choices],
+            "members": [choice.members for choice in choices],
+            **error_interval(chosen_errors, item),
+            "average_error": average.value,
+            **selected_gain(gains, item, timed_votes.seed, average.n_items, average.value),
+            "people_differ": differ.overall,
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
 
 
-def _errors(
-    panel: TimedVotes, pool: Pool, rule: str, priority: FloatArray, size: int
+def _choose_teams(timed_votes: TimedVotes, sizes: list[int]) -> list[_Choice]:
+    """Per size: a fixed team if people saw nearly the same items, else each item's best people."""
+    skill = skills(timed_votes)
+    if timed_votes.n_people.mean() < _NEARLY_ALL * len(timed_votes.names):
+        return [_Choice("ranking", "", skill.training) for _ in sizes]
+
+    search = _Search.of(timed_votes)
+    overall = search.best(skill.overall, np.ones(timed_votes.n_team_trials, dtype=bool), sizes)
+    by_fold = [
+        search.best(training_skill, timed_votes.folds != fold, sizes)
+        for fold, training_skill in enumerate(skill.training)
+    ]
+    choices = []
+    for size in sizes:
+        selection = "search" if size < search.n_shortlisted else "ranking"
+        members = "; ".join(timed_votes.names[person] for person in sorted(overall[size]))
+        priority = np.full(skill.training.shape, _NOT_IN_TEAM)
+        for fold, teams in enumerate(by_fold):
+            priority[fold, teams[size]] = 0
+        choices.append(_Choice(selection, members, priority))
+    return choices
+
+
+def _chosen_team_errors(
+    timed_votes: TimedVotes, grid: VoteGrid, rule: str, priority: FloatArray, size: int
 ) -> FloatArray:
-    """Of the team of those who come first in their fold. Below zero, a person may not vote."""
-    person = panel.person[pool.rows]
-    own = priority[panel.folds[pool.meetings, None], person]
-    order = np.lexsort((person, -own))[:, :size]
-    seats = seat(panel, pool, rule, order)
-    seats.weights[np.take_along_axis(own, order, axis=1) < 0] = 0
-    return 1 - seats.sums(np.arange(size)[None, None])[:, 0, -1]
+    """Per team trial of the grid: the error of the people with the highest priority in its fold."""
+    priority = priority[timed_votes.fold_and_person(grid)]
+    team = np.lexsort((timed_votes.person[grid.rows], -priority))[:, :size]
+    votes = order_votes(timed_votes, grid, rule, team)
+    # Nobody stands in for a member of a fixed team who was not shown the item.
+    votes.weights[np.take_along_axis(priority, team, axis=1) == _NOT_IN_TEAM] = 0
+    as_one_team = np.arange(size)[None, None]
+    return 1 - votes.means(as_one_team).score[:, -1]
 
 
 def smallest_teams(teams: pd.DataFrame, targets: list[float]) -> pd.DataFrame:
-    """`smallest_team.csv`, from `teams.csv`. By default for three round targets below its first."""
-    targets = targets or [t for t in _TARGETS if t < teams["error"].iloc[0]][:3] or [_TARGETS[-1]]
+    """`smallest_team.csv`, from `teams.csv`."""
+    if not targets:
+        targets = _default_targets(teams["error"].iloc[0])
     rows = []
     for rule, curve in teams.groupby("rule", sort=False):
         for target in sorted(targets, reverse=True):
-            reached, surely = (curve[curve[c] <= target + 1e-12] for c in ("error", "high"))
-            error = reached["error"].iloc[0] if len(reached) else np.nan
-            rows.append((rule, target, reached["size"].min(), error, surely["size"].min()))
-    table = pd.DataFrame(rows, columns=["rule", "target_error", "size", "error", "sure_size"])
-    return table.astype({"size": "Int64", "sure_size": "Int64"})
+            reached = curve[curve["error"] <= target + 1e-12]
+            surely_reached = curve[curve["high"] <= target + 1e-12]
+            rows.append(
+                {
+                    "rule": rule,
+                    "target_error": target,
+                    "size": reached["size"].min(),
+                    "error": reached["error"].iloc[0] if len(reached) else np.nan,
+                    "sure_size": surely_reached["size"].min(),
+                }
+            )
+    return pd.DataFrame(rows).astype({"size": "Int64", "sure_size": "Int64"})
+
+
+def _default_targets(first_error: float) -> list[float]:
+    """Up to three round errors below that of the smallest team, or else the lowest round one."""
+    below = [target for target in _ROUND_TARGETS if target < first_error]
+    return below[:3] if below else [_ROUND_TARGETS[-1]]

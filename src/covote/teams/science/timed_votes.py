@@ -10,11 +10,11 @@ import pandas as pd
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.teams.calibration.probability import N_FOLDS
 from covote.teams.settings import lead_rule
-from covote.teams.votes import Votes, collect_votes
+from covote.teams.votes import VoteGrid, Votes, collect_votes
 from covote.trials.items import assign_folds
 
 _EVERY_SIZE_TO = 16
-_LANDMARKS = (20, 30, 50, 100, 200, 500)
+_ROUND_SIZES = (20, 30, 50, 100, 200, 500)
 
 
 class Wait(NamedTuple):
@@ -25,30 +25,37 @@ class Wait(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TimedVotes:
-    ballots: Votes
+class TimedVotes(Votes):
+    """The votes, with their people, weights and times of arrival."""
+
     names: list[str]  # sorted, so that the order of rows decides nothing
     agent: BoolArray  # per name
-    person: IntArray  # per trial: an index into `names`
-    weights: dict[str, FloatArray]  # per rule and trial; zero for a miss
-    arrivals: dict[str, FloatArray]  # per rule that can be timed and trial, in seconds
-    timed: BoolArray  # per meeting: somebody has an RT
-    folds: IntArray  # per meeting
+    person: IntArray  # (n_trials,): an index into `names`
+    weights: dict[str, FloatArray]  # per rule, (n_trials,); zero for a miss
+    arrivals: dict[str, FloatArray]  # per rule that can be timed, (n_trials,), in seconds
+    timed: BoolArray  # (n_team_trials,): somebody has an RT
+    folds: IntArray  # (n_team_trials,)
     seed: int
 
     @property
-    def lead(self) -> str:
+    def lead_rule(self) -> str:
         return lead_rule(self.weights)
 
     @property
-    def compared(self) -> list[str]:
-        return list(dict.fromkeys(["majority", self.lead]))
+    def compared_rules(self) -> list[str]:
+        """Majority, and the lead rule if that is another."""
+        return list(dict.fromkeys(["majority", self.lead_rule]))
 
-    def per_meeting(self, *shape: int) -> FloatArray:
-        return np.full((len(self.folds), *shape), np.nan)
+    def fold_and_person(self, grid: VoteGrid) -> tuple[IntArray, IntArray]:
+        """The index of each of the grid's votes into an array of shape (n_folds, n_people)."""
+        return self.folds[grid.team_trials, None], self.person[grid.rows]
+
+    def per_team_trial(self, *shape: int) -> FloatArray:
+        """An array of NaN to fill in, (n_team_trials, *shape)."""
+        return np.full((self.n_team_trials, *shape), np.nan)
 
 
-def gather(
+def collect_timed_votes(
     trials: pd.DataFrame,
     weights: Mapping[str, FloatArray],
     waits: Mapping[str, Wait],
@@ -56,28 +63,26 @@ def gather(
     seed: int,
 ) -> TimedVotes:
     """`weights` starts with majority. A rule without an entry in `waits` is not timed."""
-    ballots = collect_votes(trials, pseudo)
-    meeting = np.empty(len(trials), dtype=np.int64)
-    for pool in ballots.pools:
-        meeting[pool.rows] = pool.meetings[:, None]
+    votes = collect_votes(trials, pseudo)
+    team_trial = np.empty(len(trials), dtype=np.int64)
+    for grid in votes.grids:
+        team_trial[grid.rows] = grid.team_trials[:, None]
     person, names = pd.factorize(trials["person"], sort=True)
     is_agent = trials.reindex(columns=["kind"])["kind"].eq("agent").to_numpy()
-    rt = trials.reindex(columns=["rt"])["rt"].astype(float).where(trials["correct"].notna())
-    slowest = rt.groupby(meeting).max().to_numpy()
-    timed = ~np.isnan(slowest)
-    # An agent without an RT is there at once. A person without one is as late as the item's last.
-    stand_in = np.where(is_agent & trials["correct"].notna(), 0, np.nan_to_num(slowest)[meeting])
-    answered = np.where(rt.isna(), stand_in, rt)
-    arrivals = {
-        rule: np.where(is_agent, answered, np.maximum(answered + after, earliest))
-        for rule, (after, earliest) in waits.items()
-        if timed.any()
-    }
-    folds = np.empty(len(timed), dtype=np.int64)
-    paired = trials.drop(columns="item", errors="ignore") if pseudo else trials
-    folds[meeting] = assign_folds(paired, N_FOLDS, pseudo)
+
+    answered, timed = _answer_times(trials, team_trial, is_agent)
+    arrivals = {}
+    if timed.any():
+        for rule, wait in waits.items():
+            with_eeg = np.maximum(answered + wait.after_response, wait.after_stimulus)
+            arrivals[rule] = np.where(is_agent, answered, with_eeg)
+
+    if pseudo:  # folds must then follow the order of trials, as the team trials do
+        trials = trials.drop(columns="item", errors="ignore")
+    folds = np.empty(votes.n_team_trials, dtype=np.int64)
+    folds[team_trial] = assign_folds(trials, N_FOLDS, pseudo)
     return TimedVotes(
-        ballots=ballots,
+        **vars(votes),
         names=list(names),
         agent=np.bincount(person, is_agent) > 0,
         person=person,
@@ -89,9 +94,21 @@ def gather(
     )
 
 
+def _answer_times(
+    trials: pd.DataFrame, team_trial: IntArray, is_agent: BoolArray
+) -> tuple[FloatArray, BoolArray]:
+    """Per trial: its RT or a stand-in. And per team trial: whether anyone has an RT."""
+    cast = trials["correct"].notna()
+    rt = trials.reindex(columns=["rt"])["rt"].astype(float).where(cast)
+    slowest = rt.groupby(team_trial).max().to_numpy()
+    # An agent without an RT is there at once. A person without one is as late as the item's last.
+    stand_in = np.where(is_agent & cast, 0, np.nan_to_num(slowest)[team_trial])
+    return np.where(rt.isna(), stand_in, rt), ~np.isnan(slowest)
+
+
 def landmark_sizes(sizes: list[int]) -> list[int]:
     """All of a short list; of a long one the small sizes, some round ones and the ends."""
-    if len(sizes) <= _EVERY_SIZE_TO + len(_LANDMARKS):
+    if len(sizes) <= _EVERY_SIZE_TO + len(_ROUND_SIZES):
         return sizes
-    kept = (*_LANDMARKS, *sizes[:2], sizes[-1])
+    kept = (*_ROUND_SIZES, *sizes[:2], sizes[-1])
     return [size for size in sizes if size <= _EVERY_SIZE_TO or size in kept]

@@ -8,8 +8,8 @@ from covote.report import controls, fmri
 from covote.report.blocks import interval, number, percent, points
 from covote.report.decoding import CHANCE
 from covote.report.findings import DecodingFacts, Findings
-from covote.teams.rules import RULES
-from covote.teams.settings import lead_rule, usual_size
+from covote.report.team_wording import headline
+from covote.teams.rules import NO_EEG, RULES
 
 _FOR_WHOM = {
     "within-person": "on each person's held-out trials",
@@ -19,65 +19,67 @@ _FOR_WHOM = {
     "cross-task": "in a new task",
     "saved-model": "from a saved model",
 }
+_TARGETS = {"correct": "right against wrong", "confidence": "the rating"}
 
 
 def answer(findings: Findings) -> list[str]:
+    """The sentences that open the report."""
     if findings.trials.empty:
         return fmri.answer(findings)
     sentences = [*_teams(findings), *_decoding(findings), *controls.failures(findings)]
     if not findings.teams:
-        people = findings.tables["people"]
-        sentences += [
-            f"Mean accuracy was {percent(people['accuracy'].mean())} in "
-            f"{count(len(people), 'person')}.",
-            "No teams were formed. "
-            f"{findings.skipped.get('teams', '').partition('. ')[0].rstrip('.')}.",
-        ]
+        sentences += _without_teams(findings)
     return sentences
 
 
-def headline(teams: pd.DataFrame) -> tuple[str, int]:
-    """The rule and size that the report opens with. Neither depends on the results."""
-    return lead_rule(teams["rule"].unique()), usual_size(teams["size"])
-
-
-def _spread(row: pd.Series) -> str:
-    if pd.isna(row["gain_low"]):
-        return "too few items for an interval"
-    return f"95% interval {interval(row['gain_low'], row['gain_high'], points)}"
+def _without_teams(findings: Findings) -> list[str]:
+    people = findings.tables["people"]
+    accuracy = percent(people["accuracy"].mean())
+    cause, _, _remedy = findings.skipped.get("teams", "").partition(". ")
+    return [
+        f"Mean accuracy was {accuracy} in {count(len(people), 'person')}.",
+        f"No teams were formed. {cause.rstrip('.')}.",
+    ]
 
 
 def _teams(findings: Findings) -> list[str]:
     if not findings.teams:
         return []
-    rule, size = headline(findings.tables["teams"])
-    majority, weighted = (
-        findings.rows("teams", rule=r, size=size).iloc[0] for r in ("majority", rule)
-    )
+    rule, size = headline(findings)
+    majority = findings.rows("teams", rule="majority", size=size).iloc[0]
     alone = findings.row("teams", rule="majority", size=1)
     who = "Pseudo-teams" if findings.teams.pseudo else "Teams"
-    sentences = [
-        f"{who} of {size} err on {percent(majority['error'])} of items by majority vote"
-        + (
-            f", against {percent(alone['error'])} for one alone."
-            if alone is not None and size > 1
-            else "."
-        )
-    ]
-    added = findings.row("eeg_gain", size=size)
+    opening = f"{who} of {size} err on {percent(majority['error'])} of items by majority vote"
+    if alone is not None and size > 1:
+        opening += f", against {percent(alone['error'])} for one alone"
+    sentences = [opening + "."]
+
+    eeg_gain = findings.row("eeg_gain", size=size)
     doubt = controls.doubt(findings, of_gain=not RULES[rule].needs_eeg)
     if rule != "majority" and size > 1:
-        rests_on_eeg = RULES[rule].needs_eeg or (added is not None and added["gain"] > 0)
-        sentences.append(_weighting(rule, majority, weighted, doubt if rests_on_eeg else ""))
-    if added is not None and size > 1:
-        sentences.append(_eeg(added, doubt))
+        weighted = findings.rows("teams", rule=rule, size=size).iloc[0]
+        its_doubt = doubt if _rests_on_eeg(findings, rule, eeg_gain) else ""
+        sentences.append(_weighting(rule, majority, weighted, its_doubt))
+    if eeg_gain is not None and size > 1:
+        sentences.append(_added_by_eeg(eeg_gain, doubt))
     if findings.teams.pseudo:
         sentences.append("Pseudo-teams have independent errors, so they flatter real teams.")
     return sentences
 
 
+def _rests_on_eeg(findings: Findings, rule: str, eeg_gain: pd.Series | None) -> bool:
+    """Whether a control that the decoder fails may undercut what this rule gains."""
+    if RULES[rule].needs_eeg:
+        return True
+    if rule == "calibrated":  # only for this rule is the EEG's share measured
+        return eeg_gain is not None and eeg_gain["gain"] > 0
+    facts = findings.decoding
+    return RULES[rule].uses_eeg and facts is not None and facts.is_confidence and facts.reads_eeg
+
+
 def _weighting(rule: str, majority: pd.Series, row: pd.Series, doubt: str) -> str:
-    error, gain = percent(row["error"]), points(row["gain"])
+    error = percent(row["error"])
+    gain = points(row["gain"])
     if row["gain_low"] > 0:
         share = f"{row['gain'] / majority['error']:.0%}"
         return (
@@ -95,7 +97,7 @@ def _weighting(rule: str, majority: pd.Series, row: pd.Series, doubt: str) -> st
     )
 
 
-def _eeg(row: pd.Series, doubt: str) -> str:
+def _added_by_eeg(row: pd.Series, doubt: str) -> str:
     gain = points(row["gain"])
     if row["gain_low"] > 0:
         return f"The EEG added {gain} points to what behaviour gives ({_spread(row)}){doubt}."
@@ -106,89 +108,102 @@ def _eeg(row: pd.Series, doubt: str) -> str:
     return f"What the EEG added, {gain} points, cannot be told from zero ({_spread(row)})."
 
 
-def _mean(
-    findings: Findings, decoder: str, protocol: str, metric: str, spread: bool = False
-) -> str:
-    row = findings.row("decoding_summary", decoder=decoder, protocol=protocol, metric=metric)
-    if row is None:
-        return ""
-    if spread and row["people"] > 1:
-        return (
-            f"{number(row['mean'])} (95% interval {interval(row['low'], row['high'])}, "
-            f"{count(row['people'], 'person')})"
-        )
-    return number(row["mean"])
+def _spread(row: pd.Series) -> str:
+    if pd.isna(row["gain_low"]):
+        return "too few items for an interval"
+    return f"95% interval {interval(row['gain_low'], row['gain_high'], points)}"
 
 
 def _decoding(findings: Findings) -> list[str]:
-    if not (facts := findings.decoding):
+    """What the first decoder reaches under the first protocol, and then under the others."""
+    facts = findings.decoding
+    if not facts:
         return []
-    lead, protocol, metric = facts.decoders[0], facts.protocols[0], facts.metrics[0]
-    if not (value := _mean(findings, lead, protocol, metric, spread=True)):
-        if facts.target == "confidence" and (auc := _mean(findings, lead, protocol, "auc", True)):
-            return [
-                f"Tested {_FOR_WHOM[protocol]}, the rating decoded by {lead} tells right from "
-                f"wrong with a mean AUC of {auc}{controls.doubt(findings)}. It could not be scored "
-                "against reported ratings."
-            ]
-        return [
-            f"The decoder {lead} could not be scored: that needs someone whose test trials have "
-            f"estimates and differ in '{facts.target}'."
-        ]
-    sentence = (
-        f"Tested {_FOR_WHOM[protocol]}, the decoder "
-        f"{lead}{_claim(facts, has(findings.trials, 'rt'))} {value}"
-    )
-    sentence += _like_chance(findings, lead, protocol, metric) or controls.doubt(findings)
-    if (
-        facts.target == "confidence"
-        and lead != "rt"
-        and (rt := _mean(findings, "rt", protocol, metric))
-    ):
-        sentence += f"; RT alone reaches {rt}"
+    lead = facts.decoders[0]
+    protocol = facts.protocols[0]
+    metric = facts.metrics[0]
+    score = _score(findings, lead, protocol, metric)
+    if score is None:
+        return [_unscored(findings, facts)]
+
+    sentence = f"Tested {_FOR_WHOM[protocol]}, {_claim(findings, facts)} {_with_interval(score)}"
+    if metric in CHANCE and score["low"] <= CHANCE[metric] <= score["high"]:
+        sentence += ", which cannot be told from chance"
+    else:
+        sentence += controls.doubt(findings)
+    if facts.target == "confidence" and lead != "rt":
+        by_rt = _score(findings, "rt", protocol, metric)
+        if by_rt is not None:
+            sentence += f"; RT alone reaches {number(by_rt['mean'])}"
     elif facts.target == "correct" and findings.has_behaviour:
         sentence += _all_cues(findings, lead, protocol)
-    doubt = ", with the same doubt" if controls.doubt(findings) else ""
-    others = [
-        f"{value} {_FOR_WHOM[other]}"
-        for other in facts.protocols[1:]
-        if (value := _mean(findings, lead, other, metric))
-    ]
-    return [
-        sentence + ".",
-        *([f"The decoder {lead} reaches {'; '.join(others)}{doubt}."] if others else []),
-    ]
+    return [sentence + ".", *_other_protocols(findings, facts)]
 
 
-def _like_chance(findings: Findings, lead: str, protocol: str, metric: str) -> str:
-    row = findings.rows("decoding_summary", decoder=lead, protocol=protocol, metric=metric).iloc[0]
-    if metric in CHANCE and row["low"] <= CHANCE[metric] <= row["high"]:
-        return ", which cannot be told from chance"
-    return ""
+def _score(findings: Findings, decoder: str, protocol: str, metric: str) -> pd.Series | None:
+    """The mean over people with its interval, or None if nobody could be scored."""
+    return findings.row("decoding_summary", decoder=decoder, protocol=protocol, metric=metric)
 
 
-def _all_cues(findings: Findings, lead: str, protocol: str) -> str:
-    """Those without EEG have a combined estimate too, so its mean may be over more people."""
-    decoded, both, without = (
-        findings.row("decoding_summary", decoder=name, protocol=protocol, metric="auc")
-        for name in (lead, "calibrated", "calibrated-no-eeg")
-    )
-    if decoded is None or both is None:
-        return ""
-    text = f". All cues together reach {number(both['mean'])}"
-    if without is not None:
-        text += f", and without EEG {number(without['mean'])}"
-    if both["people"] != decoded["people"]:
-        text += f", over {count(both['people'], 'person')}"
+def _with_interval(score: pd.Series) -> str:
+    text = number(score["mean"])
+    if score["people"] > 1:
+        spread = interval(score["low"], score["high"])
+        text += f" (95% interval {spread}, {count(score['people'], 'person')})"
     return text
 
 
-def _claim(facts: DecodingFacts, has_rt: bool) -> str:
-    using = ", which uses RT too," * bool(
-        has_rt and facts.settings[facts.decoders[0]].get("use_rt")
+def _unscored(findings: Findings, facts: DecodingFacts) -> str:
+    """For a decoder without its main measure. A decoded rating may still have an AUC."""
+    lead = facts.decoders[0]
+    protocol = facts.protocols[0]
+    auc = _score(findings, lead, protocol, "auc")
+    if facts.target == "confidence" and auc is not None:
+        return (
+            f"Tested {_FOR_WHOM[protocol]}, the rating decoded by {lead} tells right from wrong "
+            f"with a mean AUC of {_with_interval(auc)}{controls.doubt(findings)}. It could not be "
+            "scored against reported ratings."
+        )
+    return (
+        f"The decoder {lead} could not be scored: that needs someone whose test trials have "
+        f"estimates and differ in '{facts.target}'."
     )
-    what = {"correct": "right against wrong", "confidence": "the rating"}.get(
-        facts.target, facts.target
-    )
+
+
+def _claim(findings: Findings, facts: DecodingFacts) -> str:
+    """Such as 'the decoder auto decodes the rating with a mean correlation of'."""
+    lead = facts.decoders[0]
+    who = f"the decoder {lead}"
+    if has(findings.trials, "rt") and facts.settings[lead].get("use_rt"):
+        who += ", which uses RT too,"
+    what = _TARGETS.get(facts.target, facts.target)
     measure = facts.metrics[0].replace("auc", "AUC").replace("_", " ")
-    return f"{using} decodes {what} with a mean {measure} of"
+    return f"{who} decodes {what} with a mean {measure} of"
+
+
+def _all_cues(findings: Findings, lead: str, protocol: str) -> str:
+    """A further sentence, without its full stop, on the AUC of the calibrated estimate."""
+    decoded = _score(findings, lead, protocol, "auc")
+    combined = _score(findings, "calibrated", protocol, "auc")
+    without_eeg = _score(findings, NO_EEG, protocol, "auc")
+    if decoded is None or combined is None:
+        return ""
+    text = f". All cues together reach {number(combined['mean'])}"
+    if without_eeg is not None:
+        text += f", and without EEG {number(without_eeg['mean'])}"
+    if combined["people"] != decoded["people"]:  # people without EEG have this estimate too
+        text += f", over {count(combined['people'], 'person')}"
+    return text
+
+
+def _other_protocols(findings: Findings, facts: DecodingFacts) -> list[str]:
+    lead = facts.decoders[0]
+    results = []
+    for protocol in facts.protocols[1:]:
+        score = _score(findings, lead, protocol, facts.metrics[0])
+        if score is not None:
+            results.append(f"{number(score['mean'])} {_FOR_WHOM[protocol]}")
+    if not results:
+        return []
+    doubt = ", with the same doubt" if controls.doubt(findings) else ""
+    return [f"The decoder {lead} reaches {'; '.join(results)}{doubt}."]

@@ -2,9 +2,9 @@
 
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -39,10 +39,16 @@ class Caution:
     text: str
 
 
+class Verdict(NamedTuple):
+    checked: str  # the names of one or more controls
+    outcome: str  # passed, failed or not run
+    reason: str
+
+
 @dataclass(frozen=True)
 class Verdicts:
     title: str
-    lines: list[tuple[str, str, str]]  # what was checked; passed, failed or not run; and why
+    lines: list[Verdict]
 
 
 Block = str | Heading | Caution | Figure | Table | Verdicts
@@ -50,14 +56,15 @@ Block = str | Heading | Caution | Figure | Table | Verdicts
 
 @dataclass(frozen=True)
 class Section:
-    id: str
+    id: str  # its anchor in the page
     title: str
     blocks: list[Block]
 
 
 def file_stem(name: str) -> str:
     """A user's name for something, as part of a file's name. Different names stay different."""
-    if (plain := re.sub(r"[^0-9a-z_-]+", "_", name.casefold())[:40]) == name:
+    plain = re.sub(r"[^0-9a-z_-]+", "_", name.casefold())[:40]
+    if plain == name:
         return name
     return f"{plain}_{zlib.crc32(name.encode()):08x}"
 
@@ -71,6 +78,7 @@ def percent(fraction: float) -> str:
 
 
 def points(fraction: float) -> str:
+    """A difference between two fractions, in percentage points."""
     return number(100 * fraction, 1)
 
 
@@ -78,5 +86,17 @@ def interval(low: float, high: float, show: Callable[[float], str] = number) -> 
     return "–" if pd.isna(low) or pd.isna(high) else f"{show(low)} to {show(high)}"
 
 
+def intervals(
+    lows: Iterable[float], highs: Iterable[float], show: Callable[[float], str] = number
+) -> list[str]:
+    """A table's column of intervals."""
+    return [interval(low, high, show) for low, high in zip(lows, highs, strict=True)]
+
+
 def p_value(p: float) -> str:
     return "< 0.001" if p < 0.001 else number(p, 3)
+
+
+def p_equals(p: float) -> str:
+    """For a sentence: 'p = 0.030' or 'p < 0.001'."""
+    return f"p {p_value(p)}" if p < 0.001 else f"p = {p_value(p)}"

@@ -1,17 +1,11 @@
-"""The controls: their panel, and what the opening says of those that failed."""
+"""The controls: their verdicts, and what the opening says of those that failed."""
 
 import pandas as pd
 
-from covote.report.blocks import Block, Table, Verdicts, interval, number
+from covote.report.blocks import Block, Table, Verdict, Verdicts, intervals, number
 from covote.report.findings import Findings
 
-
-def failed(findings: Findings) -> pd.DataFrame:
-    """The rows of the leading decoder's failed controls."""
-    lead = findings.decoding.decoders[0] if findings.decoding else None
-    return findings.rows("controls", verdict="failed", decoder=lead).reindex(
-        columns=["control", "reason"]
-    )
+_WORST_FIRST = ["failed", "passed", "not run"]
 
 
 def doubt(findings: Findings, of_gain: bool = False) -> str:
@@ -19,44 +13,53 @@ def doubt(findings: Findings, of_gain: bool = False) -> str:
 
     What the EEG added is measured against the answer and the RT, so those cannot undercut it.
     """
-    rows = failed(findings)
+    failed = _failed_by_lead(findings)
     if of_gain:
-        rows = rows[~rows["control"].isin(["choice", "rt"])]
-    if not len(rows):
+        failed = failed[~failed["control"].isin(["choice", "rt"])]
+    if failed.empty:
         return ""
-    return f", but that is in doubt: the decoder failed {_named(rows)}"
+    return f", but that is in doubt: the decoder failed {_named(failed)}"
 
 
 def failures(findings: Findings) -> list[str]:
-    of_lead = failed(findings)
+    """A sentence for each failure of the leading decoder, and one for each other that failed."""
+    of_lead = _failed_by_lead(findings)
+    of_others = findings.rows("controls", verdict="failed").drop(of_lead.index)
     sentences = [f"Control {row.control} failed. {row.reason}" for row in of_lead.itertuples()]
-    everyones = findings.rows("controls", verdict="failed")
-    if len(others := everyones.drop(of_lead.index)):
+    if len(of_others):
         sentences += [
             f"The decoder {decoder} failed {_named(rows)}; controls.csv says what to do."
-            for decoder, rows in others.groupby("decoder", sort=False)
+            for decoder, rows in of_others.groupby("decoder", sort=False)
         ]
     return sentences
 
 
+def _failed_by_lead(findings: Findings) -> pd.DataFrame:
+    lead = findings.decoding.decoders[0] if findings.decoding else None
+    rows = findings.rows("controls", verdict="failed", decoder=lead)
+    return rows.reindex(columns=["control", "reason"])  # there may be no table to have them
+
+
 def _named(rows: pd.DataFrame) -> str:
-    *first, last = rows["control"]
-    return f"the controls {', '.join(first)} and {last}" if first else f"the control {last}"
+    *others, last = rows["control"]
+    return f"the controls {', '.join(others)} and {last}" if others else f"the control {last}"
 
 
-def panel(findings: Findings) -> list[Block]:
-    if not len(rows := findings.rows("controls")):
+def verdicts(findings: Findings) -> list[Block]:
+    """The leading decoder's verdicts, where like ones share a line, and every decoder's scores."""
+    rows = findings.rows("controls")
+    if rows.empty:
         return []
     lead = rows["decoder"].iloc[0]
-    own = rows[rows["decoder"] == lead].groupby(["verdict", "reason"], sort=False)["control"]
-    lines = [(", ".join(names), verdict, reason) for (verdict, reason), names in own]
-    lines.sort(key=lambda line: ["failed", "passed", "not run"].index(line[1]))
+    alike = rows[rows["decoder"] == lead].groupby(["verdict", "reason"], sort=False)["control"]
+    lines = [Verdict(", ".join(names), outcome, reason) for (outcome, reason), names in alike]
+    lines.sort(key=lambda line: _WORST_FIRST.index(line.outcome))
     cells = {
         "Decoder": rows["decoder"],
         "Control": rows["control"],
         "Verdict": rows["verdict"],
         "Score": rows["value"].map(lambda value: number(value, 3)),
-        "95% interval": [interval(*ends) for ends in zip(rows["low"], rows["high"], strict=True)],
+        "95% interval": intervals(rows["low"], rows["high"]),
     }
     return [
         Verdicts(f"Controls: could something else explain the decoder {lead}?", lines),

@@ -7,28 +7,27 @@ import pandas as pd
 
 from covote.report import style
 from covote.report.blocks import number
+from covote.teams.rules import RULES
+
+_COLOURS = (style.RED, style.ORANGE, style.GREEN, style.PINK, style.GREY)
+_MARKERS = "os^v<>PX"
+_GOLDEN_RATIO = 0.618  # its multiples spread evenly between whole numbers, with no random draw
 
 
 def draw_comparison(
     figure: Any, rows: pd.DataFrame, means: pd.DataFrame, label: str, chance: float | None
 ) -> None:
-    decoders, protocols = list(rows["decoder"].unique()), list(rows["protocol"].unique())
+    decoders = list(rows["decoder"].unique())
+    protocols = list(rows["protocol"].unique())
     figure.set_figheight(1.15 + 0.34 * len(decoders))
-    panels = figure.subplots(1, len(protocols), sharex=True, sharey=True, squeeze=False)[0]
+    panels = style.panel_row(figure, len(protocols), sharex=True, sharey=True)
     for axes, protocol in zip(panels, protocols, strict=True):
-        for mean in means[means["protocol"] == protocol].itertuples():
-            place, colour = decoders.index(mean.decoder), style.rule_colour(mean.decoder)
-            own = rows["value"][(rows["protocol"] == protocol) & (rows["decoder"] == mean.decoder)]
-            spread = place + (np.arange(len(own)) * 0.618 % 1 - 0.5) * 0.5
-            axes.plot(own, spread, ".", color=colour, alpha=0.45, markeredgewidth=0, markersize=6)
-            axes.plot(
-                [mean.low, mean.high], [place, place], color=style.INK, linewidth=1.2, scalex=False
-            )
-            axes.plot(
-                mean.mean, place, "o", color=colour, markeredgecolor=style.INK, markersize=6.5
-            )
+        of_protocol = rows[rows["protocol"] == protocol]
+        for summary in means[means["protocol"] == protocol].itertuples():
+            scores = of_protocol["value"][of_protocol["decoder"] == summary.decoder]
+            _plot_decoder(axes, decoders.index(summary.decoder), scores, summary)
         if chance is not None:
-            axes.axvline(chance, color=style.GREY, linewidth=0.8, linestyle=":")
+            axes.axvline(chance, **style.GUIDE)
         axes.set_title(protocol)
         axes.grid(axis="x")
     panels[0].set(
@@ -37,20 +36,31 @@ def draw_comparison(
     panels[(len(panels) - 1) // 2].set_xlabel(label)
 
 
-def _series(name: str, index: int) -> dict[str, Any]:
-    if name.startswith("calibrated"):
+def _plot_decoder(axes: Any, y: int, scores: pd.Series, summary: Any) -> None:
+    """A dot for each person's score, and over them the mean with its interval."""
+    colour = style.decoder_colour(summary.decoder)
+    jitter = (np.arange(len(scores)) * _GOLDEN_RATIO % 1 - 0.5) * 0.5
+    axes.plot(scores, y + jitter, ".", color=colour, alpha=0.45, markeredgewidth=0, markersize=6)
+    axes.plot([summary.low, summary.high], [y, y], color=style.INK, linewidth=1.2, scalex=False)
+    axes.plot(summary.mean, y, "o", color=colour, markeredgecolor=style.INK, markersize=6.5)
+
+
+def _line_style(name: str, index: int) -> dict[str, Any]:
+    """Decoders take looks in turn. A calibrated estimate has that of its rule."""
+    if name in RULES and RULES[name].is_calibrated:
         return style.rule_style(name)
-    colours = (style.RED, style.ORANGE, style.GREEN, style.PINK, style.GREY)
-    return {"color": colours[index % len(colours)], "marker": "os^v<>PX"[index % 8], "label": name}
+    colour = _COLOURS[index % len(_COLOURS)]
+    return {"color": colour, "marker": _MARKERS[index % len(_MARKERS)], "label": name}
 
 
 def draw_reliability(figure: Any, bins: pd.DataFrame) -> None:
     figure.set_size_inches(5.9, 3.4)
     axes = figure.subplots()
-    axes.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8, linestyle=":")
+    axes.plot([0, 1], [0, 1], **style.GUIDE)
     for index, (name, rows) in enumerate(bins.groupby("decoder", sort=False)):
-        label = f"{name} ({number(rows['calibration_error'].iloc[0], 3)})"
-        axes.plot(rows["predicted"], rows["observed"], **_series(name, index) | {"label": label})
+        look = _line_style(name, index)
+        look["label"] = f"{name} ({number(rows['calibration_error'].iloc[0], 3)})"
+        axes.plot(rows["predicted"], rows["observed"], **look)
     axes.set(
         xlabel="Predicted probability", ylabel="Observed share", xlim=(0, 1.02), ylim=(0, 1.02)
     )
@@ -74,22 +84,15 @@ def draw_confusion(figure: Any, counts: pd.DataFrame, target: str) -> None:
 
 def draw_curves(figure: Any, curves: pd.DataFrame, label: str) -> None:
     kinds = list(curves["curve"].unique())
-    panels = figure.subplots(1, len(kinds), sharey=True, squeeze=False)[0]
+    panels = style.panel_row(figure, len(kinds), sharey=True)
     for axes, kind in zip(panels, kinds, strict=True):
-        own = curves[curves["curve"] == kind]
-        for index, (name, rows) in enumerate(own.groupby("decoder", sort=False)):
-            look = _series(name, index)
+        of_kind = curves[curves["curve"] == kind]
+        for index, (name, rows) in enumerate(of_kind.groupby("decoder", sort=False)):
+            look = _line_style(name, index)
             axes.plot(rows["amount"], rows["mean"], **look)
-            axes.fill_between(
-                rows["amount"],
-                rows["low"],
-                rows["high"],
-                color=look["color"],
-                alpha=0.12,
-                linewidth=0,
-            )
+            style.shade(axes, rows["amount"], rows["low"], rows["high"], look["color"])
         axes.set_xlabel("Training people" if kind == "people" else "The new person's own trials")
-        axes.set_xticks(own["amount"].unique())
+        axes.set_xticks(of_kind["amount"].unique())
         axes.grid(axis="y")
     panels[0].set_ylabel(label)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")

@@ -1,7 +1,7 @@
 """The fMRI section: where each contrast shows, and what was censored."""
 
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,28 +11,42 @@ from covote.errors import count, listing
 from covote.fmri.contrasts import SIDES
 from covote.fmri.group import ALPHA, FEWEST_PEOPLE
 from covote.fmri.settings import FmriSettings
+from covote.report import style
 from covote.report.blocks import Block, Caution, Figure, Section, Table, number, p_value, percent
 from covote.report.findings import Findings
-from covote.report.style import WIDTH
 
 _MOST_ROWS = 10  # per contrast
-_VIEWS = {0: ("x", "P", "A"), 1: ("y", "L", "R"), 2: ("z", "L", "R")}
+_SKIPPED = "fmri: "  # then the contrast, in `Findings.skipped`
+_SIDE_LABELS = {"x": ("P", "A"), "y": ("L", "R"), "z": ("L", "R")}  # at a slice's left and right
 
 
-def sections(findings: Findings) -> list[Section]:
+class _Slice(NamedTuple):
+    """A cut through a peak. Both images are (voxels up, voxels across)."""
+
+    axis: str  # the one that it cuts: x, y or z
+    at: float  # mm along that axis
+    voxel_width: float  # mm
+    voxel_height: float
+    anatomy: FloatArray
+    z: FloatArray  # NaN outside the significant clusters
+
+
+def section(findings: Findings) -> Section:
     if "fmri_runs" not in findings.tables:
-        return []
+        return Section("fmri", "fMRI", [])
     contrasts = [row for _, row in findings.rows("fmri_contrasts").iterrows()]
+    significant = [row for row in contrasts if len(_significant(findings, row))]
     blocks: list[Block] = [_overview(findings, contrasts)]
     blocks += [
-        Caution(f"'{name.removeprefix('fmri: ')}' was not estimated. {reason}")
+        Caution(f"'{name.removeprefix(_SKIPPED)}' was not estimated. {reason}")
         for name, reason in findings.skipped.items()
-        if name.startswith("fmri: ")
+        if name.startswith(_SKIPPED)
     ]
-    if shown := [row for row in contrasts if len(_significant(findings, row))]:
-        blocks.append(_cluster_table(findings, shown))
-        blocks += [_figure(findings, row) for row in shown]
-    return [Section("fmri", "fMRI", blocks + _censoring(findings.tables["fmri_runs"]))]
+    if significant:
+        blocks.append(_cluster_table(findings, significant))
+        blocks += [_figure(findings, row) for row in significant]
+    blocks += _censoring(findings.tables["fmri_runs"])
+    return Section("fmri", "fMRI", blocks)
 
 
 def alone(findings: Findings, versions: dict[str, str]) -> list[Section]:
@@ -41,7 +55,7 @@ def alone(findings: Findings, versions: dict[str, str]) -> list[Section]:
     paragraph = " ".join([tools, *findings.methods])
     return [
         Section("answer", "The answer", []),
-        *sections(findings),
+        section(findings),
         Section("methods", "Methods", [paragraph]),
     ]
 
@@ -52,7 +66,10 @@ def answer(findings: Findings) -> list[str]:
 
 
 def _overview(findings: Findings, contrasts: list[pd.Series]) -> str:
-    groups: dict[str, list[str]] = {}
+    """A sentence for each verdict, naming its contrasts. Those with an effect come first."""
+    if not contrasts:
+        return "No fMRI contrast could be estimated."
+    by_verdict: dict[str, list[str]] = {}
     for row in sorted(contrasts, key=lambda row: _significant(findings, row).empty):
         if 1 < row["people"] < FEWEST_PEOPLE:
             verdict = f"The test needs at least {FEWEST_PEOPLE} people, so nothing can be said of"
@@ -61,9 +78,13 @@ def _overview(findings: Findings, contrasts: list[pd.Series]) -> str:
         else:
             verdict = f"In {count(row['people'], 'person')}, the BOLD signal shows an effect of"
         name = _title("decoded") if row["contrast"] == "decoded" else row["contrast"]
-        groups.setdefault(verdict, []).append(name)
-    sentences = [f"{v} {' and '.join(listing(n).rsplit(', ', 1))}." for v, n in groups.items()]
-    return " ".join(sentences) or "No fMRI contrast could be estimated."
+        by_verdict.setdefault(verdict, []).append(name)
+    return " ".join(f"{verdict} {_with_and(names)}." for verdict, names in by_verdict.items())
+
+
+def _with_and(names: list[str]) -> str:
+    """'a, b and c'."""
+    return " and ".join(listing(names).rsplit(", ", 1))
 
 
 def _title(contrast: str) -> str:
@@ -77,23 +98,25 @@ def _significant(findings: Findings, contrast: pd.Series) -> pd.DataFrame:
     return clusters[clusters["p_corrected"] <= ALPHA]
 
 
-def _place(cluster: Any) -> str:
+def _coordinates(cluster: Any) -> str:
     return ", ".join(number(cluster[axis], 0) for axis in "xyz")
 
 
 def _result(findings: Findings, contrast: pd.Series) -> str:
-    found, people = _significant(findings, contrast), contrast["people"]
+    clusters = _significant(findings, contrast)
+    people = contrast["people"]
     opening = f"For {_title(contrast['contrast'])}, in {count(people, 'person')},"
     if 1 < people < FEWEST_PEOPLE:
         return f"{opening} nothing can be claimed: the test needs at least {FEWEST_PEOPLE}."
-    if found.empty:
+    if clusters.empty:
         return f"{opening} no cluster survives correction."
-    top, several = found.iloc[0], len(found) > 1
-    lead = "The strongest" if people == 1 else "The largest"
-    return (
-        f"{opening} {count(len(found), 'cluster')} survive{'' if several else 's'} correction. "
-        f"{lead if several else 'It'} peaks at ({_place(top)}) mm with z = {number(top['peak_z'])}."
-    )
+    top = clusters.iloc[0]
+    peaks = f"peaks at ({_coordinates(top)}) mm with z = {number(top['peak_z'])}"
+    if len(clusters) == 1:
+        return f"{opening} 1 cluster survives correction. It {peaks}."
+    # One person's clusters are ranked by their peaks, and a group's by their sizes.
+    first = "The strongest" if people == 1 else "The largest"
+    return f"{opening} {count(len(clusters), 'cluster')} survive correction. {first} {peaks}."
 
 
 def _cluster_table(findings: Findings, contrasts: list[pd.Series]) -> Table:
@@ -101,7 +124,7 @@ def _cluster_table(findings: Findings, contrasts: list[pd.Series]) -> Table:
         {
             "contrast": _title(cluster["contrast"]) if cluster["cluster"] == 1 else "",
             "peak z": number(cluster["peak_z"]),
-            "x, y, z (mm)": _place(cluster),
+            "x, y, z (mm)": _coordinates(cluster),
             "size (mm³)": f"{cluster['volume_mm3']:,.0f}",
             "corrected p": p_value(cluster["p_corrected"]),
         }
@@ -116,77 +139,93 @@ def _cluster_table(findings: Findings, contrasts: list[pd.Series]) -> Table:
 
 
 def _figure(findings: Findings, contrast: pd.Series) -> Figure:
-    from nibabel import as_closest_canonical
-
-    found, images = _significant(findings, contrast), findings.objects["fmri"][contrast["contrast"]]
-    z, labels, mean = (as_closest_canonical(images[kind]) for kind in ("z", "clusters", "mean"))
-    shown = np.where(np.isin(labels.dataobj, found["cluster"]), z.dataobj, np.nan)
-    place = found[["x", "y", "z"]].to_numpy(float)[0]
-    peak = np.rint(np.linalg.solve(z.affine, [*place, 1])).astype(int)
-    zooms = np.array(z.header.get_zooms(), float)
-    views = [
-        (axis, np.take(mean.dataobj, peak[axis], axis).T, np.take(shown, peak[axis], axis).T)
-        for axis in _VIEWS
-        if min(np.delete(z.shape, axis)) > 1 or axis == 2
-    ]
+    slices = _slices(
+        findings.objects["fmri"][contrast["contrast"]], _significant(findings, contrast)
+    )
     caption = (
         f"The clusters of {_title(contrast['contrast'])} that survive correction, cut through the "
         f"peak of the first, over the mean functional image. The whole map is {contrast['map']}."
     )
     name = PurePosixPath(contrast["map"]).name.removesuffix("_z.nii.gz")
-    return Figure(f"fmri_{name}", caption, draw_slices, (views, place, zooms))
+    return Figure(f"fmri_{name}", caption, draw_slices, (slices,))
 
 
-def draw_slices(
-    figure: Any, views: list[tuple[int, FloatArray, FloatArray]], at: FloatArray, zooms: FloatArray
-) -> None:
-    figure.set_size_inches(WIDTH if len(views) > 1 else 0.8 * WIDTH, 2.5)
-    limit = max(np.nanmax(abs(z)) for _, _, z in views)
-    shapes = [np.delete(zooms, axis) * z.shape[::-1] for axis, _, z in views]
-    ratios = [width / height for width, height in shapes]
-    panels = figure.subplots(1, len(views), squeeze=False, width_ratios=ratios)[0]
-    for panel, (axis, mean, z) in zip(panels, views, strict=True):
-        (across, up), (name, left, right) = np.delete(zooms, axis), _VIEWS[axis]
-        look = {"origin": "lower", "aspect": up / across, "interpolation": "none"}
-        panel.imshow(mean, cmap="gray", vmin=0, vmax=1.3 * mean.max(), **look)
-        drawn = panel.imshow(z, cmap="RdYlBu_r", vmin=-limit, vmax=limit, **look)
-        panel.set_title(f"{name} = {number(at[axis], 0)} mm")
-        panel.set_axis_off()
-        for x, side in ((0.05, left), (0.95, right)):
-            panel.text(x, 0.04, side, color="white", ha="center", transform=panel.transAxes)
-    figure.colorbar(drawn, ax=list(panels), label="z", shrink=0.7, panchor=False)
+def _slices(images: dict[str, Any], clusters: pd.DataFrame) -> list[_Slice]:
+    """Three cuts through the first cluster's peak, without those that would be a mere line."""
+    from nibabel import as_closest_canonical
+
+    z_map = as_closest_canonical(images["z"])
+    labels = as_closest_canonical(images["clusters"]).dataobj
+    anatomy = as_closest_canonical(images["mean"]).dataobj
+    z = np.where(np.isin(labels, clusters["cluster"]), z_map.dataobj, np.nan)
+    peak_mm = clusters[["x", "y", "z"]].to_numpy(float)[0]
+    peak_voxel = np.rint(np.linalg.solve(z_map.affine, [*peak_mm, 1])).astype(int)
+    voxel_size = np.array(z_map.header.get_zooms(), float)
+    slices = []
+    for axis, name in enumerate("xyz"):
+        anatomy_cut = np.take(anatomy, peak_voxel[axis], axis).T
+        z_cut = np.take(z, peak_voxel[axis], axis).T
+        if min(z_cut.shape) > 1 or name == "z":
+            width, height = np.delete(voxel_size, axis)
+            slices.append(_Slice(name, peak_mm[axis], width, height, anatomy_cut, z_cut))
+    return slices
+
+
+def draw_slices(figure: Any, slices: list[_Slice]) -> None:
+    figure.set_size_inches(style.WIDTH if len(slices) > 1 else 0.8 * style.WIDTH, 2.5)
+    limit = max(np.nanmax(abs(cut.z)) for cut in slices)
+    ratios = []
+    for cut in slices:
+        n_up, n_across = cut.z.shape
+        ratios.append(cut.voxel_width * n_across / (cut.voxel_height * n_up))
+    panels = style.panel_row(figure, len(slices), width_ratios=ratios)
+    for axes, cut in zip(panels, slices, strict=True):
+        aspect = cut.voxel_height / cut.voxel_width
+        look = {"origin": "lower", "aspect": aspect, "interpolation": "none"}
+        axes.imshow(cut.anatomy, cmap="gray", vmin=0, vmax=1.3 * cut.anatomy.max(), **look)
+        overlay = axes.imshow(cut.z, cmap="RdYlBu_r", vmin=-limit, vmax=limit, **look)
+        axes.set_title(f"{cut.axis} = {number(cut.at, 0)} mm")
+        axes.set_axis_off()
+        for x, side in zip((0.05, 0.95), _SIDE_LABELS[cut.axis], strict=True):
+            axes.text(x, 0.04, side, color="white", ha="center", transform=axes.transAxes)
+    figure.colorbar(overlay, ax=list(panels), label="z", shrink=0.7, panchor=False)
 
 
 def _censoring(runs: pd.DataFrame) -> list[Block]:
     used = runs[runs["left_out"].isna()]
-    cells = runs[["person", "run", "volumes", "censored", "left_out"]].astype(object).fillna("–")
     sentence = f"{len(used):,} of {count(len(runs), 'run')} could be used."
     if len(used):
         share = percent(used["censored"].sum() / used["volumes"].sum())
         sentence += f" In those, {share} of the volumes were censored."
+    cells = runs[["person", "run", "volumes", "censored", "left_out"]].astype(object).fillna("–")
     cells = cells.rename(columns={"left_out": "left out"})
-    return [sentence, Table("Censoring in each run, as in fmri_runs.csv.", cells, True)]
+    return [sentence, Table("Censoring in each run, as in fmri_runs.csv.", cells, folded=True)]
 
 
 def methods(findings: Findings, settings: FmriSettings) -> list[str]:
+    """The sentences on fMRI for the report's methods."""
     people = findings.tables["fmri_contrasts"]["people"]
-    moved = findings.tables["fmri_runs"]["motion"].notna()
-    motion = ", six motion parameters" + " where given" * (not moved.all()) if moved.any() else ""
-    rules = []
-    if settings.censor_motion and moved.any():
-        rules.append(f"the norm of the change in motion exceeded {settings.censor_motion:g}")
-    if settings.censor_outliers:
-        rules.append(f"over {100 * settings.censor_outliers:g}% of voxels were outliers")
+    has_motion = findings.tables["fmri_runs"]["motion"].notna()
+    smoothed = f"smoothed ({settings.smooth:g} mm FWHM), " if settings.smooth else ""
+    motion = ""
+    if has_motion.any():
+        motion = ", six motion parameters"
+        if not has_motion.all():
+            motion += " where given"
     sentences = [
-        f"Each fMRI run, without its first {count(settings.drop, 'volume')}, was "
-        + f"smoothed ({settings.smooth:g} mm FWHM), " * bool(settings.smooth)
-        + "scaled to percent signal change and fitted in nilearn with Glover's response "
+        f"Each fMRI run, without its first {count(settings.drop, 'volume')}, was {smoothed}scaled "
+        "to percent signal change and fitted in nilearn with Glover's response "
         f"function{motion}, cosine drifts below 0.01 Hz and AR(1) noise; runs were pooled as fixed "
         "effects."
     ]
-    if rules:
+    criteria = []
+    if settings.censor_motion and has_motion.any():
+        criteria.append(f"the norm of the change in motion exceeded {settings.censor_motion:g}")
+    if settings.censor_outliers:
+        criteria.append(f"over {100 * settings.censor_outliers:g}% of voxels were outliers")
+    if criteria:
         sentences.append(
-            f"Volumes were censored where {' or '.join(rules)}, and people with over "
+            f"Volumes were censored where {' or '.join(criteria)}, and people with over "
             f"{100 * settings.exclude:g}% censored were excluded."
         )
     sentences.append(f"Clusters were formed at a two-sided voxel p of {settings.voxel_p:g}.")

@@ -57,7 +57,8 @@ def section(findings: Findings) -> Section:
 
 
 def _sensitivity(findings: Findings) -> str:
-    if (row := findings.row("people_summary", measure="type2_auc")) is None:
+    row = findings.row("people_summary", measure="type2_auc")
+    if row is None:
         return "Nobody rated both right and wrong answers, so their ratings cannot be judged."
     if row["low"] > 0.5:
         verdict = "People's ratings told their right answers from their wrong ones"
@@ -74,7 +75,8 @@ def _sensitivity(findings: Findings) -> str:
 
 
 def _by_rating(findings: Findings) -> str:
-    if len(rows := findings.rows("conditions", by="rating", measure="accuracy")) < 2:
+    rows = findings.rows("conditions", by="rating", measure="accuracy")
+    if len(rows) < 2:
         return ""
     test = friedman(findings.row("condition_tests", by="rating", measure="accuracy"))
     return (
@@ -84,33 +86,42 @@ def _by_rating(findings: Findings) -> str:
 
 
 def _efficiency(findings: Findings) -> str:
-    fits, sentences = findings.tables["metacognition"], []
-    if (row := findings.row("people_summary", measure="m_ratio")) is not None:
+    sentences = []
+    row = findings.row("people_summary", measure="m_ratio")
+    if row is not None:
         sentences.append(
             f"The median M-ratio was {number(row['median'])} in {count(row['people'], 'person')}. "
             "It is meta-d′ over d′: at 1, the ratings use all the evidence that the choices did."
         )
-        if (findings.tables["people"].dropna(subset="m_ratio")["trials"] < _FEW_TRIALS).any():
+        fitted = findings.tables["people"].dropna(subset="m_ratio")
+        if (fitted["trials"] < _FEW_TRIALS).any():
             sentences.append(f"With under {_FEW_TRIALS} trials, one person's M-ratio says little.")
+    fits = findings.tables["metacognition"]
     for reason, rows in fits[fits["reason"] != ""].groupby("reason", sort=False):
-        who = f" for person {listing(rows['person'].unique(), 6)}" * (len(rows) < len(fits))
-        where = " in some tasks" * bool(who and fits["task"].nunique() > 1)
-        sentences.append(f"There is no meta-d′{who}{where}: {reason}.")
+        scope = ""
+        if len(rows) < len(fits):
+            scope = f" for person {listing(rows['person'].unique(), 6)}"
+            if fits["task"].nunique() > 1:
+                scope += " in some tasks"
+        sentences.append(f"There is no meta-d′{scope}: {reason}.")
     return " ".join(sentences)
 
 
 def _figure(findings: Findings) -> list[Block]:
-    if (mean := findings.tables["type2_roc_summary"]).empty:
+    mean = findings.tables["type2_roc_summary"]
+    if mean.empty:
         return []
-    people, curves = findings.tables["people"], findings.tables["type2_roc"]
-    people = people[people["kind"] == people["kind"].max()]  # humans, if there are any
+    curves = findings.tables["type2_roc"]
+    people = findings.tables["people"]
+    if (people["kind"] == "human").any():
+        people = people[people["kind"] == "human"]
     fitted = people[["d_prime", "meta_d_prime"]].dropna()
     caption = (
         "Left: accuracy at each rating, with 95% intervals over people. Next: how often right and "
         "wrong answers reached each rating, for each person (grey) and on average."
-    ) + " Right: each person; below the line, ratings use less evidence than choices." * (
-        len(fitted) > 0
     )
+    if len(fitted):
+        caption += " Right: each person; below the line, ratings use less evidence than choices."
     by_rating = findings.rows("conditions", by="rating", measure="accuracy")
     data = (by_rating, curves[curves["person"].isin(people["person"])], mean, fitted)
     return [Figure("metacognition", caption, draw_metacognition, data)]
@@ -123,25 +134,28 @@ def draw_metacognition(
     mean: pd.DataFrame,
     fitted: pd.DataFrame,
 ) -> None:
+    n_panels = 3 if len(fitted) else 2
+    figure.set_size_inches(0.4 + 2.2 * n_panels, 2.5)
+    panels = figure.subplots(1, n_panels)
+    plot_means(panels[0], by_rating, list(by_rating["level"]), 100)
+    panels[0].set(title="Calibration", xlabel="Rating", ylabel="Accuracy (%)")
+    _plot_roc(panels[1], curves, mean)
+    if len(fitted):
+        plot_people(panels[2], fitted["d_prime"], fitted["meta_d_prime"])
+        panels[2].set(title="Efficiency", xlabel="d′", ylabel="Meta-d′")
+
+
+def _plot_roc(axes: Any, curves: pd.DataFrame, mean: pd.DataFrame) -> None:
+    """Each person's curve and the mean one. The tables lack their last point, the origin."""
     from matplotlib.collections import LineCollection
 
-    n_panels = 2 + (len(fitted) > 0)
-    figure.set_size_inches(0.4 + 2.2 * n_panels, 2.5)
-    calibration, roc, *efficiency = figure.subplots(1, n_panels)
-    plot_means(calibration, by_rating, list(by_rating["level"]), 100)
-    calibration.set(title="Calibration", xlabel="Rating", ylabel="Accuracy (%)")
-    faintness = max(0.04, min(0.45, 10 / curves["person"].nunique()))
-    rates = ["false_alarm_rate", "hit_rate"]
-    each = curves[rates].to_numpy().reshape(-1, len(mean), 2)
-    roc.add_collection(
-        LineCollection(
-            [[*curve, (0, 0)] for curve in each], color=style.GREY, linewidth=0.6, alpha=faintness
-        )
-    )
-    roc.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8, linestyle=":")
-    roc.plot(*([*mean[rate], 0] for rate in rates), "o-", color=style.BLUE, clip_on=False, zorder=3)
-    roc.set(title="Type-2 ROC", xlabel="Share of wrong answers", ylabel="Share of right answers")
-    roc.set(xlim=(0, 1), ylim=(0, 1), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1))
-    for axes in efficiency:
-        plot_people(axes, fitted["d_prime"], fitted["meta_d_prime"])
-        axes.set(title="Efficiency", xlabel="d′", ylabel="Meta-d′")
+    rates = curves[["false_alarm_rate", "hit_rate"]].to_numpy()
+    lines = [[*curve, (0, 0)] for curve in rates.reshape(-1, len(mean), 2)]
+    alpha = max(0.04, min(0.45, 10 / curves["person"].nunique()))
+    axes.add_collection(LineCollection(lines, color=style.GREY, linewidth=0.6, alpha=alpha))
+    axes.plot([0, 1], [0, 1], **style.GUIDE)
+    false_alarms = [*mean["false_alarm_rate"], 0]
+    hits = [*mean["hit_rate"], 0]
+    axes.plot(false_alarms, hits, "o-", color=style.BLUE, clip_on=False, zorder=3)
+    axes.set(title="Type-2 ROC", xlabel="Share of wrong answers", ylabel="Share of right answers")
+    axes.set(xlim=(0, 1), ylim=(0, 1), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1))

@@ -8,21 +8,24 @@ from covote.behaviour.levels import has
 from covote.errors import count, listing
 from covote.report.blocks import Block, Heading, Section, Table
 from covote.report.findings import DecodingFacts, Findings
-from covote.teams.rules import RULES
+from covote.teams.rules import NO_EEG
 
-_DECODERS = {
+# What follows a decoder's name in brackets. One that is not listed is only named.
+_ABOUT_DECODERS = {
     "auto": (
-        "auto (shrinkage regression on the whitened signal and, for waveforms, on xDAWN "
-        "covariances in tangent space)"
+        "shrinkage regression on the whitened signal and, for waveforms, on xDAWN covariances in "
+        "tangent space"
     ),
-    "pca-lars": "pca-lars (Poli et al., 2014)",
-    "xdawn-svm": "xdawn-svm (Valeriani et al., 2022)",
-    "erp-ann": "erp-ann (Fernandez-Vargas et al., 2021)",
-    "asgc": "asgc (Liu et al., 2021)",
-    "sgc": "sgc (Liu et al., 2021)",
-    "deep4": "deep4 (Völker et al., 2018)",
-    "rlda": "rlda (Völker et al., 2018)",
+    "pca-lars": "Poli et al., 2014",
+    "xdawn-svm": "Valeriani et al., 2022",
+    "erp-ann": "Fernandez-Vargas et al., 2021",
+    "asgc": "Liu et al., 2021",
+    "sgc": "Liu et al., 2021",
+    "deep4": "Völker et al., 2018",
+    "rlda": "Völker et al., 2018",
 }
+_TARGETS = {"correct": "Correctness", "confidence": "The rating"}
+_CUES = {"choice": "the answer given", "confidence": "the rating", "rt": "log RT"}
 _PROTOCOLS = {
     "within-person": "within person, on each of {folds} runs of consecutive trials",
     "temporal": "on each person's later trials, after training on their earlier ones",
@@ -43,32 +46,33 @@ _ALIGNMENTS = {
 
 def section(findings: Findings, versions: dict[str, str]) -> Section:
     trials = findings.trials
+    noun = "simulated trial" if findings.simulated else "trial"
     sentences = [
-        f"We analysed {count(len(trials), 'simulated trial' if findings.simulated else 'trial')} "
-        f"of {count(trials['person'].nunique(), 'person')} with covote {versions['covote']}; "
-        f"{trials['correct'].isna().sum():,} of them had no answer."
+        f"We analysed {count(len(trials), noun)} of {count(trials['person'].nunique(), 'person')} "
+        f"with covote {versions['covote']}; {trials['correct'].isna().sum():,} of them had no "
+        "answer."
     ]
     if findings.decoding:
         sentences += [_signals(findings.decoding), *_decoders(findings.decoding, trials)]
-    blocks: list[Block] = [" ".join([*sentences, _calibration(findings), *_teams(findings)])]
+    sentences += [_calibration(findings), *_teams(findings)]
+    blocks: list[Block] = [" ".join(sentences)]
     if findings.methods:
         blocks += [Heading("The further analyses"), " ".join(findings.methods)]
     if "recordings" in findings.tables:
-        cells = (
-            findings.tables["recordings"]
-            .map(_cell)
-            .rename(columns=lambda name: name.replace("_", " "))
-        )
-        blocks.append(
-            Table("How each recording was matched to its log, as in recordings.csv.", cells, True)
-        )
+        blocks.append(_recordings(findings.tables["recordings"]))
     return Section("methods", "Methods", blocks)
 
 
+def _recordings(recordings: pd.DataFrame) -> Table:
+    cells = recordings.map(_cell).rename(columns=lambda name: name.replace("_", " "))
+    caption = "How each recording was matched to its log, as in recordings.csv."
+    return Table(caption, cells, folded=True)
+
+
 def _cell(value: Any) -> str:
-    return (
-        "–" if pd.isna(value) else f"{value:.4g}" if isinstance(value, float) else str(value)[:60]
-    )
+    if pd.isna(value):
+        return "–"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)[:60]
 
 
 def _signals(facts: DecodingFacts) -> str:
@@ -76,17 +80,30 @@ def _signals(facts: DecodingFacts) -> str:
         return "No decoder read the EEG."
     if facts.features:
         return f"The EEG came as the single-trial measures {listing(facts.features)}."
-    chain, steps = facts.chain, []
+    windows = [
+        f"{start:g} to {stop:g} s around the {event}"
+        for event, (start, stop) in facts.windows.items()
+    ]
+    done = f"cut into epochs of {' and '.join(windows)}"
+    if steps := _preprocessing(facts.chain):
+        done = f"{', '.join(steps)}, and {done}"
+    return f"For {facts.decoders[0]}, {count(len(facts.channels), 'EEG channel')} were {done}."
+
+
+def _preprocessing(chain: dict[str, Any]) -> list[str]:
+    """A phrase for each step that is on, to follow 'The channels were'."""
+    steps = []
     if chain["gradient"]:
         steps.append("freed of the gradient artefact by a sliding template (Allen et al., 2000)")
     if chain["pulse"]:
-        ways = ("a sliding template (Allen et al., 1998)", "basis sets (Niazy et al., 2005)")
-        steps.append(f"freed of the pulse artefact by {ways[chain['pulse']['components'] > 0]}")
-    if chain["reference"]:
-        reference = (
-            "the average" if chain["reference"] == "average" else listing(chain["reference"])
-        )
-        steps.append(f"re-referenced to {reference} where recorded")
+        if chain["pulse"]["components"] > 0:
+            steps.append("freed of the pulse artefact by basis sets (Niazy et al., 2005)")
+        else:
+            steps.append("freed of the pulse artefact by a sliding template (Allen et al., 1998)")
+    if chain["reference"] == "average":
+        steps.append("re-referenced to the average where recorded")
+    elif chain["reference"]:
+        steps.append(f"re-referenced to {listing(chain['reference'])} where recorded")
     if chain["band"]:
         sides = zip(("above", "below"), chain["band"], strict=True)
         edges = " and ".join(f"{side} {edge:g} Hz" for side, edge in sides if edge)
@@ -98,75 +115,74 @@ def _signals(facts: DecodingFacts) -> str:
         steps.append("standardised by a running mean and variance")
     if chain["rate"]:
         steps.append(f"resampled to {chain['rate']:g} Hz")
-    windows = " and ".join(
-        f"{t0:g} to {t1:g} s around the {e}" for e, (t0, t1) in facts.windows.items()
-    )
-    return (
-        f"For {facts.decoders[0]}, {count(len(facts.channels), 'EEG channel')} were "
-        f"{''.join(step + ', ' for step in steps)}{'and ' * bool(steps)}cut into epochs "
-        f"of {windows}."
-    )
+    return steps
 
 
 def _decoders(facts: DecodingFacts, trials: pd.DataFrame) -> list[str]:
-    names = ", ".join(_DECODERS.get(name, name) for name in facts.decoders)
+    names = ", ".join(map(_described, facts.decoders))
     tested = "; ".join(
         _PROTOCOLS[protocol].format(folds=facts.folds) for protocol in facts.protocols
     )
-    target = {"correct": "Correctness", "confidence": "The rating"}.get(
-        facts.target, f"'{facts.target}'"
-    )
+    target = _TARGETS.get(facts.target, f"'{facts.target}'")
     sentences = [f"{target} was decoded by {names}, and tested {tested}."]
     if auto := facts.settings.get("auto"):
-        personal = {"within-person", "temporal", "cross-session"} & {*facts.protocols}
+        personal = {"within-person", "temporal", "cross-session"} & set(facts.protocols)
         if auto["pool"] and personal and trials["person"].nunique() > 1:
             sentences.append(
                 "For auto, each person's model was joined with one of everyone's training trials."
             )
         if any(protocol.startswith(("cross", "saved")) for protocol in facts.protocols):
             sentences.append(_ALIGNMENTS[auto["alignment"]])
-    if facts.folds and "item" in trials:
+    if not facts.folds:  # a saved model
+        return sentences
+    if "item" in trials:
         sentences.append("No model was trained on anyone's trials of the items that it judged.")
-    if facts.folds:
-        sentences.append("AUCs and correlations compared trials within folds.")
-    if facts.folds and facts.windows:
+    sentences.append("AUCs and correlations compared trials within folds.")
+    if facts.windows:
         sentences.append("Training epochs that overlapped test epochs were dropped.")
     return sentences
 
 
+def _described(decoder: str) -> str:
+    return f"{decoder} ({_ABOUT_DECODERS[decoder]})" if decoder in _ABOUT_DECODERS else decoder
+
+
 def _calibration(findings: Findings) -> str:
-    trials, facts = findings.trials, findings.decoding
-    named = {"choice": "the answer given", "confidence": "the rating", "rt": "log RT"}
-    cues = [name for role, name in named.items() if has(trials, role)]
+    cues = [name for role, name in _CUES.items() if has(findings.trials, role)]
+    facts = findings.decoding
     if facts and facts.is_confidence and facts.reads_eeg:
         cues.append(f"the output of {facts.decoders[0]} on held-out trials")
+    model = "a logistic model"
+    if cues:
+        model += f" of {' and '.join(cues)},"
     return (
-        "Each decision's probability of being right was estimated without its truth by a "
-        "logistic model "
-        f"{'of ' + ' and '.join(cues) + ', ' if cues else ''}with each person's terms shrunk "
-        "toward the pool."
+        f"Each decision's probability of being right was estimated without its truth by {model} "
+        "with each person's terms shrunk toward the pool."
     )
 
 
 def _teams(findings: Findings) -> list[str]:
+    """Only the calibrated rule is spelt out here. The table of rules gives the meaning of each."""
     if not findings.teams:
         return []
-    sampled = findings.rows("teams", method="sampled")
+    sentences = []
+    if findings.tables["teams"]["rule"].isin(["calibrated", NO_EEG]).any():
+        sentences.append(
+            "The calibrated rule weighted a vote by the log odds of that probability (Nitzan and "
+            "Paroush, 1982), less most of what was due to its answer being a common truth."
+        )
     how = "exactly"
+    sampled = findings.rows("teams", method="sampled")
     if len(sampled):
         how += (
             ", or where that was too slow by sampling to within "
             f"{100 * sampled['sampling_error'].max():.2f} points"
         )
-    calibrated = any(RULES[rule].in_log_odds for rule in findings.tables["teams"]["rule"])
-    weighting = (
-        "The calibrated rule weighted a vote by the log odds of that probability (Nitzan and "
-        "Paroush, 1982), less most of what was due to its answer being a common truth."
-    )
-    return [
-        *[weighting] * bool(calibrated),
+    sentences.append(
         f"Team error was averaged over all teams of each size {how}; misses abstained, and "
-        "ties scored as a fair draw.",
-        *(["Teams were pseudo-teams, with trials paired by their order."] * findings.teams.pseudo),
-        "Intervals and paired tests were over items, corrected across team sizes.",
-    ]
+        "ties scored as a fair draw."
+    )
+    if findings.teams.pseudo:
+        sentences.append("Teams were pseudo-teams, with trials paired by their order.")
+    sentences.append("Intervals and paired tests were over items, corrected across team sizes.")
+    return sentences

@@ -1,5 +1,6 @@
 """The words, tables and marks that the sections on behaviour share."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from covote.errors import count
 from covote.report import style
-from covote.report.blocks import Table, interval, number, p_value, percent, points
+from covote.report.blocks import Table, interval, number, p_equals, p_value, percent, points
 from covote.report.findings import Findings
 
 Show = Callable[[float], str]
@@ -49,62 +50,65 @@ MEASURES: dict[str, tuple[str, Show]] = {
 }
 
 
-def named(measure: str) -> tuple[str, Show]:
+def _heading_and_format(measure: str) -> tuple[str, Show]:
+    """The measures that are not listed are the rules' weights, such as `weight_rt`."""
     return MEASURES.get(measure, (measure.replace("weight_", "Weight under "), number))
 
 
 def estimate(row: pd.Series, show: Show = number, column: str = "mean", unit: str = "") -> str:
     """A value with its interval, which one person does not have."""
-    spread = f" (95% interval {interval(row['low'], row['high'], show)})"
-    return show(row[column]) + unit + spread * bool(pd.notna(row["low"]))
+    text = show(row[column]) + unit
+    if pd.notna(row["low"]):
+        text += f" (95% interval {interval(row['low'], row['high'], show)})"
+    return text
 
 
-def friedman(row: pd.Series | None) -> str:
+def friedman(test: pd.Series | None) -> str:
     """The test in brackets, if there was one."""
-    if row is None or pd.isna(row["q"]):
+    if test is None or pd.isna(test["q"]):
         return ""
-    p = p_value(row["p"])
     return (
-        f" (Friedman Q = {number(row['q'], 1)}, Kendall's W = {number(row['w'])}, "
-        f"p {p if '<' in p else f'= {p}'}, {count(row['people'], 'person')})"
+        f" (Friedman Q = {number(test['q'], 1)}, Kendall's W = {number(test['w'])}, "
+        f"{p_equals(test['p'])}, {count(test['people'], 'person')})"
     )
 
 
-def summary_table(caption: str, rows: pd.DataFrame, folded: bool = True) -> Table:
-    cells = [
-        (name, show(row.mean), interval(row.low, row.high, show), row.people)
-        for row in rows.dropna(subset="mean").itertuples()
-        for name, show in [named(row.measure)]
-    ]
-    return Table(
-        caption, pd.DataFrame(cells, columns=["Measure", "Mean", "95% interval", "People"]), folded
-    )
+def summary_table(caption: str, rows: pd.DataFrame) -> Table:
+    """A row for each measure that has a mean over people."""
+    cells = []
+    for row in rows.dropna(subset="mean").itertuples():
+        heading, show = _heading_and_format(row.measure)
+        cells.append((heading, show(row.mean), interval(row.low, row.high, show), row.people))
+    columns = ["Measure", "Mean", "95% interval", "People"]
+    return Table(caption, pd.DataFrame(cells, columns=columns), folded=True)
 
 
 def person_cells(people: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
     """A row per person, without the measures that nobody has."""
-    names = people["person"] + people["kind"].map({"agent": " (agent)", "human": ""})
-    shown = people.filter(measures).dropna(axis=1, how="all")
-    return pd.DataFrame({"Person": names} | {named(m)[0]: shown[m].map(named(m)[1]) for m in shown})
+    cells = {"Person": people["person"] + people["kind"].map({"agent": " (agent)", "human": ""})}
+    for measure, values in people.filter(measures).dropna(axis=1, how="all").items():
+        heading, show = _heading_and_format(measure)
+        cells[heading] = values.map(show)
+    return pd.DataFrame(cells)
 
 
 def condition_table(findings: Findings, by: str) -> list[Table]:
     """Every measure at each level of a condition, with its test."""
-    means, rows = findings.rows("conditions", by=by), []
-    for measure, part in means.groupby("measure", sort=False):
-        name, show = named(measure)
+    rows = []
+    for measure, means in findings.rows("conditions", by=by).groupby("measure", sort=False):
+        heading, show = _heading_and_format(measure)
+        row = {"Measure": heading}
+        row.update(zip(means["level"], means["mean"].map(show), strict=True))
         test = findings.row("condition_tests", by=by, measure=measure)
-        rows.append(
-            {"Measure": name} | dict(zip(part["level"], part["mean"].map(show), strict=True))
-        )
         if test is not None and pd.notna(test["q"]):
-            rows[-1] |= {
-                "Friedman Q": number(test["q"], 1),
-                "Kendall's W": number(test["w"]),
-                "p value": p_value(test["p"]),
-            }
+            row["Friedman Q"] = number(test["q"], 1)
+            row["Kendall's W"] = number(test["w"])
+            row["p value"] = p_value(test["p"])
+        rows.append(row)
+    if not rows:
+        return []
     caption = f"Means over people by {by}, as in conditions.csv. The tests are not corrected."
-    return [Table(caption, pd.DataFrame(rows).fillna("–"), folded=True)] if rows else []
+    return [Table(caption, pd.DataFrame(rows).fillna("–"), folded=True)]
 
 
 def plot_means(
@@ -113,15 +117,14 @@ def plot_means(
     """Means at named levels: with error bars, or with a band where there are many."""
     look = {"color": style.BLUE, "marker": "o"} | look
     x = pd.Index(levels).get_indexer(rows["level"])
-    mean, low, high = (
-        scale * rows[column].to_numpy(dtype=float) for column in ("mean", "low", "high")
-    )
+    mean, low, high = scale * rows[["mean", "low", "high"]].to_numpy(dtype=float).T
     if len(levels) > 2 * _MOST_TICKS:
-        axes.plot(x, mean, **look | {"marker": ""})
-        axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
+        look["marker"] = ""
+        axes.plot(x, mean, **look)
+        style.shade(axes, x, low, high, look["color"], alpha=0.15)
     else:
         axes.errorbar(x, mean, np.abs([mean - low, high - mean]), elinewidth=1, **look)
-    ticks = range(0, len(levels), -(-len(levels) // _MOST_TICKS))
+    ticks = range(0, len(levels), math.ceil(len(levels) / _MOST_TICKS))
     labels = [levels[tick][:14] for tick in ticks]
     slant = {"rotation": 35, "ha": "right"} if len("".join(labels)) > 20 else {}
     axes.set_xticks(ticks, labels, **slant)
@@ -131,18 +134,9 @@ def plot_means(
 
 def plot_people(axes: Any, x: pd.Series, y: pd.Series) -> None:
     """A point per person, over the line of equality."""
-    few = len(x) <= 30
-    axes.plot(
-        x,
-        y,
-        "o",
-        color=style.BLUE,
-        alpha=0.8 if few else 0.35,
-        markersize=4.5 if few else 3,
-        markeredgewidth=0,
-    )
+    dots = {"alpha": 0.8, "markersize": 4.5} if len(x) <= 30 else {"alpha": 0.35, "markersize": 3}
+    axes.plot(x, y, "o", color=style.BLUE, markeredgewidth=0, **dots)
     ends = (*axes.get_xlim(), *axes.get_ylim())
-    axes.plot(
-        *[(min(ends), max(ends))] * 2, color=style.GREY, linewidth=0.8, linestyle=":", zorder=1
-    )
-    axes.set(xlim=(min(ends), max(ends)), ylim=(min(ends), max(ends)))
+    limits = (min(ends), max(ends))
+    axes.plot(limits, limits, **style.GUIDE, zorder=1)
+    axes.set(xlim=limits, ylim=limits)

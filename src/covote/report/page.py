@@ -3,25 +3,50 @@
 import base64
 from typing import Any
 
-from covote.report import controls, correlates, decoding, fmri, methods, people, team_science, teams
+from covote.report import (
+    controls,
+    correlates,
+    decoding,
+    fmri,
+    metacognition,
+    methods,
+    people,
+    saliency,
+    team_confidence,
+    team_members,
+    team_time,
+    teams,
+    trust,
+)
 from covote.report.answer import answer
 from covote.report.blocks import Section
 from covote.report.findings import Findings
 
+# In the order of the page, between the answer and the methods.
+SECTIONS = [
+    teams.section,
+    team_time.section,
+    team_confidence.section,
+    team_members.section,
+    decoding.section,
+    correlates.section,
+    saliency.section,
+    fmri.section,
+    people.section,
+    metacognition.section,
+    trust.section,
+]
+
 
 def sections(findings: Findings, versions: dict[str, str]) -> list[Section]:
-    """The first holds the controls and the figure that go with the answer."""
-    found = [
-        Section("answer", "The answer", controls.panel(findings) + teams.error_figure(findings)),
-        teams.section(findings),
-        *team_science.sections(findings),
-        decoding.section(findings),
-        *correlates.sections(findings),
-        *fmri.sections(findings),
-        *people.sections(findings),
+    """The sections that have something to show. The first holds what goes under the answer."""
+    opening = controls.verdicts(findings) + teams.error_figure(findings)
+    analyses = [write(findings) for write in SECTIONS]
+    return [
+        Section("answer", "The answer", opening),
+        *(section for section in analyses if section.blocks),
         methods.section(findings, versions),
     ]
-    return [found[0], *(section for section in found[1:] if section.blocks)]
 
 
 def render(
@@ -32,16 +57,17 @@ def render(
     remarks: list[str],
     record: dict[str, Any],
 ) -> str:
+    """The HTML. `pictures` holds each figure's SVG by name, and `record` is `run.json`."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    pages = Environment(
+    templates = Environment(
         loader=PackageLoader("covote.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return pages.get_template("report.html").render(
+    return templates.get_template("report.html").render(
         findings=findings,
         answer=answer(findings),
         failures=controls.failures(findings),

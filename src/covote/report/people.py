@@ -1,11 +1,11 @@
-"""The sections on each person, on screening, and on difficulty, speed and learning."""
+"""The section on people: each person, screening, and difficulty, learning and speed."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from covote.errors import count
-from covote.report import metacognition, trust
+from covote.report import style
 from covote.report.blocks import (
     Block,
     Figure,
@@ -20,35 +20,35 @@ from covote.report.blocks import (
 from covote.report.findings import Findings
 from covote.report.over_people import condition_table, estimate, friedman, person_cells, plot_means
 
-_MOST_OPEN = 20
+_MOST_OPEN = 20  # rows; a longer table is folded
 _MAY_BE_SKIPPED = {
     "metacognition": "Metacognition",
     "difficulty": "The effect of difficulty",
     "trust": "Trust in an agent's advice",
 }
-# by, measure, title, the two axes, scale
-_PANELS = (
-    ("difficulty", "accuracy", "Difficulty", "Difficulty", "Accuracy (%)", 100),
-    ("block", "accuracy", "Learning", "Block", "Accuracy (%)", 100),
-    ("correctness", "rt", "Speed", "Answer", "Mean RT (s)", 1),
+
+
+class _Condition(NamedTuple):
+    """One panel: which rows of conditions.csv it shows, and how."""
+
+    by: str
+    measure: str
+    title: str
+    xlabel: str
+    ylabel: str
+    scale: int  # from the table's unit to the axis's
+
+
+_CONDITIONS = (
+    _Condition("difficulty", "accuracy", "Difficulty", "Difficulty", "Accuracy (%)", 100),
+    _Condition("block", "accuracy", "Learning", "Block", "Accuracy (%)", 100),
+    _Condition("correctness", "rt", "Speed", "Answer", "Mean RT (s)", 1),
 )
 
 
-def sections(findings: Findings) -> list[Section]:
-    return [
-        Section(
-            "people",
-            "People",
-            [
-                *_people(findings),
-                *_screening(findings),
-                *_conditions(findings),
-                *_not_run(findings),
-            ],
-        ),
-        metacognition.section(findings),
-        trust.section(findings),
-    ]
+def section(findings: Findings) -> Section:
+    blocks = _people(findings) + _screening(findings) + _conditions(findings) + _not_run(findings)
+    return Section("people", "People", blocks)
 
 
 def _people(findings: Findings) -> list[Block]:
@@ -56,29 +56,32 @@ def _people(findings: Findings) -> list[Block]:
     cells = person_cells(people, ["accuracy", "median_rt", "type2_auc", "d_prime", "m_ratio"])
     cells.insert(1, "Trials", people["trials"])
     cells.insert(2, "Misses", people["misses"])
-    blocks: list[Block] = [Table("Each person, as in people.csv.", cells, len(people) > _MOST_OPEN)]
-    if (row := findings.row("people_summary", measure="accuracy")) is None:
-        return blocks
-    over = (
-        "all trials, with misses as errors"
-        if findings.tables["people_summary"]["misses_as_errors"].any()
-        else "answered trials"
+    table = Table("Each person, as in people.csv.", cells, folded=len(people) > _MOST_OPEN)
+    accuracy = findings.row("people_summary", measure="accuracy")
+    if accuracy is None:
+        return [table]
+    over = "answered trials"
+    if findings.tables["people_summary"]["misses_as_errors"].any():
+        over = "all trials, with misses as errors"
+    text = (
+        f"Accuracy averaged {estimate(accuracy, percent)} in "
+        f"{count(accuracy['people'], 'person')}, over {over}."
     )
-    agents = " Means over people leave the agents out." * (people["kind"].nunique() > 1)
-    return [
-        f"Accuracy averaged {estimate(row, percent)} in {count(row['people'], 'person')}, "
-        f"over {over}.{agents}",
-        *blocks,
-    ]
+    if people["kind"].nunique() > 1:
+        text += " Means over people leave the agents out."
+    return [text, table]
 
 
 def _screening(findings: Findings) -> list[Block]:
-    if (excluded := findings.tables.get("exclusions")) is None:
+    excluded = findings.tables.get("exclusions")
+    if excluded is None:
         return []
     if excluded.empty:
         return [Heading("Screening"), "Screening excluded nobody and no trial."]
-    zero = excluded["criterion"] == "zero-ratings"
-    trials = f" and {count(excluded['trials'][zero].sum(), 'trial')} rated zero" * bool(zero.any())
+    rated_zero = excluded["criterion"] == "zero-ratings"  # the other criteria exclude people
+    what = count((~rated_zero).sum(), "person")
+    if rated_zero.any():
+        what += f" and {count(excluded['trials'][rated_zero].sum(), 'trial')} rated zero"
     cells = pd.DataFrame(
         {
             "Person": excluded["person"],
@@ -88,8 +91,8 @@ def _screening(findings: Findings) -> list[Block]:
     )
     return [
         Heading("Screening"),
-        f"Screening excluded {count((~zero).sum(), 'person')}{trials} from this whole report.",
-        Table("Each exclusion, as in exclusions.csv.", cells, len(cells) > _MOST_OPEN),
+        f"Screening excluded {what} from this whole report.",
+        Table("Each exclusion, as in exclusions.csv.", cells, folded=len(cells) > _MOST_OPEN),
     ]
 
 
@@ -102,62 +105,67 @@ def _why(row: Any) -> str:
 
 
 def _conditions(findings: Findings) -> list[Block]:
-    sentences, panels = [], []
-    for by, measure, *look in _PANELS:
-        if (test := findings.row("condition_tests", by=by, measure=measure)) is not None:
-            rows = findings.rows("conditions", by=by, measure=measure)
-            panels.append([rows, *look])
-            sentences += [_change(by, test, rows["level"].iloc[0], rows["level"].iloc[-1])]
+    sentences = []
+    panels = []
+    for condition in _CONDITIONS:
+        test = findings.row("condition_tests", by=condition.by, measure=condition.measure)
+        if test is None:
+            continue
+        rows = findings.rows("conditions", by=condition.by, measure=condition.measure)
+        panels.append((condition, rows))
+        if pd.isna(test["difference"]):
+            continue
+        if condition.by == "correctness":
+            sentences.append(_speed(test))
+        else:
+            sentences.append(_accuracy_change(condition.by, test, rows["level"]))
     if not panels:
         return []
     caption = (
         "Means of each person's means, with 95% intervals over people. If everyone had the same "
         "order of items, a change over blocks may be the items' and not learning."
     )
-    return [
+    blocks: list[Block] = [
         Heading("Difficulty, learning and speed"),
-        " ".join(filter(None, sentences)),
-        Figure(
-            "conditions",
-            caption,
-            draw_conditions,
-            tuple(part for panel in panels for part in panel),
-        ),
-        *(table for by, *_ in _PANELS for table in condition_table(findings, by)),
+        " ".join(sentences),
+        Figure("conditions", caption, draw_conditions, (panels,)),
     ]
+    for condition in _CONDITIONS:
+        blocks += condition_table(findings, condition.by)
+    return blocks
 
 
-def _change(by: str, test: pd.Series, first: str, last: str) -> str:
-    if pd.isna(test["difference"]):
-        return ""
+def _speed(test: pd.Series) -> str:
     if pd.isna(test["low"]):  # one person, so there is no verdict
-        if by == "correctness":
-            return (
-                "The RT of right answers minus that of wrong ones was "
-                f"{number(test['difference'])} s."
-            )
-        return (
-            f"From {by} {first} to {last}, accuracy changed by {points(test['difference'])} points."
-        )
-    if by == "correctness":
-        gap = estimate(test, lambda seconds: number(1000 * seconds, 0), "difference", " ms")
-        verdict = (
-            "faster"
-            if test["high"] < 0
-            else "slower"
-            if test["low"] > 0
-            else "not clearly faster or slower"
-        )
-        return f"Right answers were {verdict} than wrong ones: the difference was {gap}."
-    verdict = (
-        "fell" if test["high"] < 0 else "rose" if test["low"] > 0 else "did not clearly change"
-    )
+        seconds = number(test["difference"])
+        return f"The RT of right answers minus that of wrong ones was {seconds} s."
+    if test["high"] < 0:
+        verdict = "faster"
+    elif test["low"] > 0:
+        verdict = "slower"
+    else:
+        verdict = "not clearly faster or slower"
+    gap = estimate(test, lambda seconds: number(1000 * seconds, 0), "difference", " ms")
+    return f"Right answers were {verdict} than wrong ones: the difference was {gap}."
+
+
+def _accuracy_change(by: str, test: pd.Series, levels: pd.Series) -> str:
+    first, last = levels.iloc[0], levels.iloc[-1]
+    if pd.isna(test["low"]):  # one person, so there is no verdict
+        change = points(test["difference"])
+        return f"From {by} {first} to {last}, accuracy changed by {change} points."
+    if test["high"] < 0:
+        verdict = "fell"
+    elif test["low"] > 0:
+        verdict = "rose"
+    else:
+        verdict = "did not clearly change"
     gap = estimate(test, points, "difference", " points")
     span = f"{first} to {last} trials" if first == "easy" else f"{by} {first} to {last}"
-    across = f" It differed across blocks{friedman(test)}." * bool(
-        by == "block" and test["p"] <= 0.05
-    )
-    return f"From {span}, accuracy {verdict}: the difference was {gap}.{across}"
+    text = f"From {span}, accuracy {verdict}: the difference was {gap}."
+    if by == "block" and test["p"] <= 0.05:
+        text += f" It differed across blocks{friedman(test)}."
+    return text
 
 
 def _not_run(findings: Findings) -> list[Block]:
@@ -166,16 +174,14 @@ def _not_run(findings: Findings) -> list[Block]:
         for name, title in _MAY_BE_SKIPPED.items()
         if name in findings.skipped
     ]
+    if not rows:
+        return []
     cells = pd.DataFrame(rows, columns=["Analysis", "Why it was not run"])
-    return [Table("What these data do not allow.", cells, folded=True)] if rows else []
+    return [Table("What these data do not allow.", cells, folded=True)]
 
 
-def draw_conditions(figure: Any, *parts: Any) -> None:
-    """`parts` holds, for one panel after another: its rows, title, axis labels and scale."""
-    panels = [parts[start : start + 5] for start in range(0, len(parts), 5)]
+def draw_conditions(figure: Any, panels: list[tuple[_Condition, pd.DataFrame]]) -> None:
     figure.set_size_inches(0.4 + 2.2 * len(panels), 2.5)
-    for axes, (rows, title, x, y, scale) in zip(
-        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
-    ):
-        plot_means(axes, rows, list(rows["level"]), scale)
-        axes.set(title=title, xlabel=x, ylabel=y)
+    for axes, (condition, rows) in zip(style.panel_row(figure, len(panels)), panels, strict=True):
+        plot_means(axes, rows, list(rows["level"]), condition.scale)
+        axes.set(title=condition.title, xlabel=condition.xlabel, ylabel=condition.ylabel)

@@ -15,10 +15,11 @@ _MEASURES = {
     "perturbation": "Perturbation (RMS r)",
     "attention": "Mean attention",
 }
-_NAMED = 3
+_NAMED = 3  # the strongest inputs, in a sentence
 
 
 def reasons(findings: Findings, prefix: str) -> list[Block]:
+    """Why each analysis was skipped whose key in `findings.skipped` starts with `prefix`."""
     return [
         f"{name.removeprefix(prefix)}: not run. {reason}"
         for name, reason in findings.skipped.items()
@@ -30,14 +31,30 @@ def section(findings: Findings) -> Section:
     blocks = _pattern(findings)
     for decoder, maps in findings.objects.get("perturbation", {}).items():
         blocks += _perturbation(findings, decoder, maps)
-    if len(attention := findings.rows("decoder_channels", measure="attention")):
-        blocks.append(f"The decoder asgc attends most to {_top(attention)}.")
-    if len(ranks := findings.rows("decoder_channels")):
-        cells = ranks.pivot_table("value", "channel", ["decoder", "measure"], sort=False)
-        cells.columns = [f"{decoder}: {_MEASURES[measure]}" for decoder, measure in cells.columns]
-        cells = cells.map(number, digits=3).rename(index=short_name).rename_axis("Input")
-        blocks.append(Table("Every input, the strongest first.", cells.reset_index(), folded=True))
-    return Section("saliency", "What the decoder uses", blocks + reasons(findings, "saliency/"))
+    blocks += _attention(findings)
+    blocks += _input_table(findings)
+    blocks += reasons(findings, "saliency/")
+    return Section("saliency", "What the decoder uses", blocks)
+
+
+def _attention(findings: Findings) -> list[Block]:
+    ranks = findings.rows("decoder_channels", measure="attention")
+    if ranks.empty:
+        return []
+    return [
+        f"The decoder {decoder} attends most to {_top(rows)}."
+        for decoder, rows in ranks.groupby("decoder", sort=False)
+    ]
+
+
+def _input_table(findings: Findings) -> list[Block]:
+    ranks = findings.rows("decoder_channels")
+    if ranks.empty:
+        return []
+    cells = ranks.pivot_table("value", "channel", ["decoder", "measure"], sort=False)
+    cells.columns = [f"{decoder}: {_MEASURES[measure]}" for decoder, measure in cells.columns]
+    cells = cells.map(number, digits=3).rename(index=short_name).rename_axis("Input")
+    return [Table("Every input, the strongest first.", cells.reset_index(), folded=True)]
 
 
 def _top(ranks: pd.DataFrame) -> str:
@@ -45,7 +62,8 @@ def _top(ranks: pd.DataFrame) -> str:
 
 
 def _pattern(findings: Findings) -> list[Block]:
-    if not len(ranks := findings.rows("decoder_channels", measure="pattern")):
+    ranks = findings.rows("decoder_channels", measure="pattern")
+    if ranks.empty:
         return []
     decoder = ranks["decoder"].iloc[0]
     blocks: list[Block] = [
@@ -54,7 +72,8 @@ def _pattern(findings: Findings) -> list[Block]:
     ]
     if eyes := findings.objects.get("eye_channels"):
         blocks.append(Caution(f"It leans on channels near the eyes: {listing(eyes)}."))
-    if (maps := scalp.snapshots(findings.objects.get("pattern", {}), 1e6)).size:
+    maps = scalp.snapshots(findings.objects.get("pattern", {}), scale=1e6)
+    if maps.size:
         caption = (
             f"The activation pattern of {decoder} at its strongest moments: the voltage that goes "
             "with one SD more of its output on held-out trials."
@@ -69,6 +88,7 @@ def _perturbation(findings: Findings, decoder: str, maps: Any) -> list[Block]:
         f"Time from {event} (s)": pd.DataFrame(evoked.data, evoked.ch_names, evoked.times)
         for event, evoked in maps.time.items()
     }
+    panels["Frequency (Hz)"] = maps.frequency
     caption = (
         f"Perturbation maps of {decoder} on held-out trials. Red means that more voltage at that "
         "time, or more amplitude at that frequency, raises its output. A decoder also weighs "
@@ -77,7 +97,5 @@ def _perturbation(findings: Findings, decoder: str, maps: Any) -> list[Block]:
     name = f"perturbation_{file_stem(decoder)}"
     return [
         f"Changing the EEG moves the output of {decoder} most at {_top(ranks)}.",
-        Figure(
-            name, caption, scalp.draw_perturbation, (panels | {"Frequency (Hz)": maps.frequency},)
-        ),
+        Figure(name, caption, scalp.draw_perturbation, (panels,)),
     ]

@@ -1,5 +1,6 @@
 """Figures of waveforms, spectra and scalp maps."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,54 +13,71 @@ from covote.eeg.channels import make_info, short_name
 from covote.eeg.settings import EVENTS
 from covote.report import style
 
-_ORDERED = ("#D55E00", "#E69F00", "#56B4E9", "#0072B2", "#003A5C", "#000000")
 _PAIR = (style.BLUE, style.RED)
-_MAP_ROW, _TRACE_ROW = 1.25, 1.85  # inches
+_ORDERED = (style.RED, style.ORANGE, style.SKY, style.BLUE, "#003A5C", "#000000")
+_MAP_ROW = 1.25  # inches
+_TRACE_ROW = 1.85
+_PEAK_GAP = 0.15  # seconds between the moments that get a map
+_MOST_CHANNEL_LABELS = 40
 
 
 def snapshots(
     evokeds: dict[str, Any], scale: float, timed_by: dict[str, Any] | None = None
 ) -> pd.DataFrame:
-    """A column per scalp map and a row per placed channel, at each event's strongest moments."""
+    """A column per scalp map and a row per placed channel, at each event's strongest moments.
+
+    `evokeds` are by event, and their values are multiplied by `scale`. The moments are their own,
+    or those of the Evokeds in `timed_by`.
+    """
+    if timed_by is None:
+        timed_by = evokeds
     maps = {}
     for event, evoked in evokeds.items():
-        if len(known := placed(evoked.info)):
-            data = np.nan_to_num(evoked.data[known]) * scale
-            size = np.abs(np.nan_to_num((timed_by or evokeds)[event].data[known])).max(axis=0)
-            for index in _peaks(size, evoked.times, max(2, 4 // len(evokeds))):
-                title = f"{event}\n{evoked.times[index]:+z.2f} s".replace("-", "−")
-                maps[title] = pd.Series(data[:, index], np.array(evoked.ch_names)[known])
+        channels = placed(evoked.info)
+        if not len(channels):
+            continue
+        names = np.array(evoked.ch_names)[channels]
+        data = np.nan_to_num(evoked.data[channels]) * scale
+        strength = np.abs(np.nan_to_num(timed_by[event].data[channels])).max(axis=0)
+        for sample in _peaks(strength, evoked.times, most=max(2, 4 // len(evokeds))):
+            title = f"{event}\n{evoked.times[sample]:+z.2f} s".replace("-", "−")
+            maps[title] = pd.Series(data[:, sample], names)
     return pd.DataFrame(maps)
 
 
-def _peaks(size: FloatArray, times: FloatArray, number: int) -> list[int]:
-    """The largest values that lie 0.15 s apart or more."""
-    found: list[int] = []
-    for index in np.argsort(-size, kind="stable"):
-        if len(found) < number and all(abs(times[index] - times[i]) >= 0.15 for i in found):
-            found.append(int(index))
-    return sorted(found)
+def _peaks(strength: FloatArray, times: FloatArray, most: int) -> list[int]:
+    """The strongest samples that lie far enough apart, in order of time."""
+    peaks: list[int] = []
+    for sample in np.argsort(-strength, kind="stable"):
+        if len(peaks) == most:
+            break
+        if all(abs(times[sample] - times[peak]) >= _PEAK_GAP for peak in peaks):
+            peaks.append(int(sample))
+    return sorted(peaks)
 
 
 def draw_maps(figure: Any, maps: pd.DataFrame, label: str) -> None:
     figure.set_size_inches(min(style.WIDTH, 1.6 + 1.3 * maps.shape[1]), _MAP_ROW + 0.55)
-    _maps(figure, maps, label)
+    _plot_maps(figure, maps, label)
 
 
-def _maps(figure: Any, maps: pd.DataFrame, label: str) -> None:
-    """Values that never fall below zero get one hue."""
+def _plot_maps(figure: Any, maps: pd.DataFrame, label: str) -> None:
+    """A row of `snapshots` with one colour bar. Values that never fall below zero get one hue."""
     from mne.viz import plot_topomap
 
-    info, top = make_info(list(maps.index), 1.0), float(maps.abs().max(axis=None)) or 1.0
-    colours, low = ("RdBu_r", -top) if maps.min(axis=None) < 0 else ("Purples", 0.0)
-    panels = figure.subplots(1, maps.shape[1], squeeze=False)[0]
+    info = make_info(list(maps.index), 1.0)
+    top = float(maps.abs().max(axis=None))
+    if top == 0:
+        top = 1.0
+    signed = maps.min(axis=None) < 0
+    panels = style.panel_row(figure, maps.shape[1])
     for axes, (title, values) in zip(panels, maps.items(), strict=True):
         image, _ = plot_topomap(
             values.to_numpy(),
             info,
             axes=axes,
-            cmap=colours,
-            vlim=(low, top),
+            cmap="RdBu_r" if signed else "Purples",
+            vlim=(-top if signed else 0.0, top),
             contours=0,
             res=40,
             sphere=0.095,
@@ -74,104 +92,119 @@ def _maps(figure: Any, maps: pd.DataFrame, label: str) -> None:
     bar.set_label(" ")
 
 
-def _panels(figure: Any, rows: pd.DataFrame, by: str, **share: Any) -> list[tuple[Any, Any]]:
-    """A column per event and a row per value of `by`, each with its rows."""
-    events = [own for event in EVENTS if len(own := rows[rows["event"] == event])]
-    height = max(own[by].nunique() for own in events)
-    grid, found = figure.subplots(height, len(events), squeeze=False, **share), []
-    for column, of_event in zip(grid.T, events, strict=True):
-        parts = [own for _, own in of_event.groupby(by, sort=False)]
-        for axes, own in zip(column, parts, strict=False):
-            name = f"{own[by].iloc[0]}: " * (by != "channel")
-            axes.set_title(name + short_name(own["channel"].iloc[0]))
-            axes.set_xlim(own["time"].min(), own["time"].max())
+def _time_panels(figure: Any, table: pd.DataFrame, by: str) -> list[tuple[Any, pd.DataFrame]]:
+    """Empty axes over time, each with the rows to draw: a column per event, a row per `by`."""
+    events = [event for event in EVENTS if (table["event"] == event).any()]
+    grid = figure.subplots(_n_rows(table, by), len(events), squeeze=False, sharey=True)
+    panels = []
+    for column, event in zip(grid.T, events, strict=True):
+        groups = table[table["event"] == event].groupby(by, sort=False)
+        for axes, (name, rows) in zip(column, groups, strict=False):
+            channel = short_name(rows["channel"].iloc[0])
+            axes.set_title(channel if by == "channel" else f"{name}: {channel}")
+            axes.set_xlim(rows["time"].min(), rows["time"].max())
             axes.axvline(0, color=style.GREY, linewidth=0.6)
             axes.locator_params(axis="x", nbins=4)
-            found.append((axes, own))
-        for axes in column[len(parts) :]:
+            panels.append((axes, rows))
+        for axes in column[len(groups) :]:
             axes.set_axis_off()
-        column[len(parts) - 1].set_xlabel(f"Time from {of_event['event'].iloc[0]} (s)")
-    return found
+        column[len(groups) - 1].set_xlabel(f"Time from {event} (s)")
+    return panels
 
 
-def _n_rows(rows: pd.DataFrame, by: str) -> int:
-    return int(rows.groupby("event")[by].nunique().max())
+def _n_rows(table: pd.DataFrame, by: str) -> int:
+    return int(table.groupby("event")[by].nunique().max())
+
+
+def _traces_above_maps(figure: Any, trace_height: float, maps: pd.DataFrame) -> tuple[Any, Any]:
+    """Subfigures for the traces and for the maps, which take no room if there are none."""
+    heights = [trace_height, _MAP_ROW] if maps.size else [trace_height]
+    figure.set_figheight(sum(heights) + 0.35)
+    # An empty last row leaves room for the label of simulated data.
+    parts = figure.subfigures(len(heights) + 1, height_ratios=[*heights, 0.12])
+    return parts[0], parts[1]
+
+
+def _level_colours(levels: list[str]) -> tuple[str, ...]:
+    return _PAIR if len(levels) <= 2 else _ORDERED
 
 
 def draw_erps(
     figure: Any, waves: pd.DataFrame, by: str, maps: pd.DataFrame, map_label: str
 ) -> None:
-    heights = [0.65 + (_TRACE_ROW - 0.4) * _n_rows(waves, by), _MAP_ROW][: 1 + bool(maps.size)]
-    figure.set_figheight(sum(heights) + 0.35)
-    # An empty last row leaves room for the label of simulated data.
-    parts = figure.subfigures(len(heights) + 1, height_ratios=[*heights, 0.12])
+    trace_height = 0.65 + (_TRACE_ROW - 0.4) * _n_rows(waves, by)
+    traces, below = _traces_above_maps(figure, trace_height, maps)
     levels = list(waves["level"].unique())
-    colours = _PAIR if len(levels) <= 2 else _ORDERED
-    panels, lines = _panels(parts[0], waves, by, sharey=True), {}
-    for axes, rows in panels:
+    colours = _level_colours(levels)
+    lines = {}
+    for axes, rows in _time_panels(traces, waves, by):
         axes.axhline(0, color=style.FAINT, linewidth=0.6, zorder=0)
-        for level, own in rows.groupby("level", sort=False):
+        for level, wave in rows.groupby("level", sort=False):
             colour = colours[levels.index(level)]
-            (lines[level],) = axes.plot(own["time"], own["value"], color=colour, linewidth=1.2)
-            axes.fill_between(own["time"], own["low"], own["high"], color=colour, alpha=0.15, lw=0)
-        marked = own["in_cluster"].to_numpy()
-        bar = {"transform": axes.get_xaxis_transform(), "color": style.INK, "lw": 0}
-        axes.fill_between(own["time"], 0.01, 0.035, where=marked, **bar)
+            (lines[level],) = axes.plot(wave["time"], wave["value"], color=colour, linewidth=1.2)
+            style.shade(axes, wave["time"], wave["low"], wave["high"], colour, alpha=0.15)
+        # The levels share their clusters, so the last one's marks serve for all.
+        bar = {"transform": axes.get_xaxis_transform(), "color": style.INK, "linewidth": 0}
+        axes.fill_between(wave["time"], 0.01, 0.035, where=wave["in_cluster"].to_numpy(), **bar)
         if axes.get_subplotspec().is_first_col():
             axes.set_ylabel("Voltage (µV)")
     if len(lines) > 1:
-        parts[0].legend(lines.values(), lines, loc="outside upper right", ncols=len(lines))
+        traces.legend(lines.values(), lines, loc="outside upper right", ncols=len(lines))
     if maps.size:
-        _maps(parts[1], maps, map_label)
+        _plot_maps(below, maps, map_label)
 
 
 def draw_p_values(figure: Any, tests: pd.DataFrame, maps: pd.DataFrame) -> None:
-    heights = [0.65 + _MAP_ROW * _n_rows(tests, "channel"), _MAP_ROW][: 1 + bool(maps.size)]
-    figure.set_figheight(sum(heights) + 0.35)
-    parts = figure.subfigures(len(heights) + 1, height_ratios=[*heights, 0.12])
-    for axes, rows in _panels(parts[0], tests, "channel", sharey=True):
-        for colour, (name, own) in zip(_PAIR, rows.groupby("test", sort=False), strict=False):
-            axes.semilogy(own["time"], own["p_uncorrected"], color=colour, lw=1, label=name)
-        axes.axhline(ALPHA, color=style.GREY, linewidth=0.8, linestyle=":")
+    traces, below = _traces_above_maps(figure, 0.65 + _MAP_ROW * _n_rows(tests, "channel"), maps)
+    for axes, rows in _time_panels(traces, tests, "channel"):
+        for colour, (name, test) in zip(_PAIR, rows.groupby("test", sort=False), strict=False):
+            axes.semilogy(test["time"], test["p_uncorrected"], color=colour, lw=1, label=name)
+        axes.axhline(ALPHA, **style.GUIDE)
         if axes.get_subplotspec().is_first_col():
             axes.set_ylabel("Uncorrected p")
+    # The panels share their y axis, so setting the last sets all.
     axes.invert_yaxis()
     axes.yaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
-    parts[0].legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    traces.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=2)
     if maps.size:
-        _maps(parts[1], maps, "−log₁₀ p")
+        _plot_maps(below, maps, "−log₁₀ p")
 
 
 def draw_time_frequency(figure: Any, power: pd.DataFrame) -> None:
     figure.set_figheight(0.7 + 1.35 * _n_rows(power, "channel"))
-    top, panels = power["value"].abs().max(), _panels(figure, power, "channel", sharey=True)
+    top = power["value"].abs().max()
+    look = {"cmap": "RdBu_r", "vmin": -top, "vmax": top, "rasterized": True}
+    panels = _time_panels(figure, power, "channel")
     for axes, rows in panels:
-        values, marked = (
-            rows.pivot(index="frequency", columns="time", values=name).astype(float)
-            for name in ("value", "in_cluster")
-        )
-        places = values.columns, values.index
-        mesh = axes.pcolormesh(*places, values, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True)
-        if marked.stack().nunique() > 1:
-            axes.contour(*places, marked, [0.5], colors=style.INK, linewidths=0.8)
+        values = rows.pivot(index="frequency", columns="time", values="value").astype(float)
+        marked = rows.pivot(index="frequency", columns="time", values="in_cluster").astype(float)
+        mesh = axes.pcolormesh(values.columns, values.index, values, **look)
+        if marked.stack().nunique() > 1:  # all or nothing has no outline
+            axes.contour(
+                values.columns, values.index, marked, [0.5], colors=style.INK, linewidths=0.8
+            )
         if axes.get_subplotspec().is_first_col():
             axes.set_ylabel("Frequency (Hz)")
     figure.colorbar(mesh, ax=[axes for axes, _ in panels], label="Power (dB)", shrink=0.8)
 
 
 def draw_bands(figure: Any, power: pd.DataFrame) -> None:
-    events, levels = power.groupby("event", sort=False), list(power["level"].unique())
+    events = power.groupby("event", sort=False)
+    levels = list(power["level"].unique())
+    bands = list(power["band"].unique())
+    colours = _level_colours(levels)
     figure.set_figheight(2.4)
-    panels = figure.subplots(1, len(events), sharey=True, squeeze=False)[0]
-    colours, bands = _PAIR if len(levels) <= 2 else _ORDERED, list(power["band"].unique())
+    panels = style.panel_row(figure, len(events), sharey=True)
     for axes, (event, rows) in zip(panels, events, strict=True):
-        for level, own in rows.groupby("level", sort=False):
+        for level, shares in rows.groupby("level", sort=False):
             index = levels.index(level)
-            x = np.arange(len(own)) + 0.6 * ((index + 0.5) / len(levels) - 0.5)
-            axes.vlines(x, 100 * own["low"], 100 * own["high"], colours[index], linewidth=1.2)
-            axes.plot(x, 100 * own["value"], "o", color=colours[index], label=level)
-        names = [band + "*" * marked for band, marked in zip(bands, own["in_cluster"], strict=True)]
+            offset = 0.6 * ((index + 0.5) / len(levels) - 0.5)  # levels stand side by side
+            x = np.arange(len(shares)) + offset
+            axes.vlines(x, 100 * shares["low"], 100 * shares["high"], colours[index], linewidth=1.2)
+            axes.plot(x, 100 * shares["value"], "o", color=colours[index], label=level)
+        in_cluster = zip(bands, shares["in_cluster"], strict=True)  # the same for every level
+        names = [f"{band}*" if marked else band for band, marked in in_cluster]
         axes.set_xticks(range(len(bands)), names)
         axes.set_title(f"{short_name(rows['channel'].iloc[0])}, around the {event}")
     panels[0].set_ylabel("Share of power (%)")
@@ -188,7 +221,7 @@ def draw_perturbation(figure: Any, panels: dict[str, pd.DataFrame]) -> None:
     for axes, (label, values) in zip(grid, panels.items(), strict=True):
         mesh = axes.pcolormesh(values.columns, np.arange(len(channels)), values, **look)
         axes.set_xlabel(label)
-    step = -(-len(channels) // 40)
+    step = math.ceil(len(channels) / _MOST_CHANNEL_LABELS)
     grid[0].set_yticks(range(0, len(channels), step), channels[::step], size=7)
     grid[0].invert_yaxis()
     figure.colorbar(mesh, ax=list(grid), label="Correlation with the output", shrink=0.8)

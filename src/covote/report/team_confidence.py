@@ -17,9 +17,8 @@ def section(findings: Findings) -> Section:
         return Section("team-confidence", "Team confidence", [])
     rule, size = in_focus(findings, "team_confidence")
     overall = findings.rows("team_confidence", size=size).iloc[0]
-    coverage, reliability = (
-        findings.rows(table, size=size) for table in ("team_coverage", "team_reliability")
-    )
+    coverage = findings.rows("team_coverage", size=size)
+    reliability = findings.rows("team_reliability", size=size)
     who = teams_of(findings, size)
     calibration = (
         f"On held-out items, {who} under the {rule} rule expect to be right "
@@ -45,7 +44,7 @@ def section(findings: Findings) -> Section:
 
 
 def _passing(coverage: pd.DataFrame, who: str) -> str:
-    """At the threshold that answers nearest to half of the items, whatever its error."""
+    """A sentence on the threshold that answers nearest to half the items, whatever its error."""
     row = coverage.loc[(coverage["coverage"] - 0.5).abs().idxmin()]
     if row["coverage"] > 1 - _FEWEST_SHOWN:
         return "No threshold sets doubtful items apart from sure ones."
@@ -68,16 +67,19 @@ def _cells(row: Any) -> dict[str, object]:
 
 
 def draw_confidence(figure: Any, rule: str, bins: pd.DataFrame, curve: pd.DataFrame) -> None:
-    (left, right), colour = figure.subplots(1, 2), style.rule_colour(rule)
-    predicted, observed = 100 * bins["predicted"], 100 * bins["observed"]
+    left, right = figure.subplots(1, 2)
+    colour = style.rule_colour(rule)
+    predicted = 100 * bins["predicted"]
+    observed = 100 * bins["observed"]
     start = max(min(predicted.min(), observed.min()) - 5, 0)
-    left.plot([start, 100], [start, 100], color=style.GREY, linewidth=0.8, linestyle=":")
+    left.plot([start, 100], [start, 100], **style.GUIDE)
     left.plot(predicted, observed, color=colour, linewidth=1.1)
-    left.scatter(predicted, observed, 6 + 250 * bins["share"], colour, zorder=3, linewidth=0)
+    left.scatter(predicted, observed, s=6 + 250 * bins["share"], c=colour, zorder=3, linewidth=0)
     left.set(title="Calibration", xlabel="Team confidence (%)", ylabel="Decisions right (%)")
-    coverage, error, low, high = 100 * curve.to_numpy().T
-    right.plot(coverage, error, color=colour, marker=".")
-    right.fill_between(coverage, low, high, color=colour, alpha=0.12, linewidth=0)
+
+    percents = 100 * curve
+    right.plot(percents["coverage"], percents["error"], color=colour, marker=".")
+    style.shade(right, percents["coverage"], percents["low"], percents["high"], colour)
     right.set(title="Passing on doubtful items", ylim=(0, None))
     right.set(xlabel="Items answered (%)", ylabel="Error (% of items answered)")
     for axes in (left, right):

@@ -4,16 +4,29 @@ from typing import Any
 
 import pandas as pd
 
+from covote.behaviour.levels import has
 from covote.report import style
 from covote.report.blocks import Block, Caution, Figure, Heading, Section, Table, number, percent
 from covote.report.findings import Findings
-from covote.report.team_wording import by_size, compared, gain_cells, in_focus, sampling, teams_of
+from covote.report.team_wording import (
+    by_size,
+    compared,
+    gain_cells,
+    in_focus,
+    nearest,
+    sampling,
+    teams_of,
+)
 
-_CURVES = {1: "o", 2: "s", 4: "^", 8: "D", 16: "v"}  # the sizes to draw, or the nearest
+_DRAWN_SIZES = (1, 2, 4, 8, 16)  # or the nearest that were studied
+_SIZE_MARKERS = "os^Dv"
+_MOST_NUMBERED = 10  # points on one line
 _AXES = {"xlabel": "Team time (s)", "ylabel": "Team error (% of items)"}
 
 
 def section(findings: Findings) -> Section:
+    if not findings.teams:
+        return Section("time", "Time", [])
     if "team_time" not in findings.tables:
         return Section("time", "Time", [f"Not run. {findings.skipped.get('team_time', '')}"])
     if "anytime" in findings.tables:
@@ -21,7 +34,7 @@ def section(findings: Findings) -> Section:
     else:
         reason = f"The anytime rule was not run. {findings.skipped.get('anytime', '')}"
         blocks = [*_fastest(findings), reason]
-    if "confidence" in findings.trials and findings.trials["confidence"].notna().any():
+    if has(findings.trials, "confidence"):
         blocks.append(
             Caution(
                 "The time taken to give a rating is not counted. Rules that use ratings, such as "
@@ -35,12 +48,13 @@ def _anytime(findings: Findings) -> list[Block]:
     rule, size = in_focus(findings, "anytime")
     chosen = findings.rows("anytime", size=size)
     row = chosen[chosen["rule"] == rule].iloc[0]
+    eeg_wait = ", and any wait for the EEG is counted" if findings.decoding else ""
     answer = (
         f"If they commit as soon as they are sure enough, {teams_of(findings, size)} decide in "
         f"{number(row['time'])} s, against {number(row['majority_time'])} s for a majority that "
         f"waits for everyone{_speed(row)}. They err on {percent(row['error'])} of items against "
         f"{percent(row['majority_error'])}, {compared(row)}. Their votes are weighed by the {rule} "
-        f"rule{', and any wait for the EEG is counted' * bool(findings.decoding)}."
+        f"rule{eeg_wait}."
     )
     frontier = findings.rows("anytime_frontier", size=size)
     fastest = findings.rows("team_time", rule="majority", size=size)
@@ -64,7 +78,9 @@ def _anytime(findings: Findings) -> list[Block]:
 def _speed(row: pd.Series) -> str:
     if row["time_saved_low"] > 0:
         return f", so in {row['time_share']:.0%} of its time"
-    return ", so they are slower" if row["time_saved_high"] < 0 else ", which is no clear saving"
+    if row["time_saved_high"] < 0:
+        return ", so they are slower"
+    return ", which is no clear saving"
 
 
 def _anytime_cells(row: Any) -> dict[str, object]:
@@ -84,27 +100,27 @@ def _anytime_cells(row: Any) -> dict[str, object]:
 def _fastest(findings: Findings) -> list[Block]:
     rule, size = in_focus(findings, "team_time")
     rows = findings.rows("team_time", rule=rule, size=size)
-    first, last = rows.iloc[0], rows.iloc[-1]
+    one_voter = rows.iloc[0]
+    all_voters = rows.iloc[-1]
     answer = (
-        f"With all votes in, {teams_of(findings, size)} take {number(last['time'])} s under the "
-        f"{rule} rule and err on {percent(last['error'])} of items."
+        f"With all votes in, {teams_of(findings, size)} take {number(all_voters['time'])} s under "
+        f"the {rule} rule and err on {percent(all_voters['error'])} of items."
     )
     if size == 1:
         return [answer]
     answer += (
-        f" The fastest member alone takes {number(first['time'])} s and errs on "
-        f"{percent(first['error'])}."
+        f" The fastest member alone takes {number(one_voter['time'])} s and errs on "
+        f"{percent(one_voter['error'])}."
     )
     table = findings.tables["team_time"]
     sizes = sorted(set(table["size"]))
-    near = {min(sizes, key=lambda other: abs(other - usual)) for usual in _CURVES}
-    drawn = sizes if len(sizes) <= len(_CURVES) else near
-    shown = table[table["rule"].isin(["majority", rule]) & table["size"].isin(drawn)]
+    if len(sizes) > len(_DRAWN_SIZES):
+        sizes = [nearest(sizes, drawn) for drawn in _DRAWN_SIZES]
+    shown = table[table["rule"].isin(["majority", rule]) & table["size"].isin(sizes)]
     caption = (
         "Error against time when only the fastest members vote, after Poli et al. (2014, figure "
-        "9). Each line is a team size, and runs from one voter to all of them, at the "
-        "large marker. A team's time is that of its slowest voter, with any wait for the "
-        "EEG. A miss "
+        "9). Each line is a team size, and runs from one voter to all of them, at the large "
+        "marker. A team's time is that of its slowest voter, with any wait for the EEG. A miss "
         f"costs no time. team_time.csv has the other sizes and rules.{sampling(shown)}"
     )
     data = (shown[["rule", "size", "time", "error"]],)
@@ -117,10 +133,10 @@ def draw_frontier(
     axes = figure.subplots()
     look = style.rule_style("majority") | {"label": "majority of the fastest"}
     axes.plot(fastest["time"], 100 * fastest["error"], **look, linewidth=1.1)
-    for voters, (_, row) in enumerate(fastest.iterrows(), 1):
-        if len(fastest) <= 10 or voters in (1, len(fastest)):
-            place = row["time"], 100 * row["error"]
-            axes.annotate(str(voters), place, (5, 3), textcoords="offset points", size=8)
+    for voters, row in enumerate(fastest.itertuples(), 1):
+        if len(fastest) <= _MOST_NUMBERED or voters in (1, len(fastest)):
+            point = (row.time, 100 * row.error)
+            axes.annotate(str(voters), point, xytext=(5, 3), textcoords="offset points", size=8)
     for rule, rows in frontier.groupby("rule", sort=False):
         look = style.rule_style(rule) | {"marker": ".", "label": f"anytime, {rule}"}
         axes.plot(rows["time"], 100 * rows["error"], **look)
@@ -135,16 +151,19 @@ def draw_frontier(
 
 def draw_fastest(figure: Any, table: pd.DataFrame) -> None:
     by_rule = table.groupby("rule", sort=False)
-    panels = figure.subplots(1, len(by_rule), sharex=True, sharey=True, squeeze=False)[0]
+    panels = style.panel_row(figure, len(by_rule), sharex=True, sharey=True)
     for axes, (rule, curves) in zip(panels, by_rule, strict=True):
-        colour, by_team = style.rule_colour(rule), curves.groupby("size")
-        for n, ((size, rows), marker) in enumerate(zip(by_team, _CURVES.values(), strict=False), 1):
-            look = {"color": colour, "alpha": 0.3 + 0.7 * n / len(by_team)}
-            time, error = rows["time"].to_numpy(), 100 * rows["error"].to_numpy()
-            axes.plot(time, error, marker="." if size <= 20 else "", linewidth=1.1, **look)
+        sizes = curves.groupby("size")
+        for index, (size, rows) in enumerate(sizes):
+            look = {"color": style.rule_colour(rule), "alpha": 0.3 + 0.7 * (index + 1) / len(sizes)}
+            time = rows["time"].to_numpy()
+            error = 100 * rows["error"].to_numpy()
+            dots = "." if size <= style.MOST_MARKERS else ""
+            axes.plot(time, error, marker=dots, linewidth=1.1, **look)
+            marker = _SIZE_MARKERS[index]
             axes.plot(time[-1], error[-1], marker, markersize=6.5, label=str(size), **look)
         axes.set(title=rule, **_AXES)
         axes.grid(axis="y")
         axes.label_outer()
-    sizes = panels[0].get_legend_handles_labels()
-    figure.legend(*sizes, loc="outside right upper", title="Team size")
+    handles, labels = panels[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside right upper", title="Team size")

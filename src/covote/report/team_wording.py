@@ -1,34 +1,62 @@
-"""Phrases and cells that the sections on team science share."""
+"""What the sections on teams share: which rule and sizes they show, and their phrases and cells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
 
-from covote.report.answer import headline
 from covote.report.blocks import interval, points
 from covote.report.findings import Findings
-from covote.report.teams import few_sizes
+from covote.teams.settings import lead_rule, usual_size
+
+_MOST_SIZES = 12  # in one table
+
+
+def headline(findings: Findings) -> tuple[str, int]:
+    """The rule and size that the report opens with. Neither depends on the results."""
+    teams = findings.tables["teams"]
+    return lead_rule(teams["rule"].unique()), usual_size(teams["size"])
 
 
 def in_focus(findings: Findings, table: str) -> tuple[str, int]:
-    """The report's own rule and size, or the nearest that this table has."""
-    rule, size = headline(findings.tables["teams"])
+    """The headline's rule and size, or the nearest that this table has."""
+    rule, size = headline(findings)
     rules = list(findings.tables[table]["rule"].unique())
-    rule = rule if rule in rules else rules[-1]
-    sizes = findings.rows(table, rule=rule)["size"]
-    return rule, int(min(sizes, key=lambda other: abs(other - size)))
+    if rule not in rules:
+        rule = rules[-1]
+    return rule, nearest(findings.rows(table, rule=rule)["size"], size)
+
+
+def nearest(sizes: Iterable[int], target: int) -> int:
+    return int(min(sizes, key=lambda size: abs(size - target)))
+
+
+def few_sizes(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the sizes that a table has room for: the smallest, and three spread above."""
+    sizes = sorted(set(rows["size"]))
+    if len(sizes) > _MOST_SIZES:
+        spread = [sizes[(len(sizes) - 1) * quarter // 4] for quarter in (2, 3, 4)]
+        sizes = sizes[:8] + spread
+    return rows[rows["size"].isin(sizes)]
+
+
+def by_size(rows: pd.DataFrame, cells: Callable[[Any], dict[str, object]]) -> pd.DataFrame:
+    """Formatted cells for the sizes that a table has room for."""
+    return pd.DataFrame(map(cells, few_sizes(rows).itertuples()))
 
 
 def teams_of(findings: Findings, size: int) -> str:
-    return f"{'pseudo-teams' if findings.teams and findings.teams.pseudo else 'teams'} of {size}"
+    if findings.teams and findings.teams.pseudo:
+        return f"pseudo-teams of {size}"
+    return f"teams of {size}"
 
 
 def compared(row: pd.Series) -> str:
     """How a row's error stands to its baseline. It is less or more only if the interval says so."""
     if pd.isna(row["gain_low"]):
         return "and there are too few items or errors to compare the two"
-    gain, low, high = row["gain"], row["gain_low"], row["gain_high"]
+    gain = row["gain"]
+    low, high = row["gain_low"], row["gain_high"]
     if high < 0:
         return f"{points(-gain)} points more (95% interval {interval(-high, -low, points)})"
     spread = f"95% interval {interval(low, high, points)}"
@@ -44,13 +72,9 @@ def gain_cells(row: Any) -> dict[str, str]:
     }
 
 
-def by_size(rows: pd.DataFrame, cells: Callable[[Any], dict[str, object]]) -> pd.DataFrame:
-    """Formatted cells for the sizes that a table has room for."""
-    return pd.DataFrame(map(cells, rows[rows["size"].isin(few_sizes(rows["size"]))].itertuples()))
-
-
 def sampling(*tables: pd.DataFrame) -> str:
     """A sentence for a caption, if any of these rows rest on a sample of teams."""
-    if not (worst := max(rows["sampling_error"].max() for rows in tables if len(rows))):
+    worst = max(rows["sampling_error"].max() for rows in tables if len(rows))
+    if worst == 0:
         return ""
     return f" Teams were sampled where they are many, to within ±{points(worst)} points."

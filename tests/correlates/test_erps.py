@@ -18,7 +18,6 @@ from covote.decoders.samples import Layout, Window
 from covote.eeg.channels import make_info
 
 CHANNELS = ["Fz", "C3", "Cz", "C4", "Pz", "Oz"]
-NO_BREAKS = np.array([], dtype=int)
 
 
 def person(seed, effect=3.0, levels=("a", "b"), n=30):
@@ -80,8 +79,8 @@ def test_bad_arguments(epochs, options, message):
 
 
 def test_without_an_effect_clusters_reject_at_their_rate():
-    random, near = np.random.default_rng(0), neighbours(make_info(CHANNELS, 50))
-    noise = random.normal(size=(100, 7, 1, 6, 12)).cumsum(axis=-1)
+    near = neighbours(make_info(CHANNELS, 50))
+    noise = np.random.default_rng(0).normal(size=(100, 7, 1, 6, 12)).cumsum(axis=-1)
     p = np.array([across_people(one, near, np.array([5]), 100, 0).p.min() for one in noise])
     assert stats.binomtest(int(sum(p < 0.05)), len(p), 3 / 64).pvalue > 0.02
     assert 0.35 < np.mean(p <= 0.5) < 0.65
@@ -96,13 +95,15 @@ def test_maps_need_channels_that_span_the_scalp(names, mapped):
 
 
 def test_no_cluster_spans_two_events():
-    values, near = np.random.default_rng(0).normal(5, 1, (12, 2, 6)), np.ones((2, 2), dtype=bool)
-    codes, breaks = np.arange(12) % 2, np.array([2])
-    for found in (
+    values = np.random.default_rng(0).normal(5, 1, (12, 2, 6))
+    near = np.ones((2, 2), dtype=bool)
+    codes = np.arange(12) % 2
+    breaks = np.array([2])
+    for clusters in (
         across_people(values[:, None], near, breaks, 100, 0),
         across_trials(values + 9 * codes[:, None, None], codes, near, breaks, 100, 0),
     ):
-        assert (found.labels[0] == [0, 0, 1, 1, 1, 1]).all()
+        assert (clusters.labels[0] == [0, 0, 1, 1, 1, 1]).all()
 
 
 @given(st.lists(st.integers(3, 9), min_size=3, max_size=5))
@@ -115,17 +116,19 @@ def test_the_trend_is_the_slope_over_trials(counts):
 
 
 def test_tasks_cannot_mimic_an_effect():
-    contrast, found = Contrast("correct", ["right", "wrong"], NO_BREAKS), {}
-    for task, (level, counts) in {"easy": (0.0, [30, 2]), "hard": (9.0, [5, 20])}.items():
+    contrast = Contrast("correct", ["right", "wrong"], codes=np.array([], dtype=int))
+    by_task = {}
+    for task, voltage, counts in (("easy", 0.0, [30, 2]), ("hard", 9.0, [5, 20])):
         codes = np.repeat([0, 1], counts)
-        found[task] = average_levels(np.full((len(codes), 1, 1), level), codes, 2, "mean")
-    assert gather({"p": found}, contrast, "mean").effects.item() == 0
+        by_task[task] = average_levels(np.full((len(codes), 1, 1), voltage), codes, 2, "mean")
+    assert gather({"p": by_task}, contrast, "mean").effects.item() == 0
 
 
 def test_intervals_equal_scipy():
     values = np.random.default_rng(0).normal(size=(9, 3))
-    wanted = stats.ttest_1samp(values, 0).confidence_interval()
-    np.testing.assert_allclose(interval(values, "mean")[:2], wanted)
+    expected = stats.ttest_1samp(values, 0).confidence_interval()
+    low, high, _ = interval(values, "mean")
+    np.testing.assert_allclose((low, high), expected)
 
 
 @pytest.mark.parametrize(
@@ -135,12 +138,12 @@ def test_intervals_equal_scipy():
 def test_the_papers_tests_equal_scipy(levels, name, test):
     values = np.random.default_rng(0).normal(size=(8, len(levels), 2, 3))
     codes = np.repeat(np.arange(len(levels)), 3)
-    found = {
-        str(n): {"": average_levels(own[codes], codes, len(levels), "mean")}
-        for n, own in enumerate(values)
+    averages = {
+        str(n): {"": average_levels(of_person[codes], codes, len(levels), "mean")}
+        for n, of_person in enumerate(values)
     }
     grid = erp_grid(Layout(("Cz", "Pz"), 10, (Window("stimulus", 0, 3),)), np.eye(2))
-    p = paper_tests(gather(found, Contrast("c", list(levels), codes), "mean"), grid)
+    p = paper_tests(gather(averages, Contrast("c", list(levels), codes), "mean"), grid)
     assert p[name][1, 2] == pytest.approx(test(*values[:, :, 1, 2].T).pvalue)
     assert p["Kruskal-Wallis"][1, 2] == pytest.approx(stats.kruskal(*values[:, :, 1, 2].T).pvalue)
 

@@ -14,7 +14,9 @@ BUMP = np.exp(-(((TIMES - 0.4) / 0.05) ** 2))
 
 
 def trials(seed, channel, wave, n=160):
-    labels, random = np.arange(n) % 2, np.random.default_rng(seed)
+    """Epochs and their labels. Those labelled 1 hold `wave(phase)` at `channel`."""
+    labels = np.arange(n) % 2
+    random = np.random.default_rng(seed)
     data = random.normal(size=(n, len(CHANNELS), len(TIMES)))
     data[:, CHANNELS.index(channel)] += labels[:, None] * wave(random.random((n, 1)))
     return mne.EpochsArray(data * 1e-6, make_info(CHANNELS, 128), verbose="error"), labels
@@ -27,8 +29,9 @@ def peak(evoked):
 
 def test_maps_and_pattern_find_a_wave():
     decoder = make_decoder("auto").fit(*trials(0, "Pz", lambda _: BUMP))
-    new = trials(1, "Pz", lambda _: BUMP)[0]
-    assert peak(perturbation_maps(decoder, new, iterations=10)[0]) == ("Pz", 0.4)
+    new, _ = trials(1, "Pz", lambda _: BUMP)
+    over_time, _ = perturbation_maps(decoder, new, iterations=10)
+    assert peak(over_time) == ("Pz", 0.4)
     assert peak(activation_pattern(decoder, new)) == ("Pz", 0.4)
 
 
@@ -38,14 +41,17 @@ def rhythm(phase):
 
 def test_the_frequency_map_finds_a_rhythm():
     decoder = make_decoder("de-svm").fit(*trials(0, "Oz", rhythm))
-    frequency = perturbation_maps(decoder, trials(1, "Oz", rhythm)[0], iterations=10)[1]
-    assert frequency.stack().idxmax() == ("Oz", 11)
+    new, _ = trials(1, "Oz", rhythm)
+    _, over_frequency = perturbation_maps(decoder, new, iterations=10)
+    assert over_frequency.stack().idxmax() == ("Oz", 11)
 
 
 def test_the_pattern_is_haufes():
     random = np.random.default_rng(0)
-    data, weights = random.normal(size=(50, 4)) @ random.normal(size=(4, 4)), random.normal(size=4)
-    pattern, r = covariation(data, score := data @ weights)
+    data = random.normal(size=(50, 4)) @ random.normal(size=(4, 4))
+    weights = random.normal(size=4)
+    score = data @ weights
+    pattern, r = covariation(data, score)
     np.testing.assert_allclose(pattern, np.cov(data.T, ddof=0) @ weights / score.std())
     np.testing.assert_allclose(r, np.corrcoef(score, data.T)[0, 1:])
 
@@ -53,8 +59,8 @@ def test_the_pattern_is_haufes():
 @pytest.mark.parametrize(("channel", "eyes"), [("Fp1", ["Fp1", "Fp2"]), ("Fz", []), ("Pz", [])])
 def test_leaning_on_the_eyes(channel, eyes):
     decoder = make_decoder("auto").fit(*trials(0, channel, lambda _: 2 * BUMP))
-    new = trials(1, channel, lambda _: 2 * BUMP)[0]
-    r = covariation(new.get_data(), decoder.decision_function(new))[1]
+    new, _ = trials(1, channel, lambda _: 2 * BUMP)
+    _, r = covariation(new.get_data(), decoder.decision_function(new))
     assert eye_channels_leaned_on(CHANNELS, (r**2).mean(axis=1)) == eyes
 
 

@@ -3,7 +3,7 @@
 One test covers all channels, times and events of a contrast, so its p values are corrected for all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,8 +19,19 @@ ALPHA = 0.05
 FEWEST_PEOPLE = 6  # with five, the smallest two-sided p is 1/16
 _LISTED = 5  # clusters, and more if they are significant
 COLUMNS = [
-    *("contrast", "effect", "event", "band", "start", "end", "channels"),
-    *("peak_channel", "peak_time", "peak_frequency", "peak_value", "p", "across"),
+    "contrast",
+    "effect",
+    "event",
+    "band",
+    "start",
+    "end",
+    "channels",
+    "peak_channel",
+    "peak_time",
+    "peak_frequency",
+    "peak_value",
+    "p",
+    "across",
 ]
 
 
@@ -30,7 +41,7 @@ class Grid:
 
     nodes: pd.DataFrame  # `channel`, and perhaps `frequency`
     points: pd.DataFrame  # `event`, and `time` or `band`
-    near: BoolArray  # (nodes, nodes)
+    near: BoolArray  # (nodes, nodes): which are neighbours
 
     @property
     def breaks(self) -> IntArray:
@@ -40,18 +51,23 @@ class Grid:
 
 
 class Clusters(NamedTuple):
-    """Each field has a row per effect."""
+    """Where the clusters of each effect lie, and their p values."""
 
     labels: IntArray  # (effects, nodes, points): a cluster's number, or -1
     p: FloatArray  # (effects, nodes, points): that cluster's corrected p, or 1
 
     @property
     def significant(self) -> BoolArray:
+        """(nodes, points): where any effect has a significant cluster."""
         return self.p.min(axis=0) < ALPHA
 
 
 def time_points(layout: Layout) -> pd.DataFrame:
-    rows = [(w.event, time) for w in layout.windows for time in layout.locate(w.event)[1].round(6)]
+    """A row for each sample: its event, and its time in seconds."""
+    rows = []
+    for window in layout.windows:
+        _, times = layout.locate(window.event)
+        rows += [(window.event, time) for time in times.round(6)]
     return pd.DataFrame(rows, columns=["event", "time"])
 
 
@@ -72,12 +88,12 @@ def across_people(
     """
     from mne.stats import permutation_cluster_1samp_test
 
-    found = [
-        _test(permutation_cluster_1samp_test, _apart(one, breaks), near, permutations, seed)
-        for one in effects.swapaxes(0, 1)
+    tests = [
+        _test(permutation_cluster_1samp_test, _for_mne(effect, breaks), near, permutations, seed)
+        for effect in effects.swapaxes(0, 1)
     ]
-    labels, p = (_together(np.array(part), breaks) for part in zip(*found, strict=True))
-    return Clusters(labels, np.minimum(p * len(found), 1))
+    clusters = _from_mne(tests, breaks)
+    return Clusters(clusters.labels, np.minimum(clusters.p * len(tests), 1))
 
 
 def across_trials(
@@ -91,83 +107,99 @@ def across_trials(
     """Shuffle the levels of one person's (trials, nodes, points), for an F test."""
     from mne.stats import permutation_cluster_test
 
-    levels = [
-        level for level in np.unique(codes[codes >= 0]) if sum(codes == level) >= FEWEST_TRIALS
+    levels, counts = np.unique(codes[codes >= 0], return_counts=True)
+    values = values - centre(values[codes >= 0])  # so that a gap, filled with 0, is typical
+    samples = [
+        _for_mne(values[codes == level], breaks) for level in levels[counts >= FEWEST_TRIALS]
     ]
-    values = values - centre(values[codes >= 0])
-    samples = [_apart(values[codes == level], breaks) for level in levels]
-    found = _test(permutation_cluster_test, samples, near, permutations, seed)
-    return Clusters(*(_together(part[None], breaks) for part in found))
+    return _from_mne([_test(permutation_cluster_test, samples, near, permutations, seed)], breaks)
 
 
-def _apart(values: FloatArray, breaks: IntArray) -> FloatArray:
+class _Test(NamedTuple):
+    """One effect's clusters, in MNE's order of axes and with the blank points."""
+
+    labels: IntArray  # (points, nodes)
+    p: FloatArray
+
+
+def _for_mne(values: FloatArray, breaks: IntArray) -> FloatArray:
     """As (samples, points, nodes), with a blank point that no cluster can cross at each break."""
-    return np.insert(np.nan_to_num(values).astype(float), breaks, 0, axis=2).swapaxes(1, 2).copy()
+    filled = np.nan_to_num(values).astype(float)
+    return np.insert(filled, breaks, 0, axis=2).swapaxes(1, 2).copy()
 
 
-def _together(values: FloatArray, breaks: IntArray) -> FloatArray:
-    return np.delete(values, breaks + np.arange(len(breaks)), axis=1).swapaxes(1, 2)
+def _from_mne(tests: list[_Test], breaks: IntArray) -> Clusters:
+    """Stack the effects' tests, and undo `_for_mne`."""
+    blanks = breaks + np.arange(len(breaks))
+    labels = np.delete([test.labels for test in tests], blanks, axis=1)
+    p = np.delete([test.p for test in tests], blanks, axis=1)
+    return Clusters(labels.swapaxes(1, 2), p.swapaxes(1, 2))
 
 
 def _test(
-    test: Any, samples: Any, near: BoolArray, permutations: int, seed: int
-) -> tuple[IntArray, FloatArray]:
-    """Stepping down keeps a large effect from hiding a small one beside it."""
+    mne_test: Callable[..., Any], samples: Any, near: BoolArray, permutations: int, seed: int
+) -> _Test:
     from scipy.sparse import coo_array
 
     with np.errstate(invalid="ignore", divide="ignore"):  # blank points have no statistic
-        statistic, members, p_values, _ = test(
+        statistic, clusters, p_values, _ = mne_test(
             samples,
             n_permutations=permutations,
             adjacency=coo_array(near),
-            step_down_p=ALPHA,
+            step_down_p=ALPHA,  # keeps a large effect from hiding a small one beside it
             buffer_size=None,
             rng=np.random.default_rng(seed),
             verbose="error",
         )
-    labels, p = np.full(statistic.shape, -1), np.ones(statistic.shape)
-    for number, (where, value) in enumerate(zip(members, p_values, strict=True)):
-        labels[where], p[where] = number, value
-    return labels, p
+    labels = np.full(statistic.shape, -1)
+    p = np.ones(statistic.shape)
+    for label, (inside, p_value) in enumerate(zip(clusters, p_values, strict=True)):
+        labels[inside] = label
+        p[inside] = p_value
+    return _Test(labels, p)
 
 
 def cluster_table(group: Group, grid: Grid, clusters: Clusters | None) -> pd.DataFrame:
     """A row per cluster, by p and then by size. The peak is where the mean effect is largest."""
     rows: list[dict[str, Any]] = []
     if clusters is not None:
-        means, names = np.nan_to_num(centre(group.effects)), group.contrast.effects
+        names = group.contrast.effects
+        means = np.nan_to_num(centre(group.effects))
         if len(clusters.p) < len(names):  # one F test stood for them all
-            largest = np.abs(means).argmax(axis=0)[None]
-            means, names = np.take_along_axis(means, largest, 0), ["any difference"]
-        for name, mean, labels, p in zip(names, means, *clusters, strict=True):
-            rows += [{"effect": name} | row for row in _describe(mean, labels, p, grid)]
+            names = ["any difference"]
+            largest = np.abs(means).argmax(axis=0, keepdims=True)
+            means = np.take_along_axis(means, largest, axis=0)
+        for name, mean, labels, p in zip(names, means, clusters.labels, clusters.p, strict=True):
+            for label, p_value in _listed(mean, labels, p).items():
+                rows.append({"effect": name, "p": p_value} | _extent(mean, labels == label, grid))
     across = "people" if len(group.people) > 1 else "trials"
     return pd.DataFrame(rows, columns=COLUMNS).assign(contrast=group.contrast.name, across=across)
 
 
-def _describe(
-    mean: FloatArray, labels: IntArray, p: FloatArray, grid: Grid
-) -> Sequence[dict[str, Any]]:
+def _listed(mean: FloatArray, labels: IntArray, p: FloatArray) -> pd.Series:
+    """The p of each cluster that the table lists, by its label and in the table's order."""
     inside = labels >= 0
-    sizes = pd.DataFrame({"label": labels[inside], "p": p[inside], "mass": -np.abs(mean[inside])})
-    ranked = sizes.groupby("label").agg({"p": "min", "mass": "sum"}).sort_values(["p", "mass"])
-    rows = []
-    for label, value in ranked["p"].iloc[: max(_LISTED, sum(ranked["p"] < ALPHA))].items():
-        nodes, points = np.nonzero(labels == label)
-        peak = np.abs(mean[nodes, points]).argmax()
-        node, point = grid.nodes.iloc[nodes[peak]], grid.points.iloc[points[peak]]
-        rows.append(
-            {
-                "event": point["event"],
-                "band": point.get("band", ""),
-                "start": grid.points.iloc[points.min()].get("time", np.nan),
-                "end": grid.points.iloc[points.max()].get("time", np.nan),
-                "channels": " ".join(grid.nodes["channel"].iloc[nodes].unique()),
-                "peak_channel": node["channel"],
-                "peak_time": point.get("time", np.nan),
-                "peak_frequency": node.get("frequency", np.nan),
-                "peak_value": float(mean[nodes[peak], points[peak]]),
-                "p": value,
-            }
-        )
-    return rows
+    cells = pd.DataFrame({"label": labels[inside], "p": p[inside], "mass": np.abs(mean[inside])})
+    clusters = cells.groupby("label").agg({"p": "min", "mass": "sum"})
+    ranked = clusters.sort_values(["p", "mass"], ascending=[True, False])["p"]
+    return ranked.iloc[: max(_LISTED, sum(ranked < ALPHA))]
+
+
+def _extent(mean: FloatArray, inside: BoolArray, grid: Grid) -> dict[str, Any]:
+    """The cells of the table that say where one cluster lies and peaks."""
+    nodes, points = np.nonzero(inside)
+    values = mean[nodes, points]
+    peak = np.abs(values).argmax()
+    peak_node = grid.nodes.iloc[nodes[peak]]
+    peak_point = grid.points.iloc[points[peak]]
+    return {
+        "event": peak_point["event"],
+        "band": peak_point.get("band", ""),
+        "start": grid.points.iloc[points.min()].get("time", np.nan),
+        "end": grid.points.iloc[points.max()].get("time", np.nan),
+        "channels": " ".join(grid.nodes["channel"].iloc[nodes].unique()),
+        "peak_channel": peak_node["channel"],
+        "peak_time": peak_point.get("time", np.nan),
+        "peak_frequency": peak_node.get("frequency", np.nan),
+        "peak_value": float(values[peak]),
+    }

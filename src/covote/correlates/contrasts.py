@@ -12,6 +12,11 @@ from covote.errors import Unavailable, did_you_mean, listing
 from covote.trials.items import group_codes
 
 ALL = "all"
+_USUAL = {
+    "correct": "correct",
+    "confidence": "confidence",
+    "trust": "final_choice",
+}  # -> its column
 _MOST_LEVELS = 6
 _QUARTERS = ["Q1", "Q2", "Q3", "Q4"]
 _RT_BANDS = ["fast", "middle", "slow"]
@@ -19,22 +24,28 @@ _RT_BANDS = ["fast", "middle", "slow"]
 
 @dataclass(frozen=True)
 class Contrast:
+    """A division of the trials into levels, such as right and wrong."""
+
     name: str
     levels: list[str]
     codes: IntArray  # each trial's level, or -1
     ordered: bool = False
 
     @property
+    def is_trend(self) -> bool:
+        return self.ordered and len(self.levels) > 2
+
+    @property
     def effects(self) -> list[str]:
         """What is tested: a trend over ordered levels, and else each level against the first."""
-        if self.ordered and len(self.levels) > 2:
+        if self.is_trend:
             return ["change per level"]
         return [f"{level} minus {self.levels[0]}" for level in self.levels[1:]]
 
 
 def usual_contrasts(trials: pd.DataFrame) -> list[str]:
-    needs = {"correct": "correct", "confidence": "confidence", "trust": "final_choice"}
-    return [name for name, column in needs.items() if has(trials, column)]
+    """The contrasts to run where the study file names none."""
+    return [name for name, column in _USUAL.items() if has(trials, column)]
 
 
 def make_contrast(trials: pd.DataFrame, name: str) -> Contrast:
@@ -43,10 +54,8 @@ def make_contrast(trials: pd.DataFrame, name: str) -> Contrast:
         return Contrast(name, ["all trials"], np.zeros(len(trials), dtype=np.int64))
     if name == "trust" and has(trials, "final_choice"):
         return _yes_or_no(name, trust_columns(trials)["trusting"], ["trust", "distrust"])
-    column = name if name in trials else {c.casefold(): c for c in trials}.get(name.casefold())
-    if column is None:
-        raise Unavailable(f"The trials have no column '{name}'.", did_you_mean(name, trials))
-    cells = trials[column].where(trials[column] != "")
+    column = trials[_column_named(trials, name)]
+    cells = column.where(column != "")
     if cells.nunique() < 2:
         raise Unavailable(f"The column {name} holds only {listing(cells.dropna().unique())}.")
     if name == "correct" and cells.dropna().isin([0, 1]).all():
@@ -65,8 +74,20 @@ def make_contrast(trials: pd.DataFrame, name: str) -> Contrast:
     return Contrast(name, labels, levels.cat.codes.to_numpy(dtype=np.int64), ordered)
 
 
+def _column_named(trials: pd.DataFrame, name: str) -> str:
+    """The column of that name, or else of that name in another case."""
+    if name in trials:
+        return name
+    by_folded_name = {column.casefold(): column for column in trials}
+    if name.casefold() not in by_folded_name:
+        raise Unavailable(f"The trials have no column '{name}'.", did_you_mean(name, trials))
+    return by_folded_name[name.casefold()]
+
+
 def _yes_or_no(name: str, yes: pd.Series, levels: list[str]) -> Contrast:
-    return Contrast(name, levels, (1 - yes.astype(float)).fillna(-1).to_numpy(dtype=np.int64))
+    """Yes is the first level, against which no is compared."""
+    codes = (1 - yes.astype(float)).fillna(-1)
+    return Contrast(name, levels, codes.to_numpy(dtype=np.int64))
 
 
 def controls(trials: pd.DataFrame, contrast: Contrast) -> list[Contrast]:

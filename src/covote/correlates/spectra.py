@@ -1,5 +1,6 @@
 """Single trials' band power and time-frequency power, as Valeriani et al. (2022) took them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,11 @@ from covote.correlates.clusters import Grid, time_points
 from covote.decoders.samples import Layout, Window
 from covote.errors import Unavailable
 
-BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
-_FREQUENCIES = np.arange(4.0, 31.0, 2)
+BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}  # Hz
+_FREQUENCIES = np.arange(4.0, 31.0, 2)  # Hz, of time-frequency power
 _TAPER_SECONDS = 0.5
 _TIME_BANDWIDTH = 4.0
-_STEP_SECONDS = 0.04
+_STEP_SECONDS = 0.04  # between the times of time-frequency power
 
 
 def band_names(layout: Layout, top: float) -> list[str]:
@@ -33,16 +34,22 @@ def _check_length(layout: Layout) -> None:
 
 
 def relative_power(data: FloatArray, layout: Layout, bands: list[str]) -> FloatArray:
-    """Each band's share of the bands' power in Hann periodograms: (trials, channels, points)."""
+    """Each band's share of the bands' power in Hann periodograms.
+
+    `data` is (trials, channels, times). Gives (trials, channels, events × bands).
+    """
     from scipy.fft import rfft, rfftfreq
 
     shares = []
-    for place in layout.slices():
-        epochs = data[..., place] - data[..., place].mean(axis=2, keepdims=True)
+    for span in layout.slices():
+        epochs = data[..., span] - data[..., span].mean(axis=2, keepdims=True)
         length = epochs.shape[2]
-        taper = np.hanning(length + 1)[:-1].astype(np.float32)
-        power, hertz = np.abs(rfft(epochs * taper)) ** 2, rfftfreq(length, 1 / layout.rate)
-        inside = [(hertz >= BANDS[band][0]) & (hertz < BANDS[band][1]) for band in bands]
+        taper = np.hanning(length + 1)[:-1].astype(np.float32)  # periodic, as for a spectrum
+        # Shares need none of the scaling that scipy.signal.periodogram would add.
+        power = np.abs(rfft(epochs * taper)) ** 2
+        hertz = rfftfreq(length, 1 / layout.rate)
+        edges = [BANDS[band] for band in bands]
+        inside = [(hertz >= low) & (hertz < high) for low, high in edges]
         sums = power @ np.array(inside, dtype=np.float32).T
         shares.append(sums / np.maximum(sums.sum(axis=2, keepdims=True), 1e-20))
     return np.concatenate(shares, axis=2)
@@ -55,19 +62,22 @@ def band_grid(layout: Layout, bands: list[str], near: BoolArray) -> Grid:
 
 
 def frequencies(layout: Layout, top: float) -> list[float]:
+    """The frequencies of time-frequency power, up to `top` Hz."""
     _check_length(layout)
-    if len(kept := _FREQUENCIES[top >= _FREQUENCIES]) < 2:
+    kept = _FREQUENCIES[top >= _FREQUENCIES]
+    if len(kept) < 2:
         raise Unavailable(f"The epochs hold nothing above {top:g} Hz.")
     return kept.tolist()
 
 
-def _step(layout: Layout) -> int:
+def _decimation(layout: Layout) -> int:
     return max(1, round(_STEP_SECONDS * layout.rate))
 
 
 def _thinned(layout: Layout) -> Layout:
-    step = _step(layout)
-    windows = tuple(Window(w.event, w.start, -(-w.length // step)) for w in layout.windows)
+    """The layout of time-frequency power, which keeps only every few samples."""
+    step = _decimation(layout)
+    windows = tuple(Window(w.event, w.start, math.ceil(w.length / step)) for w in layout.windows)
     return Layout(layout.channels, layout.rate / step, windows)
 
 
@@ -77,15 +87,16 @@ def multitaper_power(
     """In dB re 1 µV²: (trials, channels × frequencies, points)."""
     from mne.time_frequency import tfr_array_multitaper
 
-    picked, parts = data[:, [layout.channels.index(name) for name in channels]], []
-    for place in layout.slices():
+    picked = data[:, [layout.channels.index(name) for name in channels]]
+    parts = []
+    for span in layout.slices():
         power = tfr_array_multitaper(
-            picked[..., place].astype(float),
+            picked[..., span].astype(float),
             layout.rate,
             np.array(hertz),
             n_cycles=np.array(hertz) * _TAPER_SECONDS,
             time_bandwidth=_TIME_BANDWIDTH,
-            decim=_step(layout),
+            decim=_decimation(layout),
             output="power",
             verbose="error",
         )
@@ -97,7 +108,8 @@ def frequency_grid(layout: Layout, channels: list[str], hertz: list[float]) -> G
     """Clusters spread over time and frequency, within a channel."""
     nodes = pd.MultiIndex.from_product([channels, hertz], names=["channel", "frequency"])
     steps = np.arange(len(hertz))
-    near = np.kron(np.eye(len(channels)), np.abs(steps - steps[:, None]) <= 1).astype(bool)
+    adjacent = np.abs(steps - steps[:, None]) <= 1
+    near = np.kron(np.eye(len(channels)), adjacent).astype(bool)
     return Grid(nodes.to_frame(index=False), time_points(_thinned(layout)), near)
 
 
@@ -107,15 +119,17 @@ def as_tfrs(group: Group, grid: Grid, layout: Layout) -> dict[tuple[str, str], A
 
     from covote.eeg.channels import make_info
 
-    layout, hertz = _thinned(layout), grid.nodes["frequency"].unique()
+    layout = _thinned(layout)
+    hertz = grid.nodes["frequency"].unique()
     info = make_info(list(grid.nodes["channel"].unique()), layout.rate)
     maps = dict(zip(group.contrast.levels, centre(group.values, group.average), strict=True))
     maps |= dict(zip(group.contrast.effects, centre(group.effects, group.average), strict=False))
     tfrs = {}
     for name, values in maps.items():
         for window in layout.windows:
-            place, times = layout.locate(window.event)
-            if np.isfinite(power := values[:, place].reshape(-1, len(hertz), len(times))).any():
+            span, times = layout.locate(window.event)
+            power = values[:, span].reshape(-1, len(hertz), len(times))
+            if np.isfinite(power).any():
                 tfrs[window.event, name] = AverageTFRArray(
                     info, power, times, hertz, nave=len(group.people), comment=name
                 )

@@ -9,24 +9,31 @@ from covote.correlates.clusters import Clusters, Grid
 
 ACROSS_TASKS = "all"
 _FEWEST_PEOPLE = 3
-_MOST_EXACT = 50  # people
+_MOST_EXACT = 50  # people for whom Wilcoxon's p is exact
 
 
 def places(grid: Grid, shown: BoolArray) -> pd.DataFrame:
     """A row for each (node, point) that is `shown`."""
     nodes, points = np.nonzero(shown)
-    parts = grid.nodes.iloc[nodes], grid.points.iloc[points]
-    table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    node_names = grid.nodes.iloc[nodes].reset_index(drop=True)
+    point_names = grid.points.iloc[points].reset_index(drop=True)
+    table = pd.concat([node_names, point_names], axis=1)
     return table[["event", *table.columns.drop("event")]]
 
 
 def average_table(
     group: Group, grid: Grid, shown: BoolArray, clusters: Clusters | None, by_task: bool = False
 ) -> pd.DataFrame:
-    """Each level's grand average with its 95% interval over people."""
-    where, parts = places(grid, shown), []
-    marked = clusters.significant[shown] if clusters else False
-    tasks = {ACROSS_TASKS: list(group.values)} | (group.tasks if by_task else {})
+    """Each level's grand average with its 95% interval over people, where (nodes, points) is shown.
+
+    With `by_task`, each task's rows follow those of all tasks together.
+    """
+    where = places(grid, shown)
+    in_cluster = clusters.significant[shown] if clusters else False
+    tasks = {ACROSS_TASKS: list(group.values)}
+    if by_task:
+        tasks |= group.tasks
+    parts = []
     for task, people in tasks.items():
         values = np.array([person[:, shown] for person in people], dtype=float)
         for index, level in enumerate(group.contrast.levels):
@@ -37,7 +44,7 @@ def average_table(
                 low=low,
                 high=high,
                 people=n,
-                in_cluster=marked & (task == ACROSS_TASKS),
+                in_cluster=in_cluster if task == ACROSS_TASKS else False,
             )
             part.insert(0, "task", task)
             parts.append(part[n > 0].round({"value": 4, "low": 4, "high": 4}))
@@ -57,12 +64,14 @@ def paper_tests(group: Group, grid: Grid) -> dict[str, FloatArray]:
     p = {name: np.full(group.values.shape[2:], np.nan) for name in (paired, "Kruskal-Wallis")}
     for points in np.split(np.arange(len(grid.points)), grid.breaks):
         values = group.values[..., points].astype(float)
-        levels = values[np.isfinite(values).all(axis=(1, 2, 3))].swapaxes(0, 1)
-        if (people := levels.shape[1]) < _FEWEST_PEOPLE:
+        complete = np.isfinite(values).all(axis=(1, 2, 3))
+        n_people = complete.sum()
+        if n_people < _FEWEST_PEOPLE:
             continue
+        levels = values[complete].swapaxes(0, 1)  # (levels, people, nodes, points)
         with np.errstate(invalid="ignore", divide="ignore"):  # a flat channel has no p
             if paired == "Wilcoxon":
-                method = "exact" if people <= _MOST_EXACT else "approx"
+                method = "exact" if n_people <= _MOST_EXACT else "approx"
                 result = stats.wilcoxon(*levels, method=method)
             else:
                 result = stats.friedmanchisquare(*levels)

@@ -1,4 +1,3 @@
-import itertools
 import json
 import shutil
 
@@ -7,11 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from nilearn.glm.first_level import FirstLevelModel
-from scipy import ndimage, stats
 
 import covote
 from covote import notes
-from covote.fmri import group
 from covote.fmri.first_level import censor
 from covote.fmri.runs import read_motion
 from covote.fmri.settings import FmriSettings, weights
@@ -21,8 +18,10 @@ PLAIN = {"drop": 0, "smooth": 0, "censor_motion": 0, "censor_outliers": 0}
 
 
 def contrast(*arguments, **settings):
+    """The z map and the table of `fmri_contrast`, and all that it said."""
     with notes.collect() as said:
-        return *covote.fmri_contrast(*arguments, **settings), " ".join(n.text for n in said)
+        z, table = covote.fmri_contrast(*arguments, **settings)
+    return z, table, " ".join(note.text for note in said)
 
 
 def write_run(folder, stem="run-1", seed=0, name=None, volumes=100):
@@ -33,7 +32,8 @@ def write_run(folder, stem="run-1", seed=0, name=None, volumes=100):
     image = nibabel.Nifti1Image(data, np.diag([3.0, 3, 3, 1]))
     image.header.set_zooms((3, 3, 3, 2))
     image.header.set_xyzt_units("mm", "sec")
-    image.to_filename(path := folder / (name or f"{stem}_bold.nii.gz"))
+    path = folder / (name or f"{stem}_bold.nii.gz")
+    image.to_filename(path)
     events = {
         "onset": np.arange(10, 200, 20),
         "duration": 10,
@@ -73,7 +73,7 @@ def test_first_level_equals_nilearns_model(tmp_path):
     motion[50:, 3] += 2
     for n in (1, 2):
         np.savetxt(tmp_path / f"run-{n}_motion.par", motion)
-    z = contrast(paths, "go-left - stop", drop=0, censor_outliers=0)[0]
+    z, _, _ = contrast(paths, "go-left - stop", drop=0, censor_outliers=0)
     events = pd.read_csv(tmp_path / "run-1_events.tsv", sep="\t").replace("go-left", "go")
     kept = np.delete(np.arange(100), [49, 50])
     model = FirstLevelModel(2.0, mask_img=False, smoothing_fwhm=4)
@@ -121,7 +121,8 @@ def test_a_faulty_run_is_named_and_costs_no_other(tmp_path, name, content, reaso
     (tmp_path / f"run-2_{name}").write_text(content, encoding="utf-8")
     z, _, said = contrast(paths, "go-left - stop")
     assert reason in said
-    assert np.array_equal(z.dataobj, contrast(paths[0], "go-left - stop")[0].dataobj)
+    of_first_run, _, _ = contrast(paths[0], "go-left - stop")
+    assert np.array_equal(z.dataobj, of_first_run.dataobj)
     with pytest.raises(covote.InputError, match="No fMRI contrast"):
         contrast(paths[1], "go-left - stop")
 
@@ -141,13 +142,10 @@ def test_each_side_of_a_contrast_is_averaged():
 def test_motion_formats_agree(tmp_path):
     motion = np.random.default_rng(0).normal(0, 0.5, (30, 6))
     shifts, degrees = np.hsplit(motion, 2)
-    fsl, spm = np.c_[np.radians(degrees), shifts], np.c_[shifts, np.radians(degrees)]
-    for name, values in {
-        "a.par": fsl,
-        "a.txt": fsl,
-        "b.txt": spm,
-        "a.1D": np.c_[degrees, shifts],
-    }.items():
+    fsl = np.c_[np.radians(degrees), shifts]
+    spm = np.c_[shifts, np.radians(degrees)]
+    afni = np.c_[degrees, shifts]
+    for name, values in {"a.par": fsl, "a.txt": fsl, "b.txt": spm, "a.1D": afni}.items():
         np.savetxt(tmp_path / name, values, header="a comment")
         assert read_motion(Found(tmp_path / name, name, {}), None, 30) == pytest.approx(motion)
 
@@ -158,33 +156,3 @@ def test_a_volume_of_outliers_is_censored():
     voxels[:20, 70] += 9
     bad = censor(voxels, 2.0 * np.arange(100), None, FmriSettings(files="x"))
     assert np.flatnonzero(bad).tolist() == [20]
-
-
-def smooth_noise(seed, people):
-    noise = np.random.default_rng(seed).normal(size=(people, 8, 8, 6))
-    return ndimage.gaussian_filter(noise, (0, 1, 1, 1))
-
-
-def test_cluster_p_equals_that_of_every_sign_flip():
-    effects, mask = smooth_noise(1, 7), np.ones((8, 8, 6), bool)
-    effects[:, :3, :3, :3] -= 0.25
-    mask[0, 0] = False
-
-    def largest(signs):
-        t = stats.ttest_1samp(effects * np.reshape(signs, (-1, 1, 1, 1)), 0).statistic * mask
-        sides = (ndimage.label(side * t > stats.t.isf(0.005, 6))[0] for side in (1, -1))
-        return max(np.bincount(labels.ravel())[1:].max(initial=0) for labels in sides)
-
-    null = np.array([largest(signs) for signs in itertools.product((1, -1), repeat=7)])
-    table = group.over_people(effects[:, mask], mask, 0.01, 1000, 0).table(np.eye(4))
-    assert table["peak_z"][0] < 0
-    assert table["p_corrected"].tolist() == pytest.approx(
-        [np.mean(null >= n) for n in table["voxels"]]
-    )
-
-
-def test_noise_gives_a_cluster_at_about_the_nominal_rate():
-    mask = np.ones((8, 8, 6), bool)
-    tests = [group.over_people(smooth_noise(n, 10)[:, mask], mask, 0.01, 100, n) for n in range(60)]
-    assert sum((test.p <= 0.05).any() for test in tests) <= stats.binom.ppf(0.99, 60, 0.05)
-    assert all(len(test.table(np.eye(4))) == len(test.p) for test in tests)

@@ -1,4 +1,4 @@
-"""Which runs are whose, and the models to fit to each."""
+"""Which runs are whose, and the design of each contrast in each run."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -17,59 +17,87 @@ NOBODY = "unnamed"
 
 @dataclass
 class Person:
+    """One person's runs. The other lists have an entry for each run."""
+
     runs: list[BoldRun] = field(default_factory=list)
-    trials: list[pd.DataFrame] = field(default_factory=list)  # per run
-    events: list[pd.DataFrame] = field(default_factory=list)  # per run
-    models: list[dict[str, ContrastDesign]] = field(default_factory=list)  # per run, by contrast
+    trials: list[pd.DataFrame] = field(default_factory=list)
+    events: list[pd.DataFrame] = field(default_factory=list)
+    models: list[dict[str, ContrastDesign]] = field(default_factory=list)  # by contrast
 
 
 @dataclass
 class GlmPlan:
+    """What to fit for whom, and why the rest cannot be fitted."""
+
     contrasts: list[str]
     people: dict[str, Person] = field(default_factory=lambda: defaultdict(Person))
-    refused: list[dict[str, str]] = field(default_factory=list)  # person, run, left_out
-    reasons: dict[str, dict[str, str]] = field(default_factory=dict)  # by contrast, then person
+    refused: list[dict[str, str]] = field(default_factory=list)  # runs: person, run, left_out
+    # Why a person lacks a contrast: by contrast, then person.
+    reasons: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 def make_plan(runs: list[BoldRun], trials: pd.DataFrame, settings: FmriSettings) -> GlmPlan:
-    """`trials` is empty in a study without decisions."""
+    """Give each run to its person, with its designs. `trials` is empty without decisions.
+
+    A contrast that the trials table can give is taken from it, and any other from events files.
+    """
     trials = trials.reset_index(drop=True)
     plan = GlmPlan(settings.contrasts or contrasts.usual_contrasts(trials))
-    logged = [c for c in plan.contrasts if len(trials) and c in (*SIDES, "decoded", *trials)]
-    owners = _share_trials(runs, trials) if logged else {}
+    of_log = {*SIDES, "decoded", *trials.columns} if len(trials) else set()
+    logged = [contrast for contrast in plan.contrasts if contrast in of_log]
+    run_trials = _trials_by_run(runs, trials) if logged else {}
     for run in runs:
-        name, own = run.bold.roles.get("person", NOBODY), owners.get(run.bold.name, trials[:0])
-        try:
-            if isinstance(own, InputError):
-                raise own
-            name = own["person"].iloc[0] if len(own) else name
-            events = _events(run) if logged != plan.contrasts else pd.DataFrame()
-        except InputError as error:
-            plan.refused.append({"person": name, "run": run.bold.name, "left_out": error.sentence})
-            continue
-        person = plan.people[name]
-        person.runs.append(run)
-        person.trials.append(own)
-        person.events.append(events)
-        person.models.append({})
+        its_trials = run_trials.get(run.bold.name, trials[:0])
+        _add_run(plan, run, its_trials, needs_events=logged != plan.contrasts)
     if NOBODY in plan.people:
         notes.say("The runs whose paths name no {person} count as one person's.")
     for contrast in plan.contrasts:
-        plan.reasons[contrast] = {}
-        for name, person in plan.people.items():
-            try:
-                models = _models(contrast, person, trials if contrast in logged else None, settings)
-            except Unavailable as reason:
-                plan.reasons[contrast][name] = reason.sentence
-                continue
-            for of_run, model in zip(person.models, models, strict=True):
-                of_run[contrast] = model
+        _add_designs(plan, contrast, trials if contrast in logged else None, settings)
     return plan
 
 
-def _models(
+def _add_run(
+    plan: GlmPlan, run: BoldRun, trials: pd.DataFrame | InputError, needs_events: bool
+) -> None:
+    """Add the run to its person, or else to the refused ones."""
+    name = run.bold.roles.get("person", NOBODY)
+    events = pd.DataFrame()
+    try:
+        if isinstance(trials, InputError):
+            raise trials
+        if len(trials):
+            name = trials["person"].iloc[0]  # as the log spells it
+        if needs_events and run.events:
+            events = read_events(run.events)
+    except InputError as error:
+        plan.refused.append({"person": name, "run": run.bold.name, "left_out": error.sentence})
+        return
+    person = plan.people[name]
+    person.runs.append(run)
+    person.trials.append(trials)
+    person.events.append(events)
+    person.models.append({})
+
+
+def _add_designs(
+    plan: GlmPlan, contrast: str, trials: pd.DataFrame | None, settings: FmriSettings
+) -> None:
+    """Give everyone's runs their design of the contrast, or note why a person has none."""
+    plan.reasons[contrast] = {}
+    for name, person in plan.people.items():
+        try:
+            designs = _designs(contrast, person, trials, settings)
+        except Unavailable as reason:
+            plan.reasons[contrast][name] = reason.sentence
+            continue
+        for by_contrast, design in zip(person.models, designs, strict=True):
+            by_contrast[contrast] = design
+
+
+def _designs(
     contrast: str, person: Person, trials: pd.DataFrame | None, settings: FmriSettings
 ) -> list[ContrastDesign]:
+    """One for each run: from the trials, or from the events files where `trials` is None."""
     if trials is not None:
         values = contrasts.trial_values(contrast, trials)
         return contrasts.of_trials(contrast, values, person.trials, settings)
@@ -81,35 +109,30 @@ def _models(
     return contrasts.of_events(contrast, person.events, settings.duration)
 
 
-def _events(run: BoldRun) -> pd.DataFrame:
-    return read_events(run.events) if run.events else pd.DataFrame()
-
-
-def _share_trials(
+def _trials_by_run(
     runs: list[BoldRun], trials: pd.DataFrame
 ) -> dict[str, pd.DataFrame | InputError]:
     """Each run's trials, by the roles in its path, or why it has none."""
     from covote.eeg.matching.recordings import rows_of
 
-    shares: dict[str, pd.DataFrame | InputError] = {}
-    claims = defaultdict(list)
+    by_run: dict[str, pd.DataFrame | InputError] = {}
+    runs_of_row = defaultdict(list)
     for run in runs:
         try:
             rows = rows_of(run.bold, trials, "fmri.files")
             if not len(rows):
                 raise InputError(f"The log has no trials for {run.bold.name}.")
         except InputError as error:
-            shares[run.bold.name] = error
+            by_run[run.bold.name] = error
             continue
-        shares[run.bold.name] = trials.iloc[rows]
+        by_run[run.bold.name] = trials.iloc[rows]
         for row in rows:
-            claims[row].append(run.bold.name)
-    for names in {tuple(names) for names in claims.values() if len(names) > 1}:
-        shares |= dict.fromkeys(
-            names,
-            InputError(
-                f"The log does not tell the trials of {listing(names, 3)} apart.",
-                'Give it a run column, as in trials.columns = { run = "block" }.',
-            ),
+            runs_of_row[row].append(run.bold.name)
+    rivals = {tuple(names) for names in runs_of_row.values() if len(names) > 1}
+    for names in rivals:
+        ambiguous = InputError(
+            f"The log does not tell the trials of {listing(names, 3)} apart.",
+            'Give it a run column, as in trials.columns = { run = "block" }.',
         )
-    return shares
+        by_run |= dict.fromkeys(names, ambiguous)
+    return by_run

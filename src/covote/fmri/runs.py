@@ -19,6 +19,7 @@ from covote.trials.tables import read_table
 from covote.trials.text import decode, read_bytes
 
 _NIFTI = re.compile(r"\.nii(\.gz)?$", re.IGNORECASE)
+# The parts of a run's name that its motion and events files do not have.
 _DERIVED = re.compile(r"_(space|res|den|desc)-[^_]+|_bold$")
 _MOTION_ENDINGS = (
     "_desc-confounds_timeseries.tsv",
@@ -33,6 +34,8 @@ _EVENT_COLUMNS = ["onset", "duration", "trial_type"]
 
 @dataclass(frozen=True)
 class BoldRun:
+    """The files of one run."""
+
     bold: Found
     motion: Found | None
     events: Found | None
@@ -41,56 +44,71 @@ class BoldRun:
 
     @property
     def files(self) -> list[Found]:
-        return [f for f in (self.bold, self.motion, self.events, self.mask, self.sidecar) if f]
+        files = (self.bold, self.motion, self.events, self.mask, self.sidecar)
+        return [file for file in files if file]
 
 
 def find_runs(settings: FmriSettings, folder: Path) -> list[BoldRun]:
     """Files that the settings do not name are looked for beside each run, by fMRIPrep's names."""
-    bolds, motion, events = (
-        [replace(f, roles=roles_in_name(f.name) | f.roles) for f in find_files(patterns, folder)]
-        for patterns in (settings.files, settings.motion, settings.events)
-    )
-    mask = find_files([settings.mask], folder)[0] if settings.mask else None
-    runs, seen = [], dict[Path, str]()
+    bolds = _find(settings.files, folder)
+    motion_files = _find(settings.motion, folder)
+    events_files = _find(settings.events, folder)
+    shared_mask = find_files([settings.mask], folder)[0] if settings.mask else None
+    runs = []
+    seen: dict[Path, str] = {}
     for bold in bolds:
         if not _NIFTI.search(bold.path.name):
             raise InputError(f"{bold.name} is not a NIfTI file.", "End fmri.files in .nii.gz.")
-        whole = _NIFTI.sub("", bold.path.name)
-        stem = _DERIVED.sub("", whole)
-        if (twin := seen.setdefault(bold.path.parent / stem, bold.name)) != bold.name:
+        name = _NIFTI.sub("", bold.path.name)
+        stem = _DERIVED.sub("", name)
+        first = seen.setdefault(bold.path.parent / stem, bold.name)
+        if first != bold.name:
             raise InputError(
-                f"{twin} and {bold.name} are the same run.", "Name one space in fmri.files."
+                f"{first} and {bold.name} are the same run.", "Name one space in fmri.files."
             )
-        brain = whole.replace("desc-preproc_bold", "desc-brain_mask")
-        runs.append(
-            BoldRun(
-                bold,
-                _partner(bold, motion, "motion")
-                or _beside(bold, f"rp_{whole}.txt", *(stem + end for end in _MOTION_ENDINGS)),
-                _partner(bold, events, "events") or _beside(bold, f"{stem}_events.tsv"),
-                mask or (_beside(bold, f"{brain}.nii.gz") if brain != whole else None),
-                _beside(bold, f"{whole}.json"),
-            )
-        )
+        if motion_files:
+            motion: Found | None = _partner(bold, motion_files, "motion")
+        else:
+            motion = _beside(bold, f"rp_{name}.txt", *(stem + end for end in _MOTION_ENDINGS))
+        if events_files:
+            events: Found | None = _partner(bold, events_files, "events")
+        else:
+            events = _beside(bold, f"{stem}_events.tsv")
+        mask = shared_mask
+        if mask is None and "desc-preproc_bold" in name:
+            mask = _beside(bold, name.replace("desc-preproc_bold", "desc-brain_mask") + ".nii.gz")
+        runs.append(BoldRun(bold, motion, events, mask, sidecar=_beside(bold, f"{name}.json")))
     return runs
 
 
+def _find(patterns: list[str], folder: Path) -> list[Found]:
+    """The files, with the roles that their names give where the pattern gives none."""
+    files = find_files(patterns, folder)
+    return [replace(file, roles=roles_in_name(file.name) | file.roles) for file in files]
+
+
 def _beside(bold: Found, *names: str) -> Found | None:
+    """The first of these files that lies in the run's folder."""
     for name in names:
         if (path := bold.path.with_name(name)).is_file():
             return Found(path, Path(bold.name).with_name(name).as_posix(), bold.roles)
     return None
 
 
-def _partner(bold: Found, files: list[Found], key: str) -> Found | None:
-    fitting = [f for f in files if all(bold.roles.get(r, v) == v for r, v in f.roles.items())]
-    if files and len(fitting) != 1:
+def _partner(bold: Found, files: list[Found], key: str) -> Found:
+    """The one file whose person, session, task and run do not contradict those of `bold`."""
+    fitting = [
+        file
+        for file in files
+        if all(bold.roles.get(role, value) == value for role, value in file.roles.items())
+    ]
+    if len(fitting) != 1:
         raise InputError(
             f"{bold.name} needs one file of fmri.{key}, and these fit it: "
             f"{listing(file.name for file in fitting)}.",
             "Use {person}, {session}, {task} and {run} alike in both patterns.",
         )
-    return fitting[0] if fitting else None
+    return fitting[0]
 
 
 def read_image(file: Found, dimensions: int) -> Any:
@@ -101,7 +119,8 @@ def read_image(file: Found, dimensions: int) -> Any:
 
     try:
         image: Any = nibabel.load(file.path, mmap=False)
-        if image.ndim == dimensions and 4 * np.prod(image.shape, dtype=float) <= limits.BOLD_BYTES:
+        n_bytes = 4 * np.prod(image.shape, dtype=float)
+        if image.ndim == dimensions and n_bytes <= limits.BOLD_BYTES:
             data = np.nan_to_num(image.get_fdata(dtype=np.float32), copy=False, posinf=0, neginf=0)
             return nibabel.Nifti1Image(data, image.affine, image.header, dtype=np.float32)
     except (OSError, EOFError, ValueError, zlib.error, ImageFileError, HeaderDataError) as error:
@@ -114,38 +133,50 @@ def read_image(file: Found, dimensions: int) -> Any:
 
 
 def volume_times(run: BoldRun, image: Any, tr: float | None) -> FloatArray:
-    """Seconds on the events' clock. Slice-timing correction shifts it by `StartTime`."""
-    header = image.header
-    stated = float(header.get_zooms()[3]) / {"msec": 1e3}.get(header.get_xyzt_units()[1], 1)
-    start, trusted = 0.0, header.get_xyzt_units()[1] != "unknown"
+    """Each volume's time in seconds, on the events' clock.
+
+    The TR is `tr`, or else the sidecar's, or else the header's. Slice-timing correction shifts the
+    times by the sidecar's `StartTime`.
+    """
+    _, time_unit = image.header.get_xyzt_units()
+    stated = float(image.header.get_zooms()[3])
+    if time_unit == "msec":
+        stated /= 1000
+    unit_is_known = time_unit != "unknown"
+    start = 0.0
     if file := run.sidecar:
         try:
             sidecar = json.loads(_text(file))
             stated = float(sidecar.get("RepetitionTime", stated))
-            start, trusted = float(sidecar.get("StartTime", 0)), "RepetitionTime" in sidecar
+            start = float(sidecar.get("StartTime", 0))
+            unit_is_known = "RepetitionTime" in sidecar
         except (ValueError, TypeError, AttributeError) as error:
             raise InputError(f"{file.name} is not a BIDS sidecar: {error}.") from error
-    if tr is None and not 0.05 <= stated <= 30:
-        raise InputError(f"{run.bold.name} states a TR of {stated:g} s.", "Set fmri.tr.")
-    if tr is None and not trusted:
-        notes.say(f"A NIfTI header's TR of {stated:g} was taken as seconds; fmri.tr overrides it.")
-    return start + (tr or stated) * np.arange(image.shape[3])
+    if tr is None:
+        if not 0.05 <= stated <= 30:
+            raise InputError(f"{run.bold.name} states a TR of {stated:g} s.", "Set fmri.tr.")
+        if not unit_is_known:
+            notes.say(
+                f"A NIfTI header's TR of {stated:g} was taken as seconds; fmri.tr overrides it."
+            )
+        tr = stated
+    return start + tr * np.arange(image.shape[3])
 
 
 def _text(file: Found) -> str:
     return decode(read_bytes(file.path, file.name), file.name)
 
 
-def _columns(file: Found, wanted: list[str]) -> pd.DataFrame:
-    table = read_table(file.path, file.name, wanted.__contains__)
-    if lacking := [name for name in wanted if name not in table]:
+def _read_columns(file: Found, columns: list[str]) -> pd.DataFrame:
+    table = read_table(file.path, file.name, columns.__contains__)
+    if lacking := [name for name in columns if name not in table]:
         raise InputError(f"{file.name} has no {listing(lacking)}.", f"It has: {listing(table)}.")
-    return table[wanted]
+    return table[columns]
 
 
 def read_events(file: Found) -> pd.DataFrame:
     """A BIDS events table: `onset` and `duration` in seconds, and `trial_type`."""
-    table = _columns(file, _EVENT_COLUMNS)
+    table = _read_columns(file, _EVENT_COLUMNS)
     times = table[["onset", "duration"]].apply(pd.to_numeric, errors="coerce")
     timed = np.isfinite(times["onset"])
     if not timed.all():
@@ -155,14 +186,14 @@ def read_events(file: Found) -> pd.DataFrame:
     return times.assign(trial_type=table["trial_type"].str.strip())[timed]
 
 
-def read_motion(file: Found, stated: str | None, n_volumes: int) -> FloatArray:
+def read_motion(file: Found, stated_format: str | None, n_volumes: int) -> FloatArray:
     """(volumes, 6): three shifts in mm, then three rotations in degrees."""
-    named = file.path.suffix == ".tsv"
-    rows = (
-        _columns(file, _FMRIPREP_MOTION).to_numpy().tolist()
-        if named
-        else [cells for line in _text(file).splitlines() if (cells := line.split("#")[0].split())]
-    )
+    is_fmriprep = file.path.suffix == ".tsv"
+    if is_fmriprep:
+        rows = _read_columns(file, _FMRIPREP_MOTION).to_numpy().tolist()
+    else:
+        without_comments = [line.partition("#")[0] for line in _text(file).splitlines()]
+        rows = [line.split() for line in without_comments if line.strip()]
     motion = pd.DataFrame(rows).apply(pd.to_numeric, errors="coerce").to_numpy(float)
     if motion.shape[1] != 6 or not np.isfinite(motion).all():
         raise InputError(f"{file.name} needs six numbers of motion in every row.")
@@ -171,17 +202,28 @@ def read_motion(file: Found, stated: str | None, n_volumes: int) -> FloatArray:
             f"{file.name} has {count(len(motion), 'row')} for {count(n_volumes, 'volume')}.",
             "Check that it belongs to this run.",
         )
-    kind = "spm" if named else stated or _motion_format(file.path, motion)
-    shifts, turns = np.hsplit(motion, 2)[:: 1 if kind == "spm" else -1]
-    return np.c_[shifts, turns if kind == "afni" else np.degrees(turns)]
+    if is_fmriprep:
+        motion_format = "spm"  # its columns were read in that order
+    elif stated_format:
+        motion_format = stated_format
+    else:
+        motion_format = _guess_motion_format(file.path, motion)
+    if motion_format == "spm":
+        shifts, rotations = np.hsplit(motion, 2)
+    else:
+        rotations, shifts = np.hsplit(motion, 2)
+    if motion_format != "afni":  # the others write radians
+        rotations = np.degrees(rotations)
+    return np.c_[shifts, rotations]
 
 
-def _motion_format(path: Path, motion: FloatArray) -> str:
+def _guess_motion_format(path: Path, motion: FloatArray) -> str:
     if known := {".par": "fsl", ".1d": "afni"}.get(path.suffix.casefold()):
         return known
     # A head that moves by a millimetre turns by about a fiftieth of a radian.
-    first, second = motion.std(axis=0).reshape(2, 3).sum(axis=1)
-    kind = "spm" if path.name.startswith("rp_") or first > second else "fsl"
-    order = "mm, then radians" if kind == "spm" else "radians, then mm"
-    notes.say(f"Motion files were read as {kind}'s ({order}); fmri.motion_format overrides it.")
-    return kind
+    spread = motion.std(axis=0)
+    shifts_first = path.name.startswith("rp_") or spread[:3].sum() > spread[3:].sum()
+    guess = "spm" if shifts_first else "fsl"
+    order = "mm, then radians" if shifts_first else "radians, then mm"
+    notes.say(f"Motion files were read as {guess}'s ({order}); fmri.motion_format overrides it.")
+    return guess

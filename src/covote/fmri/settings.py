@@ -11,12 +11,16 @@ _SIGN = re.compile(r"\s+([-+−])\s+")
 
 
 def weights(contrast: str) -> dict[str, float]:
-    """`a + b - c` is the mean of a and b, minus c. Signs need spaces: names may hold hyphens."""
-    parts = _SIGN.split(contrast.strip())
-    names, added = parts[::2], [sign == "+" for sign in ["+", *parts[1::2]]]
+    """Each condition's weight: `a + b - c` is the mean of a and b, minus c.
+
+    Signs need spaces around them, since names may hold hyphens.
+    """
+    parts = _SIGN.split(contrast.strip())  # a name, a sign, a name, and so on
+    names = parts[::2]
+    signs = [1] + [1 if sign == "+" else -1 for sign in parts[1::2]]
     if not all(names) or len(set(names)) < len(names):
         raise ValueError(f"'{contrast}' must name each condition once, as in 'house - face'.")
-    return {n: (1 if a else -1) / added.count(a) for n, a in zip(names, added, strict=True)}
+    return {name: sign / signs.count(sign) for name, sign in zip(names, signs, strict=True)}
 
 
 class FmriSettings(Settings):

@@ -1,3 +1,8 @@
+"""Fixtures for a whole hub come first, and then those for single parts.
+
+Tests of single parts use neither LSL nor a server, so the fixtures that do import them late.
+"""
+
 import contextlib
 import json
 import os
@@ -6,24 +11,40 @@ import secrets
 import sqlite3
 import threading
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from websockets.sync.client import connect
 
+import covote.live
 from covote import notes
-from covote.live.hub import Hub
+from covote.live.audience import Audience
+from covote.live.deciding.intake import Intake
+from covote.live.deciding.team import Team
+from covote.live.deciding.weighing import Weigher
+from covote.live.faults import Faults
+from covote.live.journal import Journal
 from covote.live.settings import Setup
-from covote.live.streams import lsl
-from covote.live.web.server import Server, listen
-from covote.study.training import train
+from covote.live.sitting import Sitting
+from covote.live.tasks.attendance import Attendance
+from covote.live.tasks.own_task import own_task_terms
+from covote.live.tasks.plan import TaskPlan
+from covote.live.tasks.runner import TaskRunner
 
 PATIENCE = 60
 
 
 @pytest.fixture(scope="session", autouse=True)
+def _loopback_settings():
+    """Whichever test first calls LSL, it then stays on this computer. Subprocesses inherit it."""
+    os.environ["LSLAPICFG"] = str(Path(covote.live.__file__).parent / "streams/loopback.cfg")
+
+
+@pytest.fixture(scope="session")
 def _lsl_on_this_computer_only():
-    """`confine` raises unless a stream has the loopback session id. Subprocesses inherit it."""
+    """`confine` raises unless a stream has the loopback session id."""
+    from covote.live.streams import lsl
+
     lsl.confine()
     assert os.environ["LSLAPICFG"] == str(lsl.LOOPBACK)
 
@@ -42,30 +63,37 @@ def until():
 
 
 @pytest.fixture
-def name():
+def name(_lsl_on_this_computer_only):
     """Starts the names of a test's streams, so that tests in parallel do not meet."""
     return f"test-{secrets.token_hex(4)}"
 
 
 @pytest.fixture(scope="session")
 def model(simulated, tmp_path_factory):
+    from covote.study.training import train
+
     path = tmp_path_factory.mktemp("model") / "model.covote"
     with notes.collect():
         train(simulated(effect=3), path, causal=True, jobs=1)
     return path
 
 
+def make_setup(members, **values):
+    """Members given as letters vote over LSL between left and right."""
+    if isinstance(members, str):
+        prefix = values.get("name", "test")
+        members = [{"id": who, "votes": f"{prefix}-{who}-votes"} for who in members]
+    if "task" not in values:
+        values.setdefault("options", ["left", "right"])
+    return Setup.parse({"members": members} | values, "The setup")
+
+
 @pytest.fixture
 def setup_of(tmp_path, name):
-    """A setup. Members given as letters vote over LSL between left and right."""
+    """A setup for a whole hub, with a folder and streams of its own."""
 
     def setup_of(members="abc", **values):
-        if isinstance(members, str):
-            members = [{"id": who, "votes": f"{name}-{who}-votes"} for who in members]
-        if "task" not in values:
-            values.setdefault("options", ["left", "right"])
-        usual = {"name": name, "folder": str(tmp_path / "sitting"), "members": members}
-        return Setup.parse(usual | values, "The setup")
+        return make_setup(members, name=name, folder=str(tmp_path / "sitting"), **values)
 
     return setup_of
 
@@ -84,6 +112,9 @@ def rows(tmp_path):
 @pytest.fixture
 def serve():
     """Run a hub and its server on a free port, until the test ends or `stop` is called."""
+    from covote.live.hub import Hub
+    from covote.live.web.server import Server, listen
+
     stops = []
 
     def serve(setup, port=0):
@@ -97,9 +128,14 @@ def serve():
 
         thread = threading.Thread(target=run)
         thread.start()
-        hub, server, taken = started.get(timeout=PATIENCE)
-        stops.append(lambda: (server.stop(), thread.join()))
-        return SimpleNamespace(hub=hub, links=server.links, port=taken, stop=stops[-1])
+        hub, server, port_taken = started.get(timeout=PATIENCE)
+
+        def stop():
+            server.stop()
+            thread.join()
+
+        stops.append(stop)
+        return SimpleNamespace(hub=hub, links=server.links, port=port_taken, stop=stop)
 
     yield serve
     for stop in stops:
@@ -108,15 +144,18 @@ def serve():
 
 class Client:
     def __init__(self, socket):
-        self.socket, self.heard = socket, []
+        self.socket = socket
+        self.heard = []
 
     def send(self, event, **content):
         self.socket.send(json.dumps({"event": event, **content}))
 
     def wait(self, event, condition=lambda message: True):
+        """The next message of that event, or of any of several with spaces between them."""
         end = time.monotonic() + PATIENCE
         while True:
-            self.heard.append(message := json.loads(self.socket.recv(end - time.monotonic())))
+            message = json.loads(self.socket.recv(end - time.monotonic()))
+            self.heard.append(message)
             if message["event"] in event.split() and condition(message):
                 return message
 
@@ -129,6 +168,8 @@ class Client:
 @pytest.fixture
 def client():
     """Open the WebSocket with the token in a link."""
+    from websockets.sync.client import connect
+
     with contextlib.ExitStack() as stack:
 
         def client(link, **options):
@@ -139,3 +180,116 @@ def client():
             return made
 
         yield client
+
+
+class Clock:
+    """Stands still until a test moves `now`."""
+
+    def __init__(self):
+        self.now = 1000.0
+
+    def __call__(self):
+        return self.now
+
+
+@pytest.fixture
+def clock():
+    return Clock()
+
+
+@pytest.fixture
+def plain_setup():
+    """A setup for single parts."""
+    return make_setup
+
+
+@pytest.fixture
+def journal(tmp_path):
+    with contextlib.closing(Journal(tmp_path / "sitting")) as journal:
+        yield journal
+
+
+@pytest.fixture
+def faults(journal):
+    return Faults(journal)
+
+
+@pytest.fixture
+def fault_texts(faults):
+    """Gives the faults so far, oldest first, as "member: text"."""
+    return lambda: [f"{fault.member}: {fault.text}" for fault in reversed(faults.newest_first())]
+
+
+@pytest.fixture
+def announced():
+    """What `audience` would have sent on LSL."""
+    return []
+
+
+@pytest.fixture
+def audience(announced):
+    return Audience(announced.append)
+
+
+@pytest.fixture
+def team_of(journal, clock):
+    """A team in a task of the lab's own. A second one takes up the journal, as after a restart."""
+
+    def team_of(members="abc", **values):
+        setup = make_setup(members, **values)
+        return Team(setup, own_task_terms(setup), journal, Weigher(setup, None), clock, clock)
+
+    return team_of
+
+
+@pytest.fixture
+def browser_task(journal, faults, audience, clock):
+    """The parts of a browser task for the seats a and b, whose pages are lists in `heard`."""
+
+    def browser_task(name="flanker", agents=(), **task):
+        members = [{"id": "a"}, {"id": "b"}, *({"id": id_, "kind": "agent"} for id_ in agents)]
+        short = {"name": name, "blocks": 2, "trials": 2, "practice": 0, "pause": 1, "seed": 1}
+        setup = make_setup(members, task=short | task)
+        sitting = Sitting(setup, journal)
+        plan = TaskPlan(setup.task, sitting.seed, len(agents))
+        weigher = Weigher(setup, None)
+        team = Team(setup, plan.terms(None), journal, weigher, clock, clock)
+        intake = Intake(team, faults, request_epochs={}, decode=None)
+        heard = {seat: [] for seat in setup.seats}
+        audience.pages.update({seat: messages.append for seat, messages in heard.items()})
+        runner = TaskRunner(
+            plan=plan,
+            agents=setup.scripted_agents,
+            attendance=Attendance(setup.seats, audience.pages.keys(), streaming=set),
+            sitting=sitting,
+            team=team,
+            cast=intake.cast,
+            audience=audience,
+            has_rated_trust=journal.has_trust,
+            clock=clock,
+        )
+
+        def tick():
+            intake.weigh_ready()
+            team.decide_due()
+            runner.tick()
+
+        def start():
+            """With everyone ready, up to the next trial."""
+            runner.attendance.ready.update(setup.seats)
+            sitting.set_state("running")
+            tick()
+
+        return SimpleNamespace(
+            setup=setup,
+            sitting=sitting,
+            team=team,
+            cast=intake.cast,
+            runner=runner,
+            attendance=runner.attendance,
+            heard=heard,
+            tick=tick,
+            start=start,
+        )
+
+    return browser_task

@@ -10,25 +10,41 @@ from covote import notes
 from covote.live.hub import Hub
 from covote.live.replay import Replay
 from covote.live.settings import read_setup
+from covote.live.streams import feed
 from covote.study.predicting import predict
 from covote.study.settings import read_study
 from covote.study.training import train
+
+
+@pytest.fixture(autouse=True)
+def _eeg_is_never_too_late(monkeypatch):
+    """At 40 times real time, a hub on a busy computer falls seconds behind the EEG."""
+    monkeypatch.setattr(feed, "_TOO_LATE_AFTER", 600)
+
+
+def has_read_the_eeg(hub):
+    """Up to well past the last response. Without a model, no decision waits for that."""
+    for member, eeg in hub.inlets.feeds.items():
+        last = max(each.votes[member].response or 0 for each in hub.team.decided)
+        if eeg.run.clock.latest < last + 2:
+            return False
+    return True
 
 
 def replayed(study, model, name, tmp_path, until, **changes):
     with notes.collect():
         replay = Replay(read_study(study), name)
     replay.write_setup(tmp_path / "replay.toml", model, loopback=True)
-    setup = read_setup(tmp_path / "replay.toml").changed(
-        folder=str(tmp_path / "sitting"), **changes
-    )
+    setup = read_setup(tmp_path / "replay.toml")
+    setup = setup.changed(folder=str(tmp_path / "sitting"), **changes)
     player = threading.Thread(target=replay.play, args=(40, True), daemon=True)
     with Hub(setup) as hub, closing(replay):
         player.start()
         until(
             lambda: not player.is_alive() and hub.team.decided and not hub.team.undecided, hub.tick
         )
-        until(lambda: all(ballot.trial.truth for ballot in hub.team.decided), hub.tick)
+        until(lambda: all(each.trial.truth for each in hub.team.decided), hub.tick)
+        until(lambda: has_read_the_eeg(hub), hub.tick)
 
 
 def test_a_replay_over_lsl_decides_as_predict_does(simulated, model, name, tmp_path, until, rows):

@@ -40,21 +40,23 @@ def live(
     from covote.live.demo import simulated_members
     from covote.live.hub import Hub
     from covote.live.streams import lsl
+    from covote.live.web.access import OPERATOR
     from covote.live.web.server import Server, listen
 
     with ExitStack() as stack:
         listener = stack.enter_context(listen(host, port))
         with terminal.working():
-            settings = _demo_setup(out) if demo else _own_setup(setup, out)
+            settings = _demo_setup(out) if demo else _users_setup(setup, out)
             if demo or settings.loopback:
                 terminal.tell(lsl.confine_unless_configured())
             hub = stack.enter_context(Hub(settings))
             server = Server(hub, listener, host)
             if demo:
-                stack.enter_context(simulated_members(hub))
-                hub.set_state("running")
+                assert hub.runner is not None
+                stack.enter_context(simulated_members(settings, hub.runner.plan, hub.audience))
+                hub.controls.set_state("running")
         for who, link in server.links.items():
-            terminal.tell(f"Seat of {who}: {link}" if who else f"Dashboard: {link}")
+            terminal.tell(f"Dashboard: {link}" if who == OPERATOR else f"Seat of {who}: {link}")
         terminal.tell(f"Journal: {hub.journal.path}\nCtrl+C ends the hub.")
         server.run()
     terminal.tell(f'For a report, run: covote teams "{hub.journal.path}"')
@@ -66,7 +68,7 @@ def _demo_setup(out: Path | None) -> "Setup":
     return prepare(out or Path("covote-live-demo", f"{datetime.now():%Y%m%d-%H%M%S}"))
 
 
-def _own_setup(path: Path | None, out: Path | None) -> "Setup":
+def _users_setup(path: Path | None, out: Path | None) -> "Setup":
     from covote.live.settings import STARTER, read_setup
 
     if path is None and not _USUAL_SETUP.exists():

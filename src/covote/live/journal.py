@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from covote.errors import InputError
 from covote.trials.journal import APPLICATION, FORMAT, check_format
@@ -32,6 +32,10 @@ PRAGMA application_id = {APPLICATION};
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+
+Reason = Literal["all", "fastest", "threshold", "deadline", "stopped"]  # why a trial closed
+
+# The fields of the next three classes are their tables' columns, in the same order.
 
 
 @dataclass
@@ -59,14 +63,14 @@ class Vote:
     session: str = ""
     onset: float | None = None
     response: float | None = None
-    clock_error: float | None = None
+    clock_error: float | None = None  # the most seconds by which a page's stamps may be off
     dropped_frames: int | None = None
-    final_choice: str | None = None
+    final_choice: str | None = None  # after advice
     final_rt: float | None = None
     p_correct: float | None = None
     weight: float | None = None
     no_eeg: str | None = None  # why it was weighed without
-    counted: bool = False
+    counted: bool = False  # in the team's decision
 
 
 @dataclass
@@ -76,32 +80,27 @@ class Decision:
     confidence: float
     tie: bool
     majority: str  # the options that led on a plain count of the same votes, as JSON
-    reason: str
-    time: float
+    reason: Reason
+    time: float  # on the hub's LSL clock
+
+
+class _Table(NamedTuple):
+    name: str
+    key: str
 
 
 Row = TypeVar("Row", Trial, Vote, Decision)
 _TABLES = {
-    Trial: ("trials", "id"),
-    Vote: ("votes", "trial, member"),
-    Decision: ("decisions", "trial"),
+    Trial: _Table("trials", "id"),
+    Vote: _Table("votes", "trial, member"),
+    Decision: _Table("decisions", "trial"),
 }
 
 
 class Journal:
     def __init__(self, folder: Path) -> None:
         self.path = folder / JOURNAL
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            self._lock = sqlite3.connect(folder / "journal.lock", timeout=0)
-        except (OSError, sqlite3.Error) as error:
-            raise InputError(f"{folder} cannot be written to: {error}.") from None
-        try:
-            # The system frees this lock when the process ends, however it ends.
-            self._lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError:
-            self._lock.close()
-            raise InputError(f"Another hub is using {folder}.", "Stop it first.") from None
+        self._lock = _lock_folder(folder)
         self._db = sqlite3.connect(self.path)
         try:
             self._prepare()
@@ -111,7 +110,8 @@ class Journal:
             raise InputError(*cause, "For a new sitting, name another folder with --out.") from None
 
     def _prepare(self) -> None:
-        if not self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+        (n_tables,) = self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()
+        if n_tables == 0:
             self._db.executescript(_SCHEMA)
         check_format(self._db, str(self.path))
         self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
@@ -120,22 +120,27 @@ class Journal:
         """Add or update them, all or none."""
         with self._db:
             for row in rows:
-                (table, key), values = _TABLES[type(row)], asdict(row)
+                table = _TABLES[type(row)]
+                values = asdict(row)
+                columns = ", ".join(values)
+                placeholders = ", ".join(f":{name}" for name in values)
+                updates = ", ".join(f"{name} = :{name}" for name in values)
+                # Not REPLACE, which would move the row to the end of the order that `load` gives.
                 self._db.execute(
-                    f"INSERT INTO {table} ({', '.join(values)}) "
-                    f"VALUES ({', '.join(f':{name}' for name in values)}) "
-                    f"ON CONFLICT ({key}) DO UPDATE SET "
-                    + ", ".join(f"{name} = :{name}" for name in values),
+                    f"INSERT INTO {table.name} ({columns}) VALUES ({placeholders}) "
+                    f"ON CONFLICT ({table.key}) DO UPDATE SET {updates}",
                     values,
                 )
 
     def load(self, kind: type[Row]) -> list[Row]:
-        rows = self._db.execute(f"SELECT * FROM {_TABLES[kind][0]} ORDER BY rowid")
+        """All of that kind, in the order in which they were first saved."""
+        rows = self._db.execute(f"SELECT * FROM {_TABLES[kind].name} ORDER BY rowid")
         return [kind(*row) for row in rows]
 
     def fact(self, key: str) -> Any:
+        """None if it was never set."""
         row = self._db.execute("SELECT value FROM facts WHERE key = ?", [key]).fetchone()
-        return row and json.loads(row[0])
+        return json.loads(row[0]) if row else None
 
     def set_fact(self, key: str, value: Any) -> None:
         self._write("REPLACE INTO facts VALUES (?, ?)", [(key, json.dumps(value))])
@@ -151,6 +156,7 @@ class Journal:
         return self._db.execute(query, [member, block]).fetchone() is not None
 
     def add_faults(self, faults: Iterable[tuple[str, str]]) -> None:
+        """Each is a member and a text."""
         time = datetime.now(UTC).isoformat(timespec="seconds")
         self._write("INSERT INTO faults VALUES (?, ?, ?)", [(time, *fault) for fault in faults])
 
@@ -161,3 +167,18 @@ class Journal:
     def close(self) -> None:
         self._db.close()
         self._lock.close()
+
+
+def _lock_folder(folder: Path) -> sqlite3.Connection:
+    """A connection that keeps other hubs out until it is closed, or this process ends or dies."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = sqlite3.connect(folder / "journal.lock", timeout=0)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"{folder} cannot be written to: {error}.") from None
+    try:
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError:
+        lock.close()
+        raise InputError(f"Another hub is using {folder}.", "Stop it first.") from None
+    return lock

@@ -6,15 +6,16 @@ from typing import Any
 from covote.errors import InputError, listing
 from covote.trials.values import label_key
 
-LARGEST = 4096  # bytes
+MOST_BYTES = 4096
 _LONGEST_TEXT = 200
+_LARGEST_NUMBER = 1e12
 
 Message = dict[str, Any]
 
 
 def parse(raw: str | bytes) -> Message:
-    if len(raw) > LARGEST:
-        raise InputError(f"It is longer than {LARGEST} bytes.")
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"It is longer than {MOST_BYTES} bytes.")
     try:
         message = json.loads(raw)
     except (ValueError, RecursionError):
@@ -35,12 +36,12 @@ def text(message: Message, key: str, default: str | None = None) -> str:
     return name
 
 
-def number(message: Message, key: str, above: float = -1e12) -> float | None:
+def number(message: Message, key: str, above: float = -_LARGEST_NUMBER) -> float | None:
     """None if it is absent or makes no sense."""
     value = message.get(key)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None
-    return float(value) if above < value < 1e12 else None
+    return float(value) if above < value < _LARGEST_NUMBER else None
 
 
 def option(message: Message, key: str, options: list[str]) -> str | None:
@@ -48,10 +49,15 @@ def option(message: Message, key: str, options: list[str]) -> str | None:
     if key in message and message[key] is None:
         return None
     given = text(message, key)
-    if (known := spelling(given, options)) not in options:
+    choice = as_spelt_in(options, given)
+    if choice not in options:
         raise InputError(f'Its "{key}" is {given}, not one of {listing(options)}.')
-    return known
+    return choice
 
 
-def spelling(given: str, options: list[str]) -> str:
-    return next((known for known in options if label_key(known) == label_key(given)), given)
+def as_spelt_in(options: list[str], given: str) -> str:
+    """The option that `given` means, such as "left" for "LEFT". If none, `given` itself."""
+    for known in options:
+        if label_key(known) == label_key(given):
+            return known
+    return given

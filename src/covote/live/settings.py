@@ -18,6 +18,8 @@ from covote.trials.values import label_key
 
 FORMAT = 1
 EEG_KEYS = ("cap", "rename", "eog", "bads", "interpolate", "scale")
+# What a rule's `needs` may name live: a vote's own columns, and estimates of `rules.Cues`.
+_KNOWN_LIVE = ("rt", "confidence", "p_correct", "p_correct_no_eeg", "decoded", "nf")
 STARTER = """\
 # A team of two who play in their browsers. docs/live.md lists every key.
 version = 1
@@ -80,9 +82,14 @@ class DecisionSettings(Settings):
 
     @field_validator("rule")
     @classmethod
-    def _known_rule(cls, rule: str) -> str:
+    def _can_run_live(cls, rule: str) -> str:
         if rule not in RULES:
             raise ValueError(f"'{rule}' is not a rule. {did_you_mean(rule, RULES)}")
+        if lacking := [need for need in RULES[rule].needs if need not in _KNOWN_LIVE]:
+            raise ValueError(
+                f"the rule {rule} needs {listing(lacking)}, and a live vote brings only rt and "
+                "confidence. Choose another rule."
+            )
         return rule
 
 
@@ -101,6 +108,15 @@ class Setup(Settings):
     eeg: EegSettings = Field(default_factory=EegSettings)
     members: list[Member] = Field(min_length=1, max_length=limits.LIVE_MEMBERS)
 
+    @property
+    def seats(self) -> list[str]:
+        """The ids of the members who play in the browser."""
+        return [member.id for member in self.members if member.in_browser]
+
+    @property
+    def scripted_agents(self) -> list[str]:
+        return [member.id for member in self.members if member.scripted]
+
     @model_validator(mode="after")
     def _has_something_to_decide(self) -> Self:
         if (self.task is None) == (self.options is None):
@@ -108,8 +124,11 @@ class Setup(Settings):
                 'it needs either a [task] for the browser, or the options = ["a", "b"] of a task '
                 "of your own."
             )
-        if self.task is None and (idle := [m.id for m in self.members if m.votes is None]):
-            raise ValueError(f"without a [task], {listing(idle)} must name a stream in `votes`.")
+        no_stream = [member.id for member in self.members if member.votes is None]
+        if self.task is None and no_stream:
+            raise ValueError(
+                f"without a [task], {listing(no_stream)} must name a stream in `votes`."
+            )
         if all(member.scripted for member in self.members):
             raise ValueError("the team needs a member who is not a scripted agent.")
         return self
@@ -121,12 +140,18 @@ class Setup(Settings):
         for what, names in (("id", ids), ("stream", streams)):
             if twice := [name for name, n in Counter(names).items() if n > 1]:
                 raise ValueError(f"the {what} {listing(twice)} is given twice.")
-        if (self.decision.fastest or 0) > len(ids):
+        if self.decision.fastest and self.decision.fastest > len(ids):
             raise ValueError(f"decision.fastest is more than the team's {len(ids)} members.")
         if unused := self.eeg.model_fields_set - set(EEG_KEYS):
             raise ValueError(f"live, [eeg] takes {listing(EEG_KEYS)}, not {listing(unused)}.")
-        recorded = [member.id for member in self.members if member.eeg and self.record]
-        if self.record and not recorded:
+        return self
+
+    @model_validator(mode="after")
+    def _can_record(self) -> Self:
+        if not self.record:
+            return self
+        recorded = [member.id for member in self.members if member.eeg]
+        if not recorded:
             raise ValueError("record = true needs a member with an `eeg` stream.")
         if odd := [name for name in recorded if not re.fullmatch(r"[\w-]+", name)]:
             raise ValueError(f"{listing(odd)} cannot name a recording: use letters, digits and -.")
@@ -138,15 +163,16 @@ def read_setup(path: Path) -> Setup:
     if not os.path.isfile(path):  # noqa: PTH113 (Path raises on long names)
         raise InputError(f"There is no setup file {path}.", "`covote live` alone writes one.")
     values = read_toml(path)
-    if isinstance(version := values.get("version"), int) and version > FORMAT:
+    version = values.get("version")
+    if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{path} has format version {version}; this covote reads up to {FORMAT}.",
             "Update covote.",
         )
     if "trials" in values:
         raise InputError(f"{path} is a study file, not a setup.", f"Try: covote replay {path}")
-    setup, home = Setup.parse(values, str(path)), path.absolute().parent
-    return setup.changed(
-        folder=str(home / (setup.folder or f"{path.stem}-sitting")),
-        model=setup.model and str(home / setup.model),
-    )
+    setup = Setup.parse(values, str(path))
+    home = path.absolute().parent
+    folder = home / (setup.folder or f"{path.stem}-sitting")
+    model = str(home / setup.model) if setup.model else setup.model
+    return setup.changed(folder=str(folder), model=model)

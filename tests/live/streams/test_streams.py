@@ -1,5 +1,6 @@
 """Amplifiers that misbehave, over real LSL."""
 
+import json
 import re
 import sys
 import threading
@@ -13,48 +14,64 @@ import pytest
 from covote.live.hub import Hub
 from covote.live.streams import lsl
 from covote.live.streams.clock import SampleClock
-from covote.live.web.overview import overview
+from covote.live.streams.connections import Connection
 from covote.study.model import load_model
 
 RATE = 240
 
 
+class Rig:
+    """A member's amplifier and votes. Stamps count from 1,000 s, so no test waits for real time."""
+
+    def __init__(self, hub, channels, until):
+        self.hub = hub
+        self.noise = np.random.default_rng(0).normal(0, 10, (4 * RATE, len(channels)))
+        self._channels = channels
+        self._feed = hub.inlets.feeds["a"]
+        self._until = until
+        self._outlet = None
+
+    def plug(self, labels=None):
+        self._outlet = lsl.eeg_outlet(self._feed.subscription.name, labels or self._channels, RATE)
+        self._until(lambda: self._feed.run, self.hub.tick)
+
+    def unplug(self):
+        self._outlet = None
+        self._until(lambda: not self._feed.run, self.hub.tick)
+
+    def push(self, samples, start=0, burst=1):
+        """The samples of a burst share the stamp of its last."""
+        last_of_burst = np.arange(len(samples)) // burst * burst + burst - 1
+        stamps = 1000 + start + last_of_burst / RATE
+        clock = self._feed.run.clock
+        for part in np.array_split(np.arange(len(samples)), len(samples) // 120):
+            self._outlet.push_chunk(samples[part], stamps[part].tolist())
+            end = clock.count + len(part)
+            self._until(lambda end=end: clock.count >= end, self.hub.tick)
+
+    def vote(self, trial, start=0):
+        """Each trial is a session of its own, so that no alignment carries over."""
+        about = {"trial": trial, "session": trial}
+        stimulus = {"event": "stimulus", **about}
+        vote = {"event": "vote", "choice": "left", "rt": 0.6, **about}
+        self.hub.marker_handler.receive("a", json.dumps(stimulus), 1001.5 + start)
+        self.hub.marker_handler.receive("a", json.dumps(vote), 0)
+        self.hub.tick()
+        return self.hub.team.trials[trial].votes["a"]
+
+    def shown(self):
+        return self.hub.overview()["members"][0]["signal"]
+
+    def faults(self):
+        return " ".join(fault["text"] for fault in self.hub.overview()["faults"])
+
+
 @pytest.fixture
 def rig(setup_of, model, name, until):
-    """A team of one. Stamps count from 1,000 s, so that no test waits for real time to pass."""
+    """A team of one."""
     members = [{"id": "a", "eeg": f"{name}-eeg", "votes": f"{name}-votes"}]
-    channels = load_model(model).channels
     with Hub(setup_of(members, model=str(model), decision={"deadline": 600})) as hub:
-        feed, rig = hub.feeds["a"], SimpleNamespace(hub=hub, outlet=None)
-        rig.noise = np.random.default_rng(0).normal(0, 10, (4 * RATE, len(channels)))
-
-        def plug(labels=channels):
-            rig.outlet = lsl.eeg_outlet(f"{name}-eeg", labels, RATE)
-            until(lambda: feed.run, hub.tick)
-
-        def unplug():
-            rig.outlet = None
-            until(lambda: not feed.run, hub.tick)
-
-        def push(samples, start=0, burst=1):
-            index = np.arange(len(samples)) // burst * burst + burst - 1
-            stamps = 1000 + start + index / RATE
-            for part in np.array_split(np.arange(len(samples)), len(samples) // 120):
-                rig.outlet.push_chunk(samples[part], stamps[part].tolist())
-                end = feed.run.clock.count + len(part)
-                until(lambda end=end: feed.run.clock.count >= end, hub.tick)
-
-        def vote(trial, start=0):
-            voter, about = hub.voters["a"], {"trial": trial, "session": trial}
-            voter.receive({"event": "stimulus", **about}, 1001.5 + start)
-            voter.receive({"event": "vote", "choice": "left", "rt": 0.6, **about}, 0)
-            hub.tick()
-            return hub.team.ballots[trial].votes["a"]
-
-        vars(rig).update(plug=plug, unplug=unplug, push=push, vote=vote)
-        rig.shown = lambda: overview(hub)["members"][0]["signal"]
-        rig.faults = lambda: " ".join(fault["text"] for fault in overview(hub)["faults"])
-        yield rig
+        yield Rig(hub, load_model(model).channels, until)
 
 
 def test_a_vote_waits_for_its_epoch_and_outlives_its_stream(rig):
@@ -109,19 +126,19 @@ def test_a_stream_that_falls_silent_does_not_hold_up_the_team(rig, until):
 
 
 def test_another_computers_stamps_are_corrected():
-    remote = object.__new__(lsl.Connection)
-    remote._local, remote._inlet = (
-        False,
-        SimpleNamespace(
-            pull_chunk=lambda *_: (np.zeros((1, 1)), np.array([500.0])),
-            time_correction=lambda _: -420.0,
-        ),
+    remote = object.__new__(Connection)
+    remote._is_local = False
+    remote._inlet = SimpleNamespace(
+        pull_chunk=lambda *_: (np.zeros((1, 1)), np.array([500.0])),
+        time_correction=lambda _: -420.0,
     )
-    assert remote.pull(1)[1].tolist() == [80.0]
+    assert remote.pull(1).stamps.tolist() == [80.0]
 
 
 def test_the_clock_finds_a_sample_despite_jitter_and_drift():
-    random, clock, true_rate = np.random.default_rng(0), SampleClock(500), 500.1
+    random = np.random.default_rng(0)
+    clock = SampleClock(500)
+    true_rate = 500.1
     for last in range(11, 300_000, 12):
         clock.advance(12, 77 + last / true_rate + random.normal(0, 0.003))
     assert clock.seconds(77 + 299_000 / true_rate) * 500 == pytest.approx(299_000, abs=0.75)

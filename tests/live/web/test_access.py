@@ -4,7 +4,7 @@ import httpx
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from covote.live.web import access, server
+from covote.live.web import access, sockets
 
 TASK = {"name": "pandemic", "practice": 0, "blocks": 1, "trials": 3, "limit": 60, "feedback": True}
 
@@ -36,7 +36,7 @@ def test_everyone_has_a_token_of_their_own_and_none_gets_in_without(served, clie
     assert len(tokens) == 3 and min(map(len, tokens)) >= 32
     for token in ("", "wrong", "é"):
         stranger = client(f"http://127.0.0.1:{served.port}/#{token}")
-        assert (closed_with(stranger), stranger.heard) == (server.REFUSED, [])
+        assert (closed_with(stranger), stranger.heard) == (sockets.REFUSED, [])
     journal = b"".join(path.read_bytes() for path in served.hub.folder.glob("journal.sqlite*"))
     assert not any(token.encode() in journal for token in tokens)
 
@@ -51,9 +51,10 @@ def test_a_member_cannot_vote_as_another_or_twice_or_ahead(playing, rows):
 
 
 def test_a_member_cannot_control_the_run(playing, served):
+    _, a, _ = playing
     for event in ("pause", "stop", "start", "truth"):
-        assert playing[1].ask(event, trial="1", truth="1") == "refused"
-    assert served.hub.state == "running"
+        assert a.ask(event, trial="1", truth="1") == "refused"
+    assert served.hub.sitting.state == "running"
 
 
 def test_a_member_learns_nothing_before_their_own_vote(playing, rows):
@@ -92,21 +93,22 @@ def test_a_hub_open_to_the_lab_takes_addresses_but_no_foreign_names():
 
 
 def test_size_and_rate_are_capped(served, client):
-    large, quick = client(served.links["a"]), client(served.links["b"])
+    large = client(served.links["a"])
+    quick = client(served.links["b"])
     large.send("ping", padding="x" * 5000)
     assert closed_with(large) == 1009
     with pytest.raises(ConnectionClosed) as closed:
         for _ in range(1_000):
             quick.send("ping")
         quick.wait("nothing")
-    assert closed.value.rcvd.code == server.TOO_FAST
+    assert closed.value.rcvd.code == sockets.TOO_FAST
 
 
 def test_a_seat_opened_again_closes_the_older_page(served, client):
     older = client(served.links["a"])
     older.wait("status")
     newer = client(served.links["a"])
-    assert closed_with(older) == server.REPLACED
+    assert closed_with(older) == sockets.REPLACED
     assert newer.ask("ready", block=1) == "ack"
 
 

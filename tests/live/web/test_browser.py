@@ -11,9 +11,10 @@ from playwright.sync_api import expect, sync_playwright
 
 import covote
 from covote import notes
-from covote.live.streams import lsl
+from covote.live.streams.connections import Connection
 
-ANA, BO = "Ana", "<img src=x>"
+ANA = "Ana"
+BO = "<img src=x>"
 MEMBERS = [{"id": ANA}, {"id": BO}]
 expect.set_options(timeout=60_000)
 
@@ -29,14 +30,22 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Open a link. A page must raise no error and ask no other server for anything."""
-    contexts, problems = [], []
+    contexts = []
+    problems = []
 
     def visit(link):
-        contexts.append(browser.new_context(viewport={"width": 1200, "height": 800}))
-        page, home = contexts[-1].new_page(), "/".join(link.split("/")[:3])
+        context = browser.new_context(viewport={"width": 1200, "height": 800})
+        contexts.append(context)
+        home = "/".join(link.split("/")[:3])
+
+        def check_request(request):
+            if not request.url.startswith(home):
+                problems.append(request.url)
+
+        page = context.new_page()
         page.set_default_timeout(60_000)
         page.on("pageerror", problems.append)
-        page.on("request", lambda asked: asked.url.startswith(home) or problems.append(asked.url))
+        page.on("request", check_request)
         page.goto(link)
         return page
 
@@ -86,7 +95,7 @@ def sit(serve, setup_of, visit):
 
 def test_flanker_with_practice_a_pause_and_markers(sit, rows, name, until):
     _, dashboard, ana, bo = sit("flanker", trials=1, practice=1)
-    markers = lsl.Connection(pylsl.resolve_byprop("name", f"{name}-Ana-markers", timeout=60)[0])
+    markers = Connection(pylsl.resolve_byprop("name", f"{name}-Ana-markers", timeout=60)[0])
     press(ana, "respond", "f")
     press(bo, "respond", "j")
     see(ana, "break")

@@ -1,1 +1,1 @@
-"""LSL: connections, clocks, amplifiers, signal quality and the recorder."""
+"""LSL. The hub reads through `inlets`, where each member's EEG is a `feed`, and has `outlets`."""

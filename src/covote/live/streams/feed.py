@@ -8,123 +8,163 @@ import numpy as np
 from covote import notes
 from covote.eeg.preprocessing.stream import NO_MARKER
 from covote.errors import InputError
-from covote.live.settings import Member, Setup
-from covote.live.streams import lsl
-from covote.live.streams.amplifier import AmplifierRun, Order
+from covote.live.settings import Setup
+from covote.live.streams.amplifier import AmplifierRun
+from covote.live.streams.connections import Connection, ReportFault, Subscription
+from covote.live.streams.epoch_request import EpochRequest
 from covote.live.streams.quality import Signal
+from covote.live.streams.status import EegStatus, SampleCounts
 from covote.study.model import Model
 
+# In seconds:
 _LARGEST_PULL = 2.0
-_SILENCE = 2.0
-_PATIENCE = 5.0  # beyond the end of a window
+_SILENT_AFTER = 2.0
+_TOO_LATE_AFTER = 5.0  # beyond the end of the last window
+
+_PULL_WITHOUT_A_RATE = 1024  # samples, from a stream that is not usable as EEG
 
 
-class Feed:
-    """Takes votes, and hands each back with its epochs or with the reason why it has none."""
+class EegFeed:
+    """Takes requests, and hands each back with its epochs or with the reason why it has none."""
 
     def __init__(
         self,
-        member: Member,
+        subscription: Subscription,
+        member: str,
         setup: Setup,
         model: Model | None,
-        finder: lsl.Finder,
-        fault: lsl.Fault,
+        fault: ReportFault,
     ) -> None:
-        assert member.eeg is not None
-        self.link, self._fault = lsl.Link(member.eeg, finder, fault), fault
-        self._start = partial(AmplifierRun, self.link, member, setup, model, fault)
-        self._ends = (
-            {e: w[1] for e, w in model.recipe.windows.items()} if model and model.recipe else {}
-        )
-        self._connection: lsl.Connection | None = None
-        self.run: AmplifierRun | None = None
-        self._refusal, self._silent, self.nearly_done = "", False, False
-        self._orders: dict[str, Order] = {}
+        self.subscription = subscription
+        self._fault = fault
+        self._new_run = partial(AmplifierRun, member=member, setup=setup, model=model, fault=fault)
+        windows = model.recipe.windows if model and model.recipe else {}
+        self._window_ends = {event: end for event, (_, end) in windows.items()}  # in seconds
+        self._connection: Connection | None = None  # the one that `run` was made for
+        self.run: AmplifierRun | None = None  # None also if the stream is not usable as EEG
+        self._is_silent = False
+        self.is_nearly_done = False  # some request needs only a few more samples
+        self._requests: dict[str, EpochRequest] = {}  # by trial
 
-    @property
-    def signal(self) -> Signal:
+    def request(self, request: EpochRequest) -> None:
+        self._requests[request.vote.trial] = request
+
+    def poll(self) -> list[EpochRequest]:
+        """Read what has arrived, and give the requests that are finished."""
+        most = int(_LARGEST_PULL * self.run.clock.rate) if self.run else _PULL_WITHOUT_A_RATE
+        chunk = self.subscription.pull(most)
+        if self.subscription.connection is not self._connection:
+            finished = self._end_run()
+            self._begin_run()
+            return finished
+        if self.run:
+            if chunk:
+                self.run.add(chunk.samples, chunk.stamps)
+            self._watch_for_silence(self.run)
+        return self._take_finished() if self._requests else []
+
+    def status(self) -> EegStatus:
         if self.run is None:
-            return Signal("bad", self._refusal or f"Stream {self.link.state}")
-        if self._silent:
-            return Signal("bad", "No samples are arriving")
-        return self.run.signal if self.run.fits else Signal("bad", "Does not fit the model")
-
-    def order(self, order: Order) -> None:
-        self._orders[order.vote.trial] = order
-
-    def poll(self) -> list[Order]:
-        """Read what has arrived, and give the orders that are done."""
-        pulled = self.link.pull(int(_LARGEST_PULL * self.run.clock.rate) if self.run else 1024)
-        if self.link.connection is not self._connection:
-            return self._change_run()
-        if run := self.run:
-            if pulled:
-                run.add(*pulled)
-            was_silent, self._silent = self._silent, time.monotonic() - run.heard > _SILENCE
-            if self._silent and not was_silent:
-                self._fault(f"No samples are arriving from {self.link.name}.")
-        return self._serve() if self._orders else []
+            return EegStatus(self._signal(), self.subscription.name, samples=None)
+        samples = SampleCounts(self.run.clock.count, self.run.n_lost)
+        return EegStatus(self._signal(), self.run.description, samples)
 
     def close(self) -> None:
         if self.run:
             self.run.flush()
-        self.link.connection = self._connection = None
+        self._connection = None
+        self.subscription.close()
 
-    def _change_run(self) -> list[Order]:
-        done = []
+    def _signal(self) -> Signal:
+        if self.run is None:
+            if self._connection:
+                return Signal("bad", "Not usable as EEG")
+            return Signal("bad", f"Stream {self.subscription.state}")
+        if self._is_silent:
+            return Signal("bad", "No samples are arriving")
+        if not self.run.fits_model:
+            return Signal("bad", "Does not fit the model")
+        return self.run.signal
+
+    def _watch_for_silence(self, run: AmplifierRun) -> None:
+        was_silent = self._is_silent
+        self._is_silent = time.monotonic() - run.heard_at > _SILENT_AFTER
+        if self._is_silent and not was_silent:
+            self._fault(f"No samples are arriving from {self.subscription.name}.")
+
+    def _end_run(self) -> list[EpochRequest]:
+        """Every request: some are served by the run's last samples, and the others fail."""
+        served = []
         if self.run:
             self.run.flush()
-            done = self._serve()
-        self._connection, self.run, self._refusal = self.link.connection, None, ""
-        done += self._serve()
-        if self._connection:
-            with notes.collect() as said:
-                try:
-                    self.run = self._start()
-                except InputError as error:
-                    self._refusal = "Not usable as EEG"
-                    self._fault(error.sentence)
-            for note in said:
-                self._fault(note.text)
-        return done
+            served = self._take_finished()
+        self.run = None
+        return served + self._take_finished()
 
-    def _serve(self) -> list[Order]:
-        if run := self.run:
-            self._cut(run)
-        for order in self._orders.values():
-            if not order.reason and not self._is_whole(order):
-                order.reason = self._obstacle(order)
-        done = [o for o in self._orders.values() if o.reason or self._is_whole(o)]
-        self.nearly_done &= len(done) < len(self._orders)
-        return [self._orders.pop(order.vote.trial) for order in done]
+    def _begin_run(self) -> None:
+        self._connection = self.subscription.connection
+        if self._connection is None:
+            return
+        with notes.collect() as said:
+            try:
+                self.run = self._new_run(self._connection.info)
+            except InputError as error:
+                self._fault(error.sentence)
+        for note in said:
+            self._fault(note.text)
 
-    def _cut(self, run: AmplifierRun) -> None:
-        for order in self._orders.values():
-            moments = order.moments
-            if not order.placed and moments and run.clock.latest >= max(moments.values()):
-                run.place(order)
-            ends = (moments.get(event, -np.inf) + end for event, end in self._ends.items())
-            if order.placed and run.clock.latest >= max(ends, default=np.inf):
+    def _take_finished(self) -> list[EpochRequest]:
+        if self.run:
+            self._advance_requests(self.run)
+            self._collect_epochs(self.run)
+        finished = []
+        for request in self._requests.values():
+            if not request.failure and not self._is_complete(request):
+                request.failure = self._reason_to_give_up(request)
+            if request.failure or self._is_complete(request):
+                finished.append(request)
+        for request in finished:
+            del self._requests[request.vote.trial]
+        if not self._requests:
+            self.is_nearly_done = False
+        return finished
+
+    def _advance_requests(self, run: AmplifierRun) -> None:
+        """Locate those whose events the EEG has reached, and filter at once for those it covers."""
+        for request in self._requests.values():
+            stamps = request.stamps
+            if not request.is_located and stamps and run.clock.latest >= max(stamps.values()):
+                run.locate(request)
+            ends = (stamps.get(event, -np.inf) + end for event, end in self._window_ends.items())
+            if request.is_located and run.clock.latest >= max(ends, default=np.inf):
                 run.flush()
-                self.nearly_done = True
-        for epoch in run.stream.take() if run.stream else []:
-            if waiting := self._orders.get(epoch.key):
-                if epoch.data is None:
-                    waiting.reason = waiting.reason or epoch.reason
-                else:
-                    waiting.epochs[epoch.event] = epoch.data
+                self.is_nearly_done = True  # resampling needs a little beyond the window
 
-    def _is_whole(self, order: Order) -> bool:
-        wanted = 0 if order.vote.choice is None else len(self._ends)
-        return order.placed and len(order.epochs) == wanted
+    def _collect_epochs(self, run: AmplifierRun) -> None:
+        if run.epoch_stream is None:
+            return
+        for epoch in run.epoch_stream.take():
+            request = self._requests.get(epoch.key)
+            if request is None:  # it has failed already
+                continue
+            if epoch.data is not None:
+                request.epochs[epoch.event] = epoch.data
+            elif not request.failure:
+                request.failure = epoch.reason
 
-    def _obstacle(self, order: Order) -> str:
-        if self.run is None or self._silent:
+    def _is_complete(self, request: EpochRequest) -> bool:
+        n_needed = 0 if request.vote.choice is None else len(self._window_ends)
+        return request.is_located and len(request.epochs) == n_needed
+
+    def _reason_to_give_up(self, request: EpochRequest) -> str:
+        """Empty while the request may still be served."""
+        if self.run is None or self._is_silent:
             return "no EEG arriving"
-        if not order.moments:
+        if not request.stamps:
             return NO_MARKER
-        if order.placed and not self.run.fits:
+        if request.is_located and not self.run.fits_model:
             return "stream does not fit the model"
-        if time.monotonic() - order.since > _PATIENCE + max(self._ends.values(), default=0):
+        longest_wait = _TOO_LATE_AFTER + max(self._window_ends.values(), default=0)
+        if time.monotonic() - request.made_at > longest_wait:
             return "EEG came too late"
         return ""

@@ -1,18 +1,17 @@
 """EEG to BrainVision files as it arrives, so that a kill costs only the last moment."""
 
 import itertools
-import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from covote.arrays import FloatArray
 from covote.live.journal import JOURNAL
 from covote.live.settings import Setup
+from covote.live.toml_writing import toml_lines
 from covote.study.settings import STUDY_FILE
 
-_CODES = {"stimulus": 1, "response": 2}
+_MARKER_CODES = {"stimulus": 1, "response": 2}
 
 
 class Recorder:
@@ -21,7 +20,9 @@ class Recorder:
     def __init__(self, folder: Path, member: str, labels: list[str], rate: float) -> None:
         stems = (folder / "eeg" / f"sub-{member}_run-{run}" for run in itertools.count(1))
         self._stem = next(stem for stem in stems if not stem.with_suffix(".eeg").exists())
-        self._labels, self._rate, self._n_markers = labels, rate, 0
+        self._labels = labels
+        self._rate = rate
+        self._n_markers = 0
         self._stem.parent.mkdir(exist_ok=True)
 
     def write(self, samples: FloatArray) -> None:
@@ -29,32 +30,46 @@ class Recorder:
         self._append(".eeg", np.ascontiguousarray(samples, "<f4").tobytes())
 
     def mark(self, events: dict[str, float]) -> None:
-        """Each event's seconds from the first sample."""
+        """`events` holds the seconds from the first sample to the stimulus and the response."""
         for event, seconds in events.items():
             if seconds < 0:  # it belongs to an earlier run
                 continue
             if not self._n_markers:
-                self._describe()
+                self._write_headers()
             self._n_markers += 1
-            place = round(seconds * self._rate) + 1
-            line = f"Mk{self._n_markers}=Stimulus,S{_CODES[event]:3},{place},1,0\n"
+            sample = round(seconds * self._rate) + 1  # BrainVision counts from 1
+            line = f"Mk{self._n_markers}=Stimulus,S{_MARKER_CODES[event]:3},{sample},1,0\n"
             self._append(".vmrk", line.encode())
 
-    def _describe(self) -> None:
-        """The header comes with the first marker, so a run without trials is not in the study."""
+    def _write_headers(self) -> None:
+        """They come with the first marker, so that a run without trials is not in the study."""
         name = self._stem.name
-        common = f"\n[Common Infos]\nCodepage=UTF-8\nDataFile={name}.eeg\n"
-        markers = f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}\n[Marker Infos]\n"
+        common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={name}.eeg"]
+        marker_header = [
+            "Brain Vision Data Exchange Marker File, Version 1.0",
+            *common,
+            "",
+            "[Marker Infos]",
+        ]
         header = [
-            f"Brain Vision Data Exchange Header File Version 1.0\n{common}MarkerFile={name}.vmrk",
-            "DataFormat=BINARY\nDataOrientation=MULTIPLEXED",
-            f"NumberOfChannels={len(self._labels)}\nSamplingInterval={1e6 / self._rate!r}",
-            "\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n\n[Channel Infos]",
+            "Brain Vision Data Exchange Header File Version 1.0",
+            *common,
+            f"MarkerFile={name}.vmrk",
+            "DataFormat=BINARY",
+            "DataOrientation=MULTIPLEXED",
+            f"NumberOfChannels={len(self._labels)}",
+            f"SamplingInterval={1e6 / self._rate!r}",
+            "",
+            "[Binary Infos]",
+            "BinaryFormat=IEEE_FLOAT_32",
+            "",
+            "[Channel Infos]",
         ]
         for number, label in enumerate(self._labels, 1):
-            safe = " ".join(label.split()).replace(",", r"\1")
-            header.append(f"Ch{number}={safe},,1,µV")
-        self._append(".vmrk", markers.encode())
+            one_line = " ".join(label.split())
+            escaped = one_line.replace(",", r"\1")  # BrainVision's way to write a comma
+            header.append(f"Ch{number}={escaped},,1,µV")
+        self._append(".vmrk", "\n".join([*marker_header, ""]).encode())
         self._append(".vhdr", "\n".join([*header, ""]).encode())
 
     def _append(self, suffix: str, content: bytes) -> None:
@@ -62,26 +77,18 @@ class Recorder:
             file.write(content)
 
 
-def toml_value(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = (f"{toml_value(key)} = {toml_value(each)}" for key, each in value.items())
-        return "{ " + ", ".join(pairs) + " }"
-    return json.dumps(value, ensure_ascii=False)
-
-
-def toml_lines(values: dict[str, Any]) -> list[str]:
-    return [f"{key} = {toml_value(value)}" for key, value in values.items() if value is not None]
-
-
 def write_study_file(folder: Path, setup: Setup) -> None:
     """Make the sitting a study. A study file that is there may have been edited, and stays."""
-    eeg = {"files": "eeg/sub-{person}_run-{run}.vhdr", "events": _CODES}
+    path = folder / STUDY_FILE
+    if path.exists():
+        return
+    eeg = {"files": "eeg/sub-{person}_run-{run}.vhdr", "events": _MARKER_CODES}
+    eeg |= setup.eeg.model_dump(exclude_unset=True, exclude={"scale"})  # the files are in µV
     lines = [
         *toml_lines({"version": 1, "simulated": setup.simulated}),
         "\n[trials]",
         *toml_lines({"files": JOURNAL, "rt_unit": "s"}),
         "\n[eeg]",
-        *toml_lines(eeg | setup.eeg.model_dump(exclude_unset=True, exclude={"scale"})),
+        *toml_lines(eeg),
     ]
-    if not (folder / STUDY_FILE).exists():
-        (folder / STUDY_FILE).write_text("\n".join([*lines, ""]), encoding="utf-8")
+    path.write_text("\n".join([*lines, ""]), encoding="utf-8")

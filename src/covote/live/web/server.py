@@ -1,17 +1,15 @@
-"""The hub's pages and its WebSocket. They share one event loop with the hub's ticks."""
+"""Runs the hub: its ticks, its pages and its WebSocket share one event loop."""
 
 import asyncio
 import os
 import socket
 import sqlite3
 import time
-from collections import defaultdict
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import uvicorn
-from fastapi import FastAPI, Request, Response, WebSocket, WebSocketDisconnect
+from fastapi import FastAPI, Request, Response, WebSocket
 
 from covote.errors import CovoteError, InputError
 from covote.live import messages
@@ -20,13 +18,13 @@ from covote.live.messages import Message
 from covote.live.streams import lsl
 from covote.live.web import access
 from covote.live.web.access import OPERATOR
-from covote.live.web.overview import overview
+from covote.live.web.sockets import Sockets
 
-REFUSED, REPLACED, TOO_FAST = 4001, 4002, 4003  # why a socket was closed
-_TICK, _QUICK_TICK = 0.01, 0.002  # seconds
+# In seconds:
+_TICK = 0.01
+_QUICK_TICK = 0.002  # while a vote waits for its last few samples
 _OVERVIEW_EVERY = 0.2
-_GREETING = 10.0  # seconds to show a token
-_BACKLOG = 1_000  # messages for a page that has stopped reading
+
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
@@ -40,8 +38,8 @@ _HEADERS = {
 
 
 def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
         bound = socket.create_server((host, port), family=family).detach()
         # Only on a socket that names its protocol does asyncio send small messages at once.
         return socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP, bound)
@@ -54,15 +52,20 @@ def listen(host: str, port: int) -> socket.socket:
 
 class Server:
     def __init__(self, hub: Hub, listener: socket.socket, host: str) -> None:
-        self._hub, self._listener, self._host = hub, listener, host
-        seats = [member.id for member in hub.setup.members if member.in_browser]
-        self._tokens = access.load_tokens(hub.folder, seats)
-        self._allowances: dict[str, access.Allowance] = defaultdict(access.Allowance)
-        self._files = {
-            path.name.removesuffix(".html"): (path.read_bytes(), _TYPES[path.suffix])
-            for path in Path(__file__).with_name("pages").iterdir()
-            if path.suffix in _TYPES
-        }
+        self._hub = hub
+        self._listener = listener
+        self._host = host
+        self._tokens = access.load_tokens(hub.folder, hub.setup.seats)
+        self._files = _read_pages()
+        self._sockets = Sockets(
+            tokens=self._tokens,
+            audience=hub.audience,
+            controls=hub.controls,
+            page_handler=hub.page_handler,
+            faults=hub.faults,
+            greet_operator=self._greet_operator,
+            lsl_clock=lsl.now,
+        )
         app = FastAPI(openapi_url=None)
         app.add_api_websocket_route("/socket", self._socket)
         app.add_route("/{name:path}", self._file)
@@ -71,7 +74,7 @@ class Server:
             log_level="error",
             lifespan="off",
             proxy_headers=False,
-            ws_max_size=messages.LARGEST,
+            ws_max_size=messages.MOST_BYTES,
             ws_per_message_deflate=False,
             ws_ping_interval=5,
             ws_ping_timeout=10,
@@ -84,11 +87,14 @@ class Server:
     def links(self) -> dict[str, str]:
         """Per seat, and the operator's first. Browsers keep what follows # out of requests."""
         host = socket.gethostname() if access.is_everywhere(self._host) else self._host
-        root = f"http://{f'[{host}]' if ':' in host else host}:{self._listener.getsockname()[1]}"
-        return {
-            who: f"{root}/{'' if who == OPERATOR else 'play'}#{token}"
-            for who, token in self._tokens.items()
-        }
+        if ":" in host:
+            host = f"[{host}]"
+        _, port, *_ = self._listener.getsockname()
+        links = {}
+        for who, token in self._tokens.items():
+            page = "" if who == OPERATOR else "play"
+            links[who] = f"http://{host}:{port}/{page}#{token}"
+        return links
 
     def run(self) -> None:
         """Until Ctrl+C or `stop`."""
@@ -105,22 +111,23 @@ class Server:
         self._web.should_exit = True
 
     async def _run(self) -> None:
-        serving, shown = asyncio.create_task(self._web.serve([self._listener])), 0.0
+        hub = self._hub
+        serving = asyncio.create_task(self._web.serve([self._listener]))
+        shown_at = 0.0
         try:
             while not (self._web.should_exit or serving.done()):
-                self._hub.tick()
-                if self._hub.dashboards and time.monotonic() - shown > _OVERVIEW_EVERY:
-                    self._show_overview()
-                    shown = time.monotonic()
-                await asyncio.sleep(_QUICK_TICK if self._hub.awaits_samples else _TICK)
+                hub.tick()
+                if hub.audience.dashboards and time.monotonic() - shown_at > _OVERVIEW_EVERY:
+                    hub.audience.tell_dashboards(hub.overview())
+                    shown_at = time.monotonic()
+                await asyncio.sleep(_QUICK_TICK if hub.inlets.awaits_samples else _TICK)
         finally:
             self.stop()
             await serving
 
-    def _show_overview(self) -> None:
-        message = overview(self._hub)
-        for dashboard in self._hub.dashboards:
-            dashboard(message)
+    def _greet_operator(self) -> list[Message]:
+        seats = {who: link for who, link in self.links.items() if who != OPERATOR}
+        return [{"event": "links", "links": seats}, self._hub.overview()]
 
     def _trusts(self, request: Request | WebSocket) -> bool:
         headers = request.headers
@@ -129,90 +136,23 @@ class Server:
     async def _file(self, request: Request) -> Response:
         if not self._trusts(request):
             return Response("Use the address that covote printed.", 403)
-        if (found := self._files.get(request.path_params["name"] or "dashboard")) is None:
+        name = request.path_params["name"] or "dashboard"
+        if name not in self._files:
             return Response("There is no such page.", 404)
-        return Response(found[0], headers=_HEADERS, media_type=found[1])
+        content, media_type = self._files[name]
+        return Response(content, headers=_HEADERS, media_type=media_type)
 
     async def _socket(self, connection: WebSocket) -> None:
-        if not self._trusts(connection):
+        if self._trusts(connection):
+            await self._sockets.serve(connection)
+        else:
             await connection.close()
-            return
-        await connection.accept()
-        who = None
-        with suppress(InputError, TimeoutError):
-            greeting = await asyncio.wait_for(_next(connection), _GREETING)
-            if greeting is None:
-                return
-            who = access.holder(self._tokens, messages.parse(greeting).get("token"))
-        outbox: asyncio.Queue[Message | int] = asyncio.Queue()
-        writing = asyncio.create_task(_write(connection, outbox))
-        if who is None:
-            outbox.put_nowait(REFUSED)
-        else:
-            await self._converse(who, connection, outbox)
-        await writing
-
-    async def _converse(
-        self, who: str, connection: WebSocket, outbox: asyncio.Queue[Message | int]
-    ) -> None:
-        def page(message: Message) -> None:
-            if message["event"] == "replaced":
-                outbox.put_nowait(REPLACED)
-            elif outbox.qsize() <= _BACKLOG:
-                outbox.put_nowait(message if outbox.qsize() < _BACKLOG else TOO_FAST)
-
-        hub, code = self._hub, 1000
-        if who == OPERATOR:
-            hub.dashboards.append(page)
-            page({"event": "links", "links": {k: v for k, v in self.links.items() if k}})
-            page(overview(hub))
-        else:
-            hub.tell(who, {"event": "replaced"})
-            hub.join(who, page)
-        try:
-            while (raw := await _next(connection)) is not None:
-                if not self._allowances[who].spend():
-                    hub.fault(who, "A page sent too many messages, and was cut off.")
-                    code = TOO_FAST
-                    break
-                self._handle(who, raw, page)
-        finally:
-            outbox.put_nowait(code)
-            if who == OPERATOR:
-                hub.dashboards.remove(page)
-            else:
-                hub.leave(who, page)
-
-    def _handle(self, who: str, raw: str | bytes, page: Callable[[Message], None]) -> None:
-        """The sender is the token's holder, whatever the message says."""
-        hub, message = self._hub, Message()
-        try:
-            message = messages.parse(raw)
-            if message["event"] == "ping":
-                page({"event": "pong", "sent": messages.number(message, "sent"), "time": lsl.now()})
-            elif who == OPERATOR:
-                hub.command(message["event"])
-            elif hub.conductor:
-                hub.conductor.receive(who, message)
-            answer = {"event": "ack"}
-        except InputError as error:
-            hub.refuse(who, raw, error)
-            answer = {"event": "refused"}
-        if (number := messages.number(message, "id")) is not None:
-            page({**answer, "id": number})
 
 
-async def _next(connection: WebSocket) -> str | bytes | None:
-    """None once the other side has gone."""
-    received = await connection.receive()
-    if received["type"] == "websocket.disconnect":
-        return None
-    return received.get("text") or received.get("bytes") or ""
-
-
-async def _write(connection: WebSocket, outbox: asyncio.Queue[Message | int]) -> None:
-    """Send messages until a number comes, and close with that code."""
-    with suppress(WebSocketDisconnect, RuntimeError):
-        while not isinstance(message := await outbox.get(), int):
-            await connection.send_json(message)
-        await connection.close(message)
+def _read_pages() -> dict[str, tuple[bytes, str]]:
+    """Each file's content and media type, by its route. So no request names a path on the disk."""
+    return {
+        path.name.removesuffix(".html"): (path.read_bytes(), _TYPES[path.suffix])
+        for path in Path(__file__).with_name("pages").iterdir()
+        if path.suffix in _TYPES
+    }

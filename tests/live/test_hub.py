@@ -1,4 +1,4 @@
-"""Deciding, learning and the journal. Markers are handed to the hub as its inlets would."""
+"""A whole hub, without its server. `mark` hands it a marker as its inlets would."""
 
 import json
 import shutil
@@ -16,14 +16,16 @@ from covote.errors import InputError
 from covote.live.hub import Hub
 from covote.live.settings import read_setup
 from covote.live.streams import lsl
-from covote.live.web.overview import overview
+from covote.live.streams.connections import Connection
 from covote.study.training import train
 
 STORED = Path(__file__).parents[1] / "stored"
 
 
 def mark(hub, member, event, trial=1, **content):
-    hub.voters[member].receive({"event": event, "trial": trial, **content}, lsl.now())
+    marker = json.dumps({"event": event, "trial": trial, **content})
+    hub.marker_handler.receive(member, marker, lsl.now())
+    assert not any("was refused" in fault.text for fault in hub.faults.newest_first())
     hub.tick()
 
 
@@ -46,7 +48,7 @@ def test_a_late_vote_is_kept_and_changes_nothing(setup_of, rows, until):
         until(lambda: hub.team.decided, hub.tick)
         for member in "bc":
             mark(hub, member, "vote", choice="right")
-        assert "came late" in overview(hub)["faults"][0]["text"]
+        assert "came late" in hub.overview()["faults"][0]["text"]
     assert rows("SELECT choice, reason FROM decisions") == [("left", "deadline")]
     assert rows("SELECT confidence FROM decisions")[0][0] == pytest.approx(0.75)
     assert rows("SELECT member, counted FROM votes") == [("a", 1), ("b", 0), ("c", 0)]
@@ -54,38 +56,40 @@ def test_a_late_vote_is_kept_and_changes_nothing(setup_of, rows, until):
 
 def test_a_pause_holds_decisions_and_a_stop_settles_them(setup_of, rows):
     with Hub(setup_of("ab", decision={"rule": "reported", "deadline": 600})) as hub:
-        hub.command("pause")
+        hub.controls.command("pause")
         mark(hub, "a", "vote", choice="left", confidence=2)
         mark(hub, "b", "vote", choice="right", confidence=3)
         assert not hub.team.decided
-        hub.command("start")
+        hub.controls.command("start")
         mark(hub, "a", "vote", 2, choice="left")
-        hub.command("stop")
+        hub.controls.command("stop")
     assert rows("SELECT choice, reason FROM decisions") == [("right", "all"), ("left", "stopped")]
     assert rows("SELECT weight FROM votes") == [(2,), (3,), (2,)]
 
 
 def test_without_a_model_the_team_learns_whom_to_follow(setup_of, until):
-    random, skill = np.random.default_rng(0), {"a": 0.97, "b": 0.55, "c": 0.55}
+    random = np.random.default_rng(0)
+    skill = {"a": 0.97, "b": 0.55, "c": 0.55}
     with Hub(setup_of(decision={"deadline": 600})) as hub:
         for trial in range(60):
             for member, chance in skill.items():
                 choice = "left" if random.random() < chance else "right"
                 mark(hub, member, "vote", trial, choice=choice)
             mark(hub, "a", "truth", trial, truth="left")
-        until(lambda: overview(hub)["fitted"], hub.tick)
+        until(lambda: hub.overview()["fitted"], hub.tick)
         for member, choice in zip("abc", ["right", "left", "left"], strict=True):
             mark(hub, member, "vote", "last", choice=choice)
-        assert hub.team.ballots["last"].decision.choice == "right"
-        assert len({vote.weight for vote in hub.team.ballots["0"].weighed}) == 1
+        assert hub.team.trials["last"].decision.choice == "right"
+        assert len({vote.weight for vote in hub.team.trials["0"].weighed}) == 1
 
 
 def test_bad_markers_are_shown_and_the_decision_goes_out_on_lsl(setup_of, name, until, rows):
-    outlet, heard = lsl.marker_outlet(f"{name}-a-votes"), []
+    outlet = lsl.marker_outlet(f"{name}-a-votes")
+    heard = []
     vote = {"event": "vote", "trial": 7, "choice": "left"}
     with Hub(setup_of("a", decision={"deadline": 600})) as hub:
-        inlet = lsl.Connection(pylsl.resolve_byprop("name", f"{name}-decisions", timeout=60)[0])
-        until(hub.streaming, hub.tick)
+        inlet = Connection(pylsl.resolve_byprop("name", f"{name}-decisions", timeout=60)[0])
+        until(hub.inlets.streaming, hub.tick)
         for raw in (
             b"\xff\0",
             "12",
@@ -99,10 +103,10 @@ def test_bad_markers_are_shown_and_the_decision_goes_out_on_lsl(setup_of, name, 
 
         def listen():
             hub.tick()
-            heard.extend(json.loads(sample[0]) for sample in inlet.pull(10)[0])
+            heard.extend(json.loads(sample[0]) for sample in inlet.pull(10).samples)
 
         until(lambda: len(heard) == 3, listen)
-        shown = " ".join(fault["text"] for fault in overview(hub)["faults"])
+        shown = " ".join(fault["text"] for fault in hub.overview()["faults"])
     assert sorted(message["event"] for message in heard) == ["ack", "ack", "decision"]
     (decision,) = (message for message in heard if message["event"] == "decision")
     assert (decision["choice"], decision["confidence"]) == ("left", pytest.approx(0.75))

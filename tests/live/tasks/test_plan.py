@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 from covote.live.settings import TaskSettings
-from covote.live.tasks import TaskPlan
+from covote.live.tasks.plan import TaskPlan
 
 
 def plan(name, seed=0, **settings):
-    return TaskPlan(
-        TaskSettings(name=name, **{"blocks": 2, "practice": 0} | settings), seed, 1
-    ).trials
+    task = TaskSettings(name=name, **{"blocks": 2, "practice": 0} | settings)
+    return TaskPlan(task, seed, n_agents=1).trials
 
 
 @pytest.mark.parametrize("name", ["shapes", "pandemic", "flanker"])
@@ -32,10 +31,11 @@ def test_the_region_in_danger_has_the_greater_severity():
     trials = plan("pandemic")
     assert set(Counter((trial.block, trial.truth) for trial in trials).values()) == {15}
     for trial in trials:
-        border, dots = (np.array(trial.screens[-1][key]) for key in ("border", "dots"))
-        east = dots[:, 0] > np.interp(dots[:, 1], border[:, 1], border[:, 0])
-        excess = dots[east, 2].sum() - dots[~east, 2].sum()
-        assert 15 <= len(dots) <= 40
+        border_x, border_y = np.transpose(trial.screens[-1]["border"])
+        x, y, severity = np.transpose(trial.screens[-1]["dots"])
+        east = x > np.interp(y, border_y, border_x)
+        excess = severity[east].sum() - severity[~east].sum()
+        assert 15 <= len(severity) <= 40
         assert 103 <= excess * (1 if trial.truth == "2" else -1) <= 998
 
 

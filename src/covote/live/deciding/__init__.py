@@ -1,0 +1,1 @@
+"""From votes to the team's decision: taking them in, weighing, closing a trial, learning."""

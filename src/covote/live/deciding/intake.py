@@ -1,0 +1,78 @@
+"""Leads each vote into the journal, through the wait for its EEG, and on to be weighed."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from covote.arrays import FloatArray
+from covote.live.deciding.closing import CUT_SHORT
+from covote.live.deciding.team import Team
+from covote.live.deciding.weighing import ReadyVote
+from covote.live.faults import Faults
+from covote.live.journal import Trial, Vote
+from covote.live.streams.epoch_request import EpochRequest
+
+Decode = Callable[[Trial, Vote, dict[str, FloatArray]], FloatArray]
+
+
+class Intake:
+    """`request_epochs` has an entry per member with EEG. `decode` is None without a model."""
+
+    def __init__(
+        self,
+        team: Team,
+        faults: Faults,
+        request_epochs: Mapping[str, Callable[[EpochRequest], None]],
+        decode: Decode | None,
+    ) -> None:
+        self._team = team
+        self._faults = faults
+        self._request_epochs = request_epochs
+        self._decode = decode
+        self._ready: list[ReadyVote] = []
+
+    def cast(self, vote: Vote) -> None:
+        """When this returns, the member's vote on that trial is in the journal."""
+        if vote.response is None and vote.onset is not None and vote.rt is not None:
+            vote.response = vote.onset + vote.rt
+        team_trial = self._team.trials[vote.trial]
+        if not self._team.add_vote(vote):
+            self._faults.add(vote.member, f"A second vote on trial {vote.trial} was ignored.")
+            return
+        if team_trial.decision and team_trial.decision.reason in CUT_SHORT:
+            late = f"The vote on trial {vote.trial} came late: kept, not counted."
+            self._faults.add(vote.member, late)
+        has_eeg = vote.member in self._request_epochs
+        if has_eeg:  # also for a miss, and without a model, since this marks the recording
+            self._request_epochs[vote.member](EpochRequest(vote, team_trial.trial.practice))
+        waits_for_eeg = has_eeg and self._decode is not None
+        if vote.choice is not None and not waits_for_eeg:
+            self._ready.append(ReadyVote(team_trial, vote))
+
+    def take_epochs(self, request: EpochRequest) -> None:
+        """Decode a finished request. With its epochs or without, its vote is then ready."""
+        vote = request.vote
+        if vote.choice is None or self._decode is None:
+            return
+        team_trial = self._team.trials[vote.trial]
+        if request.failure:
+            self._go_on_without_eeg(vote, request.failure)
+            return
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                outputs = self._decode(team_trial.trial, vote, request.epochs)
+        except (FloatingPointError, ValueError):
+            self._go_on_without_eeg(vote, "could not be decoded")
+        else:
+            self._ready.append(ReadyVote(team_trial, vote, outputs))
+
+    def _go_on_without_eeg(self, vote: Vote, why: str) -> None:
+        self._faults.add(vote.member, f"A vote was weighed without EEG: {why}.")
+        self._ready.append(ReadyVote(self._team.trials[vote.trial], vote, no_eeg=why))
+
+    def weigh_ready(self) -> None:
+        """Weigh them in one batch, which takes hardly longer than one vote does."""
+        # A deadline or a stop may have had some of them weighed in the meantime.
+        unweighed = [each for each in self._ready if each.vote.weight is None]
+        self._ready = []
+        self._team.weigh(unweighed)

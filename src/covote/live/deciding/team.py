@@ -1,0 +1,171 @@
+"""The team's trials, votes and decisions. Each change is in the journal before anyone hears."""
+
+import json
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from covote.live.deciding.closing import CUT_SHORT, reason_to_close
+from covote.live.deciding.team_trial import TeamTrial, TrialTerms
+from covote.live.deciding.weighing import ReadyVote, Weigher
+from covote.live.journal import Decision, Journal, Reason, Trial, Vote
+from covote.live.settings import Setup
+from covote.teams import rules
+from covote.teams.decisions import draw
+
+
+class Score(NamedTuple):
+    """Of one trial: 1 if right, and 0 if wrong."""
+
+    team: float
+    majority: float  # a tie that includes the truth scores its share
+
+
+class Team:
+    """Takes up whatever the journal holds. `lsl_clock` stamps decisions; `clock` sets deadlines."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        terms: TrialTerms,
+        journal: Journal,
+        weigher: Weigher,
+        lsl_clock: Callable[[], float],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.terms = terms
+        self._settings = setup.decision
+        self._members = {member.id for member in setup.members}
+        self._journal = journal
+        self._weigher = weigher
+        self._lsl_clock = lsl_clock
+        self._clock = clock
+        # The dictionaries are by the trial's id.
+        self.trials: dict[str, TeamTrial] = {}
+        self.undecided: dict[str, TeamTrial] = {}
+        self.decided: list[TeamTrial] = []  # in the order of the decisions
+        self.with_truth: dict[str, TeamTrial] = {}  # decided too, and not practice
+        self._changed: set[str] = set()  # since `decide_due` last looked
+        self._restore()
+
+    def _restore(self) -> None:
+        for trial in self._journal.load(Trial):
+            self._add(trial, self._members)
+        for vote in self._journal.load(Vote):
+            self.trials[vote.trial].votes[vote.member] = vote
+        for decision in self._journal.load(Decision):
+            self._close(self.trials[decision.trial], decision)
+        weights = []
+        interrupted = []  # the EEG that they waited for went with the last process
+        for team_trial in self.trials.values():
+            weights += [vote.weight or 0 for vote in team_trial.weighed]
+            interrupted += _without_eeg(team_trial, "hub restarted")
+        self._weigher.remember(weights)
+        self.weigh(interrupted)
+
+    def open(self, trial: Trial, expected: set[str] | None = None) -> TeamTrial:
+        """Begin a trial. It waits for the `expected` members, by default all."""
+        self._journal.save(trial)
+        return self._add(trial, expected or self._members)
+
+    def _add(self, trial: Trial, expected: set[str]) -> TeamTrial:
+        options = self.terms.options_of(trial.task)
+        team_trial = TeamTrial(trial, options, expected, self._clock() + self.terms.seconds_open)
+        self.trials[trial.id] = team_trial
+        self.undecided[trial.id] = team_trial
+        self._changed.add(trial.id)
+        return team_trial
+
+    def restart_deadlines(self) -> None:
+        for team_trial in self.undecided.values():
+            team_trial.deadline = self._clock() + self.terms.seconds_open
+
+    def add_vote(self, vote: Vote) -> bool:
+        """Whether it was kept, which only a member's first vote on a trial is."""
+        votes = self.trials[vote.trial].votes
+        if vote.member in votes:
+            return False
+        self._journal.save(vote)
+        votes[vote.member] = vote
+        self._changed.add(vote.trial)
+        return True
+
+    def weigh(self, ready: Sequence[ReadyVote]) -> None:
+        if not ready:
+            return
+        self._weigher.weigh(ready)
+        votes = [each.vote for each in ready]
+        self._changed.update(vote.trial for vote in votes)
+        self._journal.save(*votes)
+
+    def set_truth(self, team_trial: TeamTrial, truth: str) -> None:
+        team_trial.trial.truth = truth
+        self._journal.save(team_trial.trial)
+        self._note_truth(team_trial)
+
+    def _note_truth(self, team_trial: TeamTrial) -> None:
+        trial = team_trial.trial
+        if team_trial.decision and trial.truth is not None and not trial.practice:
+            self.with_truth[trial.id] = team_trial
+
+    def decide_due(self) -> list[TeamTrial]:
+        """Decide the trials that have a reason to close, and return them."""
+        stamp = self._lsl_clock()
+        now = self._clock()
+        confidence = self._weigher.confidence
+        due = []
+        for trial_id, team_trial in self.undecided.items():
+            has_changed = trial_id in self._changed
+            if reason := reason_to_close(team_trial, self._settings, confidence, now, has_changed):
+                due.append((team_trial, reason))
+        self._changed.clear()
+        return [self._decide(team_trial, reason, stamp) for team_trial, reason in due]
+
+    def decide_all(self) -> list[TeamTrial]:
+        """Decide every open trial on the votes that it has, and return them."""
+        undecided = list(self.undecided.values())
+        return [self._decide(team_trial, "stopped", self._lsl_clock()) for team_trial in undecided]
+
+    def _decide(self, team_trial: TeamTrial, reason: Reason, stamp: float) -> TeamTrial:
+        if reason in CUT_SHORT:
+            self.weigh(_without_eeg(team_trial, "decided before its EEG"))
+        choices, weights = team_trial.choices_and_weights()
+        winners = rules.vote(choices, weights).winners
+        majority_winners = rules.vote(choices, [1.0] * len(choices)).winners
+        decision = Decision(
+            trial=team_trial.trial.id,
+            choice=draw(winners, team_trial.trial.id),
+            confidence=self._weigher.confidence.probability(choices, weights, team_trial.n_options),
+            tie=len(winners) > 1,
+            majority=json.dumps(majority_winners),
+            reason=reason,
+            time=stamp,
+        )
+        for vote in team_trial.weighed:
+            vote.counted = True
+        self._journal.save(decision, *team_trial.weighed)
+        self._close(team_trial, decision)
+        return team_trial
+
+    def _close(self, team_trial: TeamTrial, decision: Decision) -> None:
+        team_trial.decision = decision
+        del self.undecided[decision.trial]
+        self.decided.append(team_trial)
+        self._note_truth(team_trial)
+
+    def scores(self) -> list[Score]:
+        """One per trial with a known truth, leaving out those on which nobody voted."""
+        scores = []
+        for team_trial in self.with_truth.values():
+            decision = team_trial.decision
+            assert decision is not None
+            truth = team_trial.trial.truth
+            if leaders := json.loads(decision.majority):
+                majority = 1 / len(leaders) if truth in leaders else 0.0
+                scores.append(Score(float(decision.choice == truth), majority))
+        return scores
+
+
+def _without_eeg(team_trial: TeamTrial, why: str) -> list[ReadyVote]:
+    """The trial's unweighed votes, which are to wait for their EEG no longer."""
+    return [ReadyVote(team_trial, vote, no_eeg=why) for vote in team_trial.unweighed]

@@ -1,0 +1,99 @@
+"""From votes to weights: by a saved model, or by what the sitting has shown."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from covote.arrays import FloatArray, IntArray
+from covote.live.deciding.learning import TRIALS_FOR_WEIGHTS, Learned
+from covote.live.deciding.team_trial import TeamTrial
+from covote.live.deciding.vote_table import vote_table
+from covote.live.journal import Vote
+from covote.live.settings import Setup
+from covote.study.model import Model
+from covote.teams import rules
+from covote.teams.science.confidence import TeamConfidence
+
+# Coefficients of `TeamConfidence`: the log odds of chance, plus the leading option's lead,
+# discounted as if members' errors correlated by a quarter.
+_FIRST_GUESS = (0.0, -1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0)
+
+
+class ReadyVote(NamedTuple):
+    """A vote that waits for nothing more."""
+
+    team_trial: TeamTrial
+    vote: Vote
+    outputs: FloatArray | None = None  # the decoder's, (n_outputs,)
+    no_eeg: str | None = None  # why there are none, if some were expected
+
+
+class Weigher:
+    def __init__(self, setup: Setup, model: Model | None) -> None:
+        self._setup = setup
+        self._model = model
+        self._rule = rules.RULES[setup.decision.rule]
+        self.learned = Learned()
+        # Of all the weights so far:
+        self._lowest = np.inf
+        self._sum = 0.0
+        self._count = 0
+
+    @property
+    def source(self) -> str:
+        """Where the weights come from, for the dashboard."""
+        rule_name = self._setup.decision.rule
+        if self._model:
+            return f"{rule_name}, by a model of {self._model.decoder.name}"
+        if not self._rule.is_calibrated:
+            return rule_name
+        if self.learned.calibration is None:
+            return f"equal until {TRIALS_FOR_WEIGHTS} trials' truth is known"
+        return f"{rule_name}, learned from this sitting"
+
+    @property
+    def confidence(self) -> TeamConfidence:
+        """What turns these weights into the probability that the team is right."""
+        if self.learned.confidence:
+            return self.learned.confidence
+        if self._rule.in_log_odds or self._count == 0:
+            return TeamConfidence(_FIRST_GUESS, scale=1.0)
+        return TeamConfidence(_FIRST_GUESS, scale=self._sum / self._count)
+
+    def weigh(self, ready: Sequence[ReadyVote]) -> None:
+        """Set each vote's `p_correct`, `weight` and `no_eeg`."""
+        votes = [(each.team_trial.trial, each.vote) for each in ready]
+        table = vote_table(votes, self._setup.members)
+        n_options = np.array([each.team_trial.n_options for each in ready])
+        cues = self._cues(table, [each.outputs for each in ready], n_options)
+        assert cues.p_correct is not None
+        # Or the rule would guess the scale from these few ratings, anew for each batch.
+        table.attrs["confidence_range"] = (0, np.inf)
+        weights = self._rule.weigh(table, replace(cues, n_options=n_options))
+        self.remember(weights[np.isfinite(weights)].tolist())
+        # A vote that lacks its rule's cue, such as a rating, gets the lowest weight so far.
+        stand_in = self._lowest if self._count else 1.0
+        for each, p_correct, weight in zip(ready, cues.p_correct, weights, strict=True):
+            each.vote.p_correct = float(p_correct)
+            each.vote.weight = float(weight) if np.isfinite(weight) else stand_in
+            each.vote.no_eeg = each.no_eeg if self._model else None
+
+    def remember(self, weights: list[float]) -> None:
+        """Count these towards the lowest and the mean weight of the sitting."""
+        self._lowest = min([self._lowest, *weights])
+        self._sum += sum(weights)
+        self._count += len(weights)
+
+    def _cues(
+        self, table: pd.DataFrame, outputs: Sequence[FloatArray | None], n_options: IntArray
+    ) -> rules.Cues:
+        if self._model:
+            missing = self._model.no_outputs(1)[0]
+            stacked = np.array([missing if row is None else row for row in outputs])
+            return self._model.cues(table, stacked, self._setup.same_people)
+        if calibration := self.learned.calibration:
+            return rules.Cues(calibration.predict(table), commonness=calibration.commonness(table))
+        return rules.Cues((1 + 1 / n_options) / 2)  # halfway from chance to certainty

@@ -1,0 +1,1 @@
+"""What members send, as LSL markers or from their pages, and what is done about it."""

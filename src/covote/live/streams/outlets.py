@@ -1,0 +1,24 @@
+"""The streams that the hub sends: the team's decisions, and each seat's markers."""
+
+from covote.live.messages import Message
+from covote.live.settings import Setup
+from covote.live.streams import lsl
+
+
+class Outlets:
+    def __init__(self, setup: Setup) -> None:
+        self._decisions = lsl.marker_outlet(f"{setup.name}-decisions")
+        self._markers = {
+            seat: lsl.marker_outlet(f"{setup.name}-{seat}-markers") for seat in setup.seats
+        }
+
+    def announce(self, message: Message) -> None:
+        lsl.send(self._decisions, message)
+
+    def send_marker(self, seat: str, marker: Message, stamp: float) -> None:
+        lsl.send(self._markers[seat], marker, stamp)
+
+    def close(self) -> None:
+        """pylsl closes an outlet when the last reference to it goes."""
+        self._markers.clear()
+        del self._decisions

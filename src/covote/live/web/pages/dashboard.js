@@ -1,6 +1,7 @@
 // The operator's page. It draws each overview that the hub sends, and keeps nothing of its own.
 
-import { byId, connect, element } from "./socket.js";
+import { byId, element } from "./dom.js";
+import { connect } from "./socket.js";
 import { TASKS } from "./wording.js";
 
 const STATES = {
@@ -17,9 +18,12 @@ const REASONS = {
   deadline: "at the deadline",
   stopped: "when stopped",
 };
+// The plot of accuracy, in the units of its viewBox in dashboard.html.
+const PLOT = { left: 40, width: 560, bottom: 106, height: 100 };
 
 const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)}%`);
 const small = (text) => element("small", "", text ?? "");
+// `level` is "good", "poor" or "bad", which the style sheet gives a sign and a colour.
 const light = ({ level, text }) => element("span", level, text);
 
 // Unchanged content is left alone, so that text can be selected and lists scrolled.
@@ -56,7 +60,9 @@ const send = connect({
 
 byId("start").onclick = () => send({ event: "start" });
 byId("pause").onclick = () => send({ event: "pause" });
-byId("stop").onclick = () => confirm("End the sitting for everyone?") && send({ event: "stop" });
+byId("stop").onclick = () => {
+  if (confirm("End the sitting for everyone?")) send({ event: "stop" });
+};
 
 function showControls({ state, simulated, decided, planned, undecided, awaited, deserted, journal }) {
   const running = state === "running";
@@ -65,26 +71,28 @@ function showControls({ state, simulated, decided, planned, undecided, awaited, 
   put("state", STATES[state]);
   byId("state").dataset.state = state;
   byId("simulated").hidden = !simulated;
-  put("progress", `Trials decided: ${decided}${planned ? ` of ${planned}` : `. Open: ${undecided}`}`);
-  put("start", held ? "Go on without them" : state === "paused" ? "Resume" : "Start");
+  if (planned) put("progress", `Trials decided: ${decided} of ${planned}`);
+  else put("progress", `Trials decided: ${decided}. Open: ${undecided}`);
+  if (held) put("start", "Go on without them");
+  else put("start", state === "paused" ? "Resume" : "Start");
   byId("start").disabled = over || (running && !held);
   byId("pause").disabled = !running;
   byId("stop").disabled = over;
   put("journal", `Journal: ${journal}`);
   if (over) notify("The sitting is over. For a report, run covote teams on the journal named below.");
   else if (held) notify(`Waiting for these members to be ready: ${awaited.join(", ")}.`);
-  else notify(running && deserted ? "Waiting for a member to be ready." : "");
+  else if (running && deserted) notify("Waiting for a member to be ready.");
+  else notify("");
 }
 
 function showDecision({ decision, fitted }, label) {
   if (!decision) return;
   const { trial, choice, truth, confidence, reason, tie } = decision;
-  const right = choice === truth;
-  const verdict = { level: right ? "good" : "bad", text: right ? "Right. " : "Wrong. " };
+  const verdict = choice === truth ? { level: "good", text: "Right. " } : { level: "bad", text: "Wrong. " };
   const how = `Trial ${trial}, ${REASONS[reason]}${tie ? "; a tie, drawn by lot" : ""}.`;
   put("choice", label(choice) ?? "Nobody voted");
   put("verdict", truth === null || choice === null ? "" : light(verdict), how);
-  Object.assign(byId("sureness"), { value: confidence, hidden: false });
+  Object.assign(byId("confidence-meter"), { value: confidence, hidden: false });
   const basis = fitted ? "fitted to this team" : "a first guess, not yet fitted to this team";
   put("confidence", `Confidence ${percent(confidence)}: ${basis}.`);
 }
@@ -93,22 +101,30 @@ function showAccuracy(accuracy) {
   put("scored", `Trials scored: ${accuracy.trials}`);
   for (const who of ["team", "majority"]) {
     const shares = accuracy[who];
-    const point = (share, at) => `${40 + (560 * at) / (shares.length - 1 || 1)},${106 - 100 * share}`;
+    const steps = Math.max(shares.length - 1, 1);
+    const point = (share, at) => {
+      const x = PLOT.left + (PLOT.width * at) / steps;
+      const y = PLOT.bottom - PLOT.height * share;
+      return `${x},${y}`;
+    };
     put(`${who}-score`, percent(shares.at(-1)));
     byId(`${who}-line`).setAttribute("points", shares.map(point).join(" "));
   }
 }
 
+// The contents of the columns Vote, RT, Rating, Chance right and Weight.
 function voteCells(vote, heaviest, label) {
   if (!vote) return [["–"], [], [], [], []];
   if (vote.choice === null) return [["Missed"], [], [], [], []];
-  const bar = Object.assign(element("meter", ""), { value: vote.weight / heaviest || 0 });
+  const bar = element("meter", "");
+  bar.value = heaviest ? vote.weight / heaviest : 0;
   const dropped = vote.dropped_frames ? `frames dropped: ${vote.dropped_frames}` : "";
+  const noEeg = vote.no_eeg ? `without EEG: ${vote.no_eeg}` : "";
   return [
     [label(vote.choice), small(vote.late ? "after the decision" : "")],
     [vote.rt === null ? "–" : `${vote.rt.toFixed(2)} s`, small(dropped)],
     [vote.confidence ?? "–"],
-    [percent(vote.p_correct), small(vote.no_eeg && `without EEG: ${vote.no_eeg}`)],
+    [percent(vote.p_correct), small(noEeg)],
     vote.weight === null ? ["Waiting for EEG"] : [bar, vote.weight.toFixed(2)],
   ];
 }
@@ -132,8 +148,11 @@ function showMembers({ members, trial, weights, streams }, label) {
 
 function showSeats(links) {
   const seats = Object.entries(links).map(([id, link]) => {
-    const field = Object.assign(element("input", ""), { value: link, readOnly: true });
-    Object.assign(field, { ariaLabel: `The link for ${id}`, onfocus: () => field.select() });
+    const field = element("input", "");
+    field.value = link;
+    field.readOnly = true;
+    field.ariaLabel = `The link for ${id}`;
+    field.onfocus = () => field.select();
     const open = Object.assign(element("a", "", "Open"), { href: link, target: "_blank" });
     return element("li", "", element("b", "", id), field, open);
   });
@@ -145,8 +164,9 @@ function showSeats(links) {
 function showFaults(faults) {
   const item = ({ member, text, times, time }) => {
     const when = element("span", "soft", `${new Date(1000 * time).toLocaleTimeString()} `);
-    const who = element("b", "", member && `${member}: `);
+    const who = element("b", "", member ? `${member}: ` : "");
     return element("li", "", when, who, text, times > 1 ? ` (${times} times)` : "");
   };
-  put("faults", ...(faults.length ? faults.map(item) : [element("li", "soft", "None so far.")]));
+  if (faults.length) put("faults", ...faults.map(item));
+  else put("faults", element("li", "soft", "None so far."));
 }

@@ -1,21 +1,21 @@
 // A member's page: instructions, trials, breaks and the end.
 
-import { ask, heading, line, offer, scale, show, sides } from "./panel.js";
+import { byId, element } from "./dom.js";
+import { ask, heading, line, offer, scale, show, sides } from "./prompt.js";
 import { Seat } from "./seat.js";
-import { byId, element } from "./socket.js";
 import { present } from "./stage.js";
 import { CONFIDENCE, TASKS, TRUST } from "./wording.js";
 
-const ADVICE_SECONDS = 2;
+const ADVICE_SECONDS = 2; // as in tasks/plan.py
 const READY = [{ value: true, label: "I am ready", cap: "Space", codes: ["Space", "Enter"] }];
 
 let status = null; // the hub's latest word on the sitting
-let readyFor = null; // a block
-let ratedBlock = null;
+let readyFor = null; // the block for which the member has said that they are ready
+let ratedBlock = null; // the last one after which they rated their trust
 let instructed = false;
 let underWay = false; // a trial of this block has been played
 let current = null; // the trial being played
-let busy = 0;
+let queued = 0; // trials and results that are being shown, or wait to be
 let queue = Promise.resolve();
 
 const sleep = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
@@ -24,15 +24,21 @@ const choices = () => sides(status.options, TASKS[status.task].labels);
 
 // Trials and results are shown one after another, and nothing interrupts them.
 function enqueue(work) {
-  busy++;
-  queue = queue.then(work).catch(reportError).then(() => --busy || rest());
+  queued++;
+  queue = queue
+    .then(work)
+    .catch(reportError)
+    .then(() => {
+      queued--;
+      if (!queued) showStatus();
+    });
 }
 
 const handlers = {
   status(message) {
     status = message;
     byId("who").textContent = `Seat: ${status.member}`;
-    if (!busy) rest();
+    if (!queued) showStatus();
   },
   trial: (trial) => enqueue(() => play(trial)),
   result: (result) => enqueue(() => showResult(result)),
@@ -62,25 +68,26 @@ document.addEventListener("visibilitychange", () => {
   if (!document.hidden || readyFor === null || isOver()) return;
   readyFor = null;
   seat.send({ event: "away" });
-  if (!busy) rest();
+  if (!queued) showStatus();
 });
 
 function isOver() {
   return status?.state === "stopped" || status?.block > status?.blocks;
 }
 
-function rest() {
+// What the page shows outside trials and results.
+function showStatus() {
   if (!status) return;
   if (status.trust && status.trust !== ratedBlock) askTrust();
   else if (isOver()) show("end", heading("Thank you"), line("That was all. You may close this page."));
   else if (readyFor !== status.block) askReady();
   else if (status.state === "paused") show("paused", heading("Paused"), line("Please wait."));
-  else if (underWay) between();
+  else if (underWay) showKeys();
   else show("waiting", line("You are ready. The next trial begins when the team is.", "soft"));
 }
 
 // The keys stay in view between trials, so that only the stimulus changes on the screen.
-function between(screen = "between") {
+function showKeys(screen = "between") {
   show(screen);
   offer(choices());
 }
@@ -90,16 +97,20 @@ async function askReady() {
   const task = TASKS[status.task];
   const next = block ? `block ${block} of ${blocks}` : "practice, which does not count";
   const keys = choices().map(({ cap, label }) => element("span", "", element("kbd", "", cap), label));
-  const steps = element("ol", "", ...task.steps.map((step) => element("li", "", step)));
-  const body = instructed
-    ? [heading("Take a short break"), line("Blink, stretch, and go on when you like.")]
-    : [heading(task.title), steps];
-  const screen = instructed ? "break" : "instructions";
-  show(screen, ...body, element("div", "keys", ...keys), line(`Next: ${next}.`, "soft"));
+  const ending = [element("div", "keys", ...keys), line(`Next: ${next}.`, "soft")];
+  if (instructed) {
+    const hint = line("Blink, stretch, and go on when you like.");
+    show("break", heading("Take a short break"), hint, ...ending);
+  } else {
+    const steps = element("ol", "", ...task.steps.map((step) => element("li", "", step)));
+    show("instructions", heading(task.title), steps, ...ending);
+  }
   if (!(await ask(READY))) return;
-  [instructed, underWay, readyFor] = [true, false, block];
+  instructed = true;
+  underWay = false;
+  readyFor = block;
   seat.send({ event: "ready", block });
-  rest();
+  showStatus();
 }
 
 async function askTrust() {
@@ -109,16 +120,17 @@ async function askTrust() {
   if (!answer) return;
   ratedBlock = block;
   seat.deliver({ event: "trust", block, rating: answer.value });
-  rest();
+  showStatus();
 }
 
 async function play(trial) {
-  [current, underWay] = [trial, true];
+  current = trial;
+  underWay = true;
   try {
     const vote = await respond(trial);
     if (status.advised && vote.choice !== null) await rate(trial, vote);
     seat.deliver(vote);
-    await urge(trial, vote);
+    await warnIfSlow(trial, vote);
     if (status.advised) await reconsider(trial, vote);
   } finally {
     current = null;
@@ -126,10 +138,13 @@ async function play(trial) {
   }
 }
 
+// Shows the stimulus, and gives the vote. The member may answer while it is still on the screen.
 async function respond({ trial, screens, limit }) {
-  between("trial");
-  let presenting;
-  const onset = await new Promise((resolve) => (presenting = present(screens, resolve)));
+  showKeys("trial");
+  let droppedFrames; // a promise, which is kept once the last screen is over
+  const onset = await new Promise((resolve) => {
+    droppedFrames = present(screens, resolve);
+  });
   seat.mark("stimulus", trial, onset);
   document.body.dataset.screen = "respond";
   const answer = await ask(choices(), limit, onset);
@@ -137,13 +152,13 @@ async function respond({ trial, screens, limit }) {
     event: "vote",
     trial,
     choice: answer?.value ?? null,
-    rt: answer && (answer.time - onset) / 1000,
+    rt: answer ? (answer.time - onset) / 1000 : null,
     onset: seat.lslTime(onset),
     clock_error: seat.clock?.error,
   };
   seat.draft(vote);
   if (answer) seat.mark("response", trial, answer.time);
-  return { ...vote, dropped_frames: await presenting };
+  return { ...vote, dropped_frames: await droppedFrames };
 }
 
 async function rate({ trial, limit }, vote) {
@@ -153,16 +168,18 @@ async function rate({ trial, limit }, vote) {
   vote.confidence = answer?.value;
 }
 
-async function urge({ hurry }, { choice, rt }) {
+// After a miss, or a response slower than `hurry` seconds.
+async function warnIfSlow({ hurry }, { choice, rt }) {
   const slow = hurry && rt > hurry;
-  between();
+  showKeys();
   if (choice !== null && !slow) return;
   if (slow) await sleep(0.6); // keeps the words out of the EEG that follows the response
   show("slow", heading(slow ? "Faster, please" : "Too slow"));
   await sleep(0.5);
-  between();
+  showKeys();
 }
 
+// Shows the agent's advice beside the member's vote, and asks for the second decision.
 async function reconsider(trial, vote) {
   await sleep(Math.max(trial.pause, 0.3));
   // Advice comes only once the vote is in the journal, which may take a moment more.
@@ -189,7 +206,8 @@ async function reconsider(trial, vote) {
 }
 
 async function showResult({ trial, truth, own, team, seconds }) {
-  const verdict = own === null ? "No answer" : own === truth ? "Right" : "Wrong";
+  let verdict = "No answer";
+  if (own !== null) verdict = own === truth ? "Right" : "Wrong";
   const ofTeam = team === null ? "" : ` The team chose: ${label(team)}.`;
   show("result", heading(verdict), line(`The answer was: ${label(truth)}.${ofTeam}`));
   seat.mark("feedback", trial, performance.now());

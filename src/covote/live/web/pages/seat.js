@@ -9,6 +9,7 @@ export class Seat {
   // Unacknowledged messages outlive a reload. A draft is a choice that still awaits its rating.
   #saved = JSON.parse(sessionStorage.getItem(STORE)) ?? { next: 1, outbox: [], draft: null };
   #pings = [];
+  clock = undefined; // { offset, error } in seconds, once the hub has answered a ping
 
   constructor(on) {
     this.send = connect({
@@ -21,7 +22,7 @@ export class Seat {
       close: on.close,
       message: (message) => {
         if (message.event === "pong") this.#pong(message);
-        else if ("id" in message) this.#settle(message.id);
+        else if ("id" in message) this.#forget(message.id);
         else on.message(message);
       },
     });
@@ -42,7 +43,8 @@ export class Seat {
     this.#store();
   }
 
-  #settle(id) {
+  // The hub has stored or refused it, so it is not sent again.
+  #forget(id) {
     this.#saved.outbox = this.#saved.outbox.filter((message) => message.id !== id);
     this.#store();
   }
@@ -57,8 +59,9 @@ export class Seat {
 
   // The quickest recent round trip bounds the clock's error best (Cristian, 1989).
   #pong({ sent, time }) {
-    const error = (performance.now() - sent) / 2000;
-    this.#pings = [...this.#pings, { error, offset: time - sent / 1000 - error }].slice(-PINGS_KEPT);
+    const error = (performance.now() - sent) / 2000; // half the trip, in seconds
+    const offset = time - sent / 1000 - error;
+    this.#pings = [...this.#pings, { error, offset }].slice(-PINGS_KEPT);
     this.clock = this.#pings.reduce((best, ping) => (ping.error < best.error ? ping : best));
   }
 

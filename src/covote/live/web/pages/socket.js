@@ -1,6 +1,7 @@
-// The connection to the hub, which comes back by itself, and small helpers for both pages.
+// The connection to the hub, which comes back by itself.
 
-const FINAL = {
+// The codes of sockets.py after which it does not try again, and what the page then says.
+const FINAL_REASONS = {
   4001: "This link is not valid. Ask the experimenter for yours.",
   4002: "This seat is now open in another window.",
 };
@@ -17,8 +18,9 @@ export function connect(on) {
     };
     socket.onmessage = ({ data }) => on.message(JSON.parse(data));
     socket.onclose = ({ code }) => {
-      on.close(FINAL[code]);
-      if (!FINAL[code]) setTimeout(open, 500);
+      const reason = FINAL_REASONS[code];
+      on.close(reason);
+      if (!reason) setTimeout(open, 500);
     };
   }
   open();
@@ -26,14 +28,4 @@ export function connect(on) {
   return (message) => {
     if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify(message));
   };
-}
-
-export const byId = (id) => document.getElementById(id);
-
-// Strings become text nodes, so a name can never be taken for markup.
-export function element(tag, className, ...children) {
-  const made = document.createElement(tag);
-  made.className = className;
-  made.append(...children);
-  return made;
 }

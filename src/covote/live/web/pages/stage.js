@@ -3,12 +3,13 @@
 const canvas = document.getElementById("stage");
 const pen = canvas.getContext("2d", { alpha: false });
 const DEGREE = 0.055; // of visual angle, for a stage 19 cm wide seen from 60 cm
-const intervals = [];
+const intervals = []; // between the latest frames, in ms
 
 const nextFrame = () => new Promise(requestAnimationFrame);
 
 (async function measureFrames() {
-  for (let last = await nextFrame(); ; ) {
+  let last = await nextFrame();
+  while (true) {
     const now = await nextFrame();
     intervals.push(now - last);
     if (intervals.length > 120) intervals.shift();
@@ -16,7 +17,12 @@ const nextFrame = () => new Promise(requestAnimationFrame);
   }
 })();
 
-const framePeriod = () => [...intervals].sort((a, b) => a - b)[intervals.length >> 1] ?? 1000 / 60;
+// The median, in ms, which dropped frames do not move.
+function framePeriod() {
+  if (!intervals.length) return 1000 / 60;
+  const sorted = [...intervals].sort((a, b) => a - b);
+  return sorted[Math.floor(sorted.length / 2)];
+}
 
 function trace(points) {
   pen.beginPath();
@@ -26,12 +32,15 @@ function trace(points) {
 function write(text, x, size, family) {
   pen.save();
   pen.scale(0.001, 0.001); // browsers refuse fonts of less than a pixel
-  Object.assign(pen, { font: `600 ${size * 1000}px ${family}`, fillStyle: "#fff" });
-  Object.assign(pen, { textAlign: "center", textBaseline: "middle" });
+  pen.font = `600 ${size * 1000}px ${family}`;
+  pen.fillStyle = "#fff";
+  pen.textAlign = "center";
+  pen.textBaseline = "middle";
   pen.fillText(text, x * 1000, 0);
   pen.restore();
 }
 
+// By the `draw` of a screen, as tasks/stimuli.py makes them.
 const painters = {
   blank() {},
   cross() {
@@ -43,7 +52,8 @@ const painters = {
     sides.forEach((n, place) => {
       const corner = (_, k) => {
         const angle = (2 * Math.PI * (k + 0.5)) / n;
-        const [x, y] = [Math.sin(angle), Math.cos(angle)].map((part) => part * 0.75 * DEGREE);
+        const x = Math.sin(angle) * 0.75 * DEGREE;
+        const y = Math.cos(angle) * 0.75 * DEGREE;
         return [x + (place - 1) * 1.8 * DEGREE, y];
       };
       trace(Array.from({ length: n }, corner));
@@ -73,7 +83,8 @@ const painters = {
       pen.fill();
     }
     trace(border);
-    Object.assign(pen, { strokeStyle: "#000", lineWidth: 0.004 });
+    pen.strokeStyle = "#000";
+    pen.lineWidth = 0.004;
     pen.stroke();
     pen.restore();
     write("1", -0.48, 0.04, "system-ui, sans-serif");
@@ -102,12 +113,14 @@ export async function present(screens, onStimulus) {
   canvas.width = Math.round(width * devicePixelRatio);
   canvas.height = Math.round(height * devicePixelRatio);
   const period = framePeriod();
-  let [now, dropped] = [await nextFrame(), 0];
+  let now = await nextFrame();
+  let dropped = 0;
   for (const screen of screens) {
     paint(screen);
     // What is drawn during one frame reaches the screen with the next.
     if (screen === screens.at(-1)) onStimulus(now + period);
-    const end = now + (Math.max(Math.round(screen.ms / period), 1) - 0.5) * period;
+    const frames = Math.max(Math.round(screen.ms / period), 1);
+    const end = now + (frames - 0.5) * period; // half a frame early, to allow for jitter
     while (now < end) {
       const before = now;
       now = await nextFrame();

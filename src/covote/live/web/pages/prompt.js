@@ -1,28 +1,29 @@
 // The words and buttons around the stage, and answers by key, mouse or touch.
 
-import { byId, element } from "./socket.js";
+import { byId, element } from "./dom.js";
 
-let withdraw = () => {};
+const SIDES = [
+  { cap: "F", codes: ["KeyF", "ArrowLeft", "Mouse0"] },
+  { cap: "J", codes: ["KeyJ", "ArrowRight", "Mouse2"] },
+];
+
+let withdrawQuestion = () => {};
 
 // Replaces what is shown, and ends any open question with no answer.
 export function show(screen, ...content) {
-  withdraw();
+  withdrawQuestion();
   document.body.dataset.screen = screen;
-  byId("panel").replaceChildren(...content);
+  byId("prompt").replaceChildren(...content);
   byId("answers").replaceChildren();
 }
 
 export const heading = (text) => element("h1", "", text);
 export const line = (text, className = "") => element("p", className, text);
 
-// An answer is { value, label, cap, codes }. Codes name keys by position, whatever the layout.
+// An answer is { value, label, cap, codes }. The cap is what its key shows. Codes name keys by
+// position, whatever the keyboard's layout.
 export const sides = (options, labels) =>
-  options.map((value, at) => ({
-    value,
-    label: labels[value],
-    cap: ["F", "J"][at],
-    codes: [["KeyF", "ArrowLeft", "Mouse0"], ["KeyJ", "ArrowRight", "Mouse2"]][at],
-  }));
+  options.map((value, at) => ({ value, label: labels[value], ...SIDES[at] }));
 
 export const scale = (labels) =>
   labels.map((label, at) => ({
@@ -32,6 +33,7 @@ export const scale = (labels) =>
     codes: [`Digit${at + 1}`, `Numpad${at + 1}`],
   }));
 
+// Shows a button per answer, and gives the buttons.
 export function offer(answers) {
   const buttons = answers.map(({ cap, label }) => element("button", "", element("kbd", "", cap), label));
   byId("answers").replaceChildren(...buttons);
@@ -50,23 +52,32 @@ export function ask(answers, seconds = null, since = performance.now()) {
       clearTimeout(timer);
       resolve(answer);
     };
-    const timer = seconds && setTimeout(finish, since + 1000 * seconds - performance.now(), null);
-    const hear = (event, code, pressed) => {
-      const at = pressed >= 0 ? pressed : answers.findIndex(({ codes }) => codes.includes(code));
+    let timer;
+    if (seconds) timer = setTimeout(finish, since + 1000 * seconds - performance.now(), null);
+
+    // Each of these gives the index of an answer, or -1.
+    const byCode = (code) => answers.findIndex(({ codes }) => codes.includes(code));
+    const byButton = (event) => buttons.indexOf(event.target.closest?.("button"));
+    const byKey = (event) => {
+      const pressesButton = /Enter|Space/.test(event.code) && byButton(event) >= 0;
+      return pressesButton ? byButton(event) : byCode(event.code);
+    };
+    const byPointer = (event) => {
+      if (event.button === 0 && byButton(event) >= 0) return byButton(event);
+      return event.pointerType === "mouse" ? byCode(`Mouse${event.button}`) : -1;
+    };
+
+    const take = (event, at) => {
       if (at < 0 || event.repeat || event.timeStamp <= since) return;
       event.preventDefault();
       finish({ value: answers[at].value, time: event.timeStamp });
     };
-    const under = (event) => buttons.indexOf(event.target.closest?.("button"));
-    const onKey = (event) => hear(event, event.code, /Enter|Space/.test(event.code) ? under(event) : -1);
-    const onPointer = (event) => {
-      const code = event.pointerType === "mouse" ? `Mouse${event.button}` : "";
-      hear(event, code, event.button ? -1 : under(event));
-    };
-    addEventListener("keydown", onKey, { signal: listening.signal });
-    addEventListener("pointerdown", onPointer, { signal: listening.signal });
-    withdraw = () => finish(null);
+    const { signal } = listening;
+    addEventListener("keydown", (event) => take(event, byKey(event)), { signal });
+    addEventListener("pointerdown", (event) => take(event, byPointer(event)), { signal });
+    withdrawQuestion = () => finish(null);
   });
 }
 
+// The right mouse button is an answer.
 addEventListener("contextmenu", (event) => event.preventDefault());

@@ -1,0 +1,85 @@
+"""Weights without a model, and how they are learned. test_replay.py covers those with one."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from covote.errors import InputError
+from covote.live.deciding.decoding import load_live_model
+from covote.live.deciding.learning import Learned, Learner
+from covote.live.deciding.team_trial import TeamTrial
+from covote.live.deciding.weighing import ReadyVote, Weigher
+from covote.live.journal import Trial, Vote
+from covote.teams.calibration.probability import Calibration
+
+
+def weight(weigher, member="a", options=("left", "right"), **cues):
+    vote = Vote("1", member, "left", **cues)
+    weigher.weigh([ReadyVote(TeamTrial(Trial("1"), list(options), set(), 0.0), vote)])
+    return vote.weight
+
+
+def past_trials(n):
+    """Member a is always right, and b every other time."""
+    trials = []
+    for number in range(n):
+        truth, wrong = ("left", "right") if number % 4 < 2 else ("right", "left")
+        trial = Trial(str(number), truth=truth)
+        choices = {"a": truth, "b": wrong if number % 2 else truth}
+        votes = {who: Vote(trial.id, who, choice, weight=1.0) for who, choice in choices.items()}
+        trials.append(TeamTrial(trial, ["left", "right"], set("ab"), 0.0, votes))
+    return trials
+
+
+@pytest.fixture
+def learner(plain_setup, faults):
+    with closing(Learner(plain_setup("ab"), faults)) as learner:
+        yield learner
+
+
+def test_at_first_a_vote_is_halfway_from_chance_to_certainty(plain_setup):
+    weigher = Weigher(plain_setup("ab"), None)
+    assert weight(weigher) == pytest.approx(np.log(0.75 / 0.25))
+    assert weight(weigher, options="wxyz") == pytest.approx(np.log(3 * 0.625 / 0.375))
+    assert weigher.source == "equal until 10 trials' truth is known"
+
+
+def test_a_vote_without_its_rules_cue_gets_the_lowest_weight_so_far(plain_setup):
+    weigher = Weigher(plain_setup("ab", decision={"rule": "reported"}), None)
+    ratings = [None, 4, 2, None]
+    assert [weight(weigher, confidence=rating) for rating in ratings] == [1, 4, 2, 2]
+    assert weigher.confidence.scale == 3
+
+
+def test_a_rule_of_eeg_needs_a_model(plain_setup):
+    with pytest.raises(InputError, match="rule decoded needs a model"):
+        load_live_model(plain_setup("ab", decision={"rule": "decoded"}))
+
+
+def test_nothing_is_learned_from_nine_trials(learner):
+    learner.update(past_trials(9))
+    learner.close()  # waits for any fit
+    assert learner.update(past_trials(9)) == Learned()
+
+
+def test_the_better_member_comes_to_weigh_more(learner, plain_setup, until):
+    trials = past_trials(40)
+    until(lambda: learner.update(trials).calibration)
+    weigher = Weigher(plain_setup("ab"), None)
+    weigher.learned = learner.update(trials)
+    assert weight(weigher, "a") > weight(weigher, "b")
+    assert weigher.source == "calibrated, learned from this sitting"
+    assert weigher.learned.confidence is None
+
+
+def test_a_failed_fit_is_one_fault(learner, monkeypatch, faults, until):
+    def fail(table):
+        raise ValueError("singular")
+
+    monkeypatch.setattr(Calibration, "fit", fail)
+    trials = past_trials(10)
+    until(faults.newest_first, lambda: learner.update(trials))
+    assert learner.update(trials) == Learned()
+    (fault,) = faults.newest_first()
+    assert (fault.text, fault.times) == ("Learning from past trials failed: singular", 1)

@@ -1,0 +1,71 @@
+import json
+
+import pytest
+
+from covote.live.deciding.intake import Intake
+from covote.live.members.markers import MarkerHandler
+
+
+@pytest.fixture
+def sender(team_of, audience, faults):
+    """Gives a function that sends a marker, by default from member a on trial 7."""
+
+    def sender(opens_trials=True, **values):
+        team = team_of("ab", **values)
+        intake = Intake(team, faults, request_epochs={}, decode=None)
+        handler = MarkerHandler(team, intake.cast, audience, faults, opens_trials)
+
+        def send(event, member="a", stamp=0.0, **content):
+            handler.receive(member, json.dumps({"event": event, "trial": 7, **content}), stamp)
+
+        return send
+
+    return sender
+
+
+def test_a_vote_takes_its_times_from_its_own_members_markers(sender, rows):
+    send = sender()
+    send("stimulus", member="b", stamp=19.0)
+    send("stimulus", stamp=20.0)
+    send("response", stamp=20.5)
+    send("response", stamp=20.9)
+    send("vote", choice="LEFT")
+    assert rows("SELECT choice, onset, response, rt FROM votes") == [("left", 20.0, 20.5, 0.5)]
+
+
+def test_a_vote_is_on_disk_before_its_ack(sender, audience, rows):
+    seen = []
+    audience.dashboards.append(lambda ack: seen.append((ack, rows("SELECT member FROM votes"))))
+    sender()("vote", choice="left")
+    assert seen == [({"event": "ack", "trial": "7", "member": "a"}, [("a",)])]
+
+
+def test_the_first_marker_describes_the_trial(sender, rows, fault_texts):
+    send = sender(options={"faces": ["old", "new"]})
+    send("stimulus", task="words")
+    send("stimulus", task="faces", item="f12", practice=True)
+    send("stimulus", member="b", task="faces", item="other")
+    assert rows("SELECT id, task, item, practice FROM trials") == [("7", "faces", "f12", 1)]
+    (refusal,) = fault_texts()
+    assert 'Its "task" must be one of faces' in refusal
+
+
+def test_in_a_browser_task_markers_open_no_trial(sender, rows, fault_texts, announced):
+    sender(opens_trials=False)("vote", choice="left")
+    assert rows("SELECT * FROM trials") == announced == []
+    assert "Trial 7 has not begun" in fault_texts()[0]
+
+
+def test_the_first_truth_stands(sender, rows, fault_texts):
+    send = sender()
+    for truth in ("Left", "left", "right"):
+        send("truth", truth=truth)
+    assert rows("SELECT truth FROM trials") == [("left",)]
+    (refusal,) = fault_texts()
+    assert "already has another truth" in refusal
+
+
+def test_a_senseless_rt_is_left_out_and_the_choice_counts(sender, rows, fault_texts):
+    sender()("vote", choice="left", rt=-1, confidence=3)
+    assert rows("SELECT choice, rt, confidence FROM votes") == [("left", None, 3)]
+    assert fault_texts() == ['a: A vote had a senseless "rt", and counts without it.']

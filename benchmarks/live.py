@@ -15,6 +15,7 @@ import threading
 import time
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -30,14 +31,23 @@ from covote.simulate.writing import write_study
 from covote.study.model import load_model
 from covote.study.training import train
 
-MEMBERS, CHANNELS, RATE = 16, 64, 2048
+MEMBERS = 16
+CHANNELS = 64
+RATE = 2048
 CHUNK = 32  # samples per push
 TRIAL = 3.0  # seconds
 IN_STEP_EVERY = 5  # on these trials all respond in the same instant, which is the worst case
 
 
-def open_inlet(name):
-    inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0], as_numpy=True)
+class Marker(NamedTuple):
+    seconds: float
+    member: int
+    message: dict
+
+
+def open_inlet(name, **options):
+    info = pylsl.resolve_byprop("name", name, timeout=60)[0]
+    inlet = pylsl.StreamInlet(info, **options)
     inlet.open_stream(60)
     return inlet
 
@@ -45,7 +55,8 @@ def open_inlet(name):
 def pull_only(names, ready):
     """Into a ready buffer, which is pylsl's cheapest way, and as often as the hub."""
     lsl.confine()
-    inlets, buffer = [open_inlet(name) for name in names], np.empty((256, CHANNELS), np.float32)
+    inlets = [open_inlet(name, as_numpy=True) for name in names]
+    buffer = np.empty((256, CHANNELS), np.float32)
     ready.set()
     while True:
         for inlet in inlets:
@@ -76,11 +87,13 @@ def hub(folder, name):
     head = f'name = "{name}"\nloopback = true\nmodel = "model.covote"\noptions = ["a", "b"]\n'
     (folder / "live.toml").write_text(head + members, encoding="utf-8")
     command = [sys.executable, "-m", "covote", "live", "--port", "0"]
-    process, overview = psutil.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True), {}
+    process = psutil.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True)
+    overview = {}
 
     def watch(socket):
         for message in map(json.loads, socket):
-            overview.update(message if message["event"] == "overview" else {})
+            if message["event"] == "overview":
+                overview.update(message)
 
     try:
         link = next(line for line in process.stdout if line.startswith("Dashboard")).split()[1]
@@ -93,21 +106,25 @@ def hub(folder, name):
 
 
 def script(n_trials):
-    """Markers as (seconds, member, message), and each trial's stimulus and last response."""
-    random, markers, events = np.random.default_rng(0), [], []
+    """The markers in the order of time, and the seconds of each stimulus and last response."""
+    random = np.random.default_rng(0)
+    markers = []
+    events = []
     for trial in range(n_trials):
         onset = TRIAL * (trial + 1)
         rts = random.lognormal(-0.4, 0.3, MEMBERS).clip(0.3, 1.8)
         if trial % IN_STEP_EVERY == 0:
             rts[:] = rts[0]
         for member, rt in enumerate(rts.tolist()):
-            choice, rating = "ab"[int(random.random() < 0.3)], int(random.integers(1, 5))
+            choice = "b" if random.random() < 0.3 else "a"
+            rating = int(random.integers(1, 5))
             vote = {"event": "vote", "choice": choice, "rt": rt, "confidence": rating}
-            markers.append((onset, member, {"event": "stimulus", "trial": trial}))
-            markers.append((onset + rt, member, vote | {"trial": trial}))
-        markers.append((onset + TRIAL - 0.1, 0, {"event": "truth", "trial": trial, "truth": "a"}))
+            markers.append(Marker(onset, member, {"event": "stimulus", "trial": trial}))
+            markers.append(Marker(onset + rt, member, vote | {"trial": trial}))
+        truth = {"event": "truth", "trial": trial, "truth": "a"}
+        markers.append(Marker(onset + TRIAL - 0.1, 0, truth))
         events.append({"stimulus": onset, "response": onset + rts.max()})
-    return sorted(markers, key=lambda marker: marker[0]), events
+    return sorted(markers, key=lambda marker: marker.seconds), events
 
 
 def last_chunks(model, events):
@@ -115,7 +132,9 @@ def last_chunks(model, events):
 
     The second is a little later, since resampling to the exact onset needs a few more samples.
     """
-    windows, ends, needed = model.recipe.windows, [], {}
+    windows = model.recipe.windows
+    ends = []
+    needed = {}
     probe = EpochStream(model.channels, RATE, model.recipe.chain, windows)
     for trial, moments in enumerate(events):
         ends.append(max(moments[event] + end for event, (_, end) in windows.items()))
@@ -130,13 +149,15 @@ def last_chunks(model, events):
 def stream(amplifiers, voters, markers, seconds, process):
     """In real time. Gives the moment of each push, and the hub's megabytes every second."""
     noise = np.random.default_rng(1).normal(0, 20, (64, CHUNK, CHANNELS)).astype(np.float32)
-    start, pushed, memory = lsl.now(), [], []
+    start = lsl.now()
+    pushed = []
+    memory = []
     for chunk in range(int(seconds * RATE / CHUNK)):
         last = ((chunk + 1) * CHUNK - 1) / RATE
         time.sleep(max(start + last - lsl.now(), 0))
-        while markers and markers[0][0] <= last:
-            moment, member, message = markers.pop(0)
-            lsl.send(voters[member], message, start + moment)
+        while markers and markers[0].seconds <= last:
+            marker = markers.pop(0)
+            lsl.send(voters[marker.member], marker.message, start + marker.seconds)
         pushed.append(lsl.now())
         for member, amplifier in enumerate(amplifiers):
             amplifier.push_chunk(noise[(chunk + 4 * member) % len(noise)], start + last)
@@ -147,8 +168,8 @@ def stream(amplifiers, voters, markers, seconds, process):
 
 def listen_for_decisions(name):
     """Gives a dictionary that fills with the moment at which each trial's decision is heard."""
-    inlet, heard = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0]), {}
-    inlet.open_stream(60)
+    inlet = open_inlet(name)
+    heard = {}
 
     def listen():
         while True:
@@ -160,8 +181,9 @@ def listen_for_decisions(name):
     return heard
 
 
-def cpu_seconds(*processes):
-    return np.array([sum(process.cpu_times()[:2]) for process in processes])
+def cpu_seconds(process):
+    times = process.cpu_times()
+    return times.user + times.system
 
 
 def all_connected(overview):
@@ -169,41 +191,28 @@ def all_connected(overview):
     return members and all(m["samples"] and m["connection"]["level"] == "good" for m in members)
 
 
-def main(folder, seconds):
-    lsl.confine()
+def train_model(folder):
     with notes.collect():
         simulation = Simulation(people=4, trials=100, channels=CHANNELS, rate=256)
         study = write_study(folder / "study", simulation)
         train(study, folder / "model.covote", causal=True, cache=folder / "cache")
-    model, name = load_model(folder / "model.covote"), f"bench-{os.getpid()}"
-    markers, events = script(int(seconds / TRIAL) - 2)
-    names = [f"{name}-{n}-eeg" for n in range(MEMBERS)]
-    amplifiers = [lsl.eeg_outlet(each, model.channels, RATE) for each in names]
-    voters = [lsl.marker_outlet(f"{name}-{n}-votes") for n in range(MEMBERS)]
-    with hub(folder, name) as (process, overview), bare_reader(names) as bare:
-        heard = listen_for_decisions(f"{name}-decisions")
-        while not all_connected(overview):
-            time.sleep(0.1)
-        before = cpu_seconds(process, bare)
-        pushed, memory = stream(amplifiers, voters, markers, seconds, process)
-        ours, theirs = cpu_seconds(process, bare) - before
-        time.sleep(1)
-        received = sum(m["samples"]["received"] - m["samples"]["lost"] for m in overview["members"])
+    return load_model(folder / "model.covote")
+
+
+def count_votes_with_eeg(folder):
     with closing(sqlite3.connect(folder / "live-sitting/journal.sqlite")) as journal:
         query = "SELECT count(*) FROM votes WHERE counted AND no_eeg IS NULL"
-        with_eeg = journal.execute(query).fetchone()[0]
+        return journal.execute(query).fetchone()[0]
 
-    sent, trials = len(pushed) * CHUNK * MEMBERS, np.arange(len(events))
+
+def show_delays(model, events, pushed, heard):
+    """`pushed` has the moment of each chunk, and `heard` that of each trial's decision."""
+    trials = np.arange(len(events))
     decided = np.array([heard[trial] for trial in trials])
-    after_window, delays = (1000 * (decided - pushed[at]) for at in last_chunks(model, events))
+    window_chunks, needed_chunks = last_chunks(model, events)
+    after_window = 1000 * (decided - pushed[window_chunks])
+    delays = 1000 * (decided - pushed[needed_chunks])
     in_step = trials % IN_STEP_EVERY == 0
-    show(f"{MEMBERS} members x {CHANNELS} channels x {RATE} Hz", f"{seconds / 60:g} minutes")
-    show("  samples lost", f"{sent - received} of {sent:,}")
-    show("  votes weighed with their EEG", f"{with_eeg:,} of {len(trials) * MEMBERS:,}")
-    peaks = ", ".join(f"{part.max():.0f}" for part in np.array_split(memory, 5))
-    show("  peak memory in each fifth of the run", f"{peaks} MB")
-    shares = f"{ours / seconds:.0%} and {theirs / seconds:.0%} of a core"
-    show("  CPU of the hub and of bare pulls", f"{shares}, {ours / theirs:.1f} times")
     for label, values in (
         ("last needed sample to decision, RTs vary", delays[~in_step]),
         ("the same, when all respond at once", delays[in_step]),
@@ -212,6 +221,38 @@ def main(folder, seconds):
         median, high = np.percentile(values, [50, 99])
         shown = f"median {median:.0f} ms, 99th percentile {high:.0f} ms"
         show(f"  {label} ({len(values)} trials)", shown)
+
+
+def main(folder, seconds):
+    lsl.confine()
+    model = train_model(folder)
+    name = f"bench-{os.getpid()}"
+    markers, events = script(int(seconds / TRIAL) - 2)
+    names = [f"{name}-{n}-eeg" for n in range(MEMBERS)]
+    amplifiers = [lsl.eeg_outlet(each, model.channels, RATE) for each in names]
+    voters = [lsl.marker_outlet(f"{name}-{n}-votes") for n in range(MEMBERS)]
+    with hub(folder, name) as (process, overview), bare_reader(names) as bare:
+        heard = listen_for_decisions(f"{name}-decisions")
+        while not all_connected(overview):
+            time.sleep(0.1)
+        hub_before = cpu_seconds(process)
+        bare_before = cpu_seconds(bare)
+        pushed, memory = stream(amplifiers, voters, markers, seconds, process)
+        hub_cpu = cpu_seconds(process) - hub_before
+        bare_cpu = cpu_seconds(bare) - bare_before
+        time.sleep(1)
+        received = sum(m["samples"]["received"] - m["samples"]["lost"] for m in overview["members"])
+
+    sent = len(pushed) * CHUNK * MEMBERS
+    with_eeg = count_votes_with_eeg(folder)
+    show(f"{MEMBERS} members x {CHANNELS} channels x {RATE} Hz", f"{seconds / 60:g} minutes")
+    show("  samples lost", f"{sent - received} of {sent:,}")
+    show("  votes weighed with their EEG", f"{with_eeg:,} of {len(events) * MEMBERS:,}")
+    peaks = ", ".join(f"{part.max():.0f}" for part in np.array_split(memory, 5))
+    show("  peak memory in each fifth of the run", f"{peaks} MB")
+    shares = f"{hub_cpu / seconds:.0%} and {bare_cpu / seconds:.0%} of a core"
+    show("  CPU of the hub and of bare pulls", f"{shares}, {hub_cpu / bare_cpu:.1f} times")
+    show_delays(model, events, pushed, heard)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,6 @@ RECORDING_BYTES = 200_000_000_000
 LOADED_RECORDING_BYTES = 8_000_000_000  # formats that must be read whole, after decompression
 BOLD_BYTES = 16_000_000_000  # one fMRI run as float32
 MARKERS = 1_000_000
-ALIGNMENT_PAIRS = 40_000_000  # trials x markers in one recording that needs a search
+SEARCH_PAIRS = 40_000_000  # trials x markers in one recording that needs a search
 TEAM_RESULTS = 2**27  # teams that `every_team` returns
 TEAM_CELLS = 10_000_000  # items x team sizes in one analysis

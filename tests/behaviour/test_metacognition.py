@@ -10,7 +10,6 @@ import covote
 from covote.behaviour.detection import d_prime, meta_d_prime
 from covote.behaviour.evaluation import evaluate_people, measure_behaviour
 from covote.behaviour.settings import BehaviourSettings
-from covote.stats import over_people
 
 
 def tables(frame, **chosen):
@@ -139,25 +138,6 @@ def test_rating_measures_by_hand():
     assert person["metacognitive_accuracy"] == 3.5 / 4
     assert person["confidence_delta"] == pytest.approx(2.5 / 3)
     assert person["calibration_offset"] == 2.5 / 4 - 3 / 4
-
-
-@given(st.integers(0, 10**6))
-@settings(max_examples=20)
-def test_tests_equal_scipys(seed):
-    rng = np.random.default_rng(seed)
-    values = pd.DataFrame(rng.integers(0, 5, (12, 4)).astype(float))
-    friedman = over_people.friedman(values)
-    expected = stats.friedmanchisquare(*values.to_numpy().T)
-    assert [friedman["q"], friedman["p"]] == pytest.approx(list(expected))
-    t = stats.ttest_1samp(values[0], 0)
-    assert over_people.t_test(values[0]) == pytest.approx(t.pvalue)
-    row = over_people.summarise(values, "rt").iloc[0]
-    assert [row["low"], row["high"]] == pytest.approx(list(t.confidence_interval()))
-    rating = values.to_numpy().ravel()
-    expected = stats.mannwhitneyu(rating[:30], rating[30:], method="asymptotic").pvalue
-    assert over_people.rank_sum(rating, 1.0 * (np.arange(48) < 30)) == pytest.approx(expected)
-    pooled = over_people.spearman(values[[0, 1]], np.arange(12) // 3, seed)
-    assert pooled["mean"] == pytest.approx(stats.spearmanr(values[0], values[1]).statistic)
 
 
 def test_difficulty_ignores_ones_own_answer(observers):

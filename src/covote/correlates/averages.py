@@ -16,7 +16,7 @@ import numpy as np
 from covote.arrays import FloatArray, IntArray
 from covote.correlates.contrasts import Contrast
 from covote.errors import Unavailable
-from covote.stats.over_people import t_reach
+from covote.stats.over_people import t_half_width
 
 FEWEST_TRIALS = 3
 
@@ -64,7 +64,7 @@ def interval(values: FloatArray, average: str) -> tuple[FloatArray, FloatArray, 
     """
     n = np.isfinite(values).sum(axis=0)
     with _gaps_expected():
-        half_width = t_reach(np.nanstd(values, axis=0, ddof=1) / np.sqrt(n), n)
+        half_width = t_half_width(np.nanstd(values, axis=0, ddof=1) / np.sqrt(n), n)
     if average == "median":
         half_width *= np.sqrt(np.pi / 2)
     middle = centre(values, average)

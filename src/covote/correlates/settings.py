@@ -2,11 +2,10 @@
 
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from covote.crossval.settings import DecodeSettings
-from covote.eeg.settings import Chain
-from covote.settings import Interval, Many, Settings, Text
+from covote.eeg.settings import Chain, EventWindows
+from covote.settings import Many, Settings, Text
 
 Analysis = Literal[
     "erps",
@@ -26,15 +25,10 @@ class CorrelateSettings(Settings):
     analyses: Many[Analysis] = ["erps", "bands", "pattern"]
     contrasts: Many[Text] = []
     channels: Many[Text] = []
-    windows: dict[str, Interval] = {}
+    windows: EventWindows = {}
     preprocessing: Chain = Field(default_factory=Chain)
     average: Literal["mean", "median"] = "mean"
     permutations: int = Field(1000, ge=100, le=100_000)
-
-    @field_validator("windows")
-    @classmethod
-    def _known_events(cls, windows: dict[str, Interval]) -> dict[str, Interval]:
-        return DecodeSettings._known_events(windows)
 
     def wants(self, *analyses: Analysis) -> bool:
         return any(analysis in self.analyses for analysis in analyses)

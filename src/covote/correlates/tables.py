@@ -12,7 +12,7 @@ _FEWEST_PEOPLE = 3
 _MOST_EXACT = 50  # people for whom Wilcoxon's p is exact
 
 
-def places(grid: Grid, shown: BoolArray) -> pd.DataFrame:
+def grid_rows(grid: Grid, shown: BoolArray) -> pd.DataFrame:
     """A row for each (node, point) that is `shown`."""
     nodes, points = np.nonzero(shown)
     node_names = grid.nodes.iloc[nodes].reset_index(drop=True)
@@ -28,7 +28,7 @@ def average_table(
 
     With `by_task`, each task's rows follow those of all tasks together.
     """
-    where = places(grid, shown)
+    where = grid_rows(grid, shown)
     in_cluster = clusters.significant[shown] if clusters else False
     tasks = {ACROSS_TASKS: list(group.values)}
     if by_task:

@@ -13,7 +13,7 @@ A trial's outputs are one row of numbers, so that they can be cached as one arra
 LEVEL  the most probable level, as in `Labels.values`
 VALUE  the decoder's own number: the rating, the log odds, or the neural feature of Poli 2014
 BASE   the mean target in the fit's training trials
-CUES   this column and all after it: the decoder's scores, which are higher for a higher level and
+SCORES this column and all after it: the decoder's scores, which are higher for a higher level and
        free of how common that was in training. `stacking.py` joins them into one
 """
 
@@ -33,7 +33,7 @@ from covote.decoders.samples import Samples
 if TYPE_CHECKING:
     from covote.decoders.base import Decoder, Outputs
 
-LEVEL, VALUE, BASE, CUES = range(4)
+LEVEL, VALUE, BASE, SCORES = range(4)
 POOL = -1  # the scope of a fit on everyone
 
 
@@ -152,14 +152,14 @@ def assemble(
     the two is missing, the other stands in.
     """
     width = results[0].shape[1]
-    n_pool_scores = width - CUES if plan.pools else 0
+    n_pool_scores = width - SCORES if plan.pools else 0
     table = np.full((*split.inner.shape, width + n_pool_scores), np.nan)
     # The pool's fits go first, so that a scope's own fit overwrites them.
     for index in np.argsort([fit.scope for fit in plan.fits], kind="stable"):
         fit = plan.fits[index]
         result = results[index]
         if plan.pools:
-            result = np.column_stack([result, result[:, CUES:]])
+            result = np.column_stack([result, result[:, SCORES:]])
         for fold, scored in rounds[fit.round].scored:
             in_fold = scored[fit.test]
             rows = fit.test[in_fold]
@@ -194,7 +194,7 @@ def decode(split: Split, table: FloatArray, labels: Labels, nested: bool, restac
         if labels.kind == "binary":
             rate = _base_rate(trained_on)
             if not nested:
-                evidence[fold] = table[fold, :, CUES:].mean(axis=1) + logit(rate)
+                evidence[fold] = table[fold, :, SCORES:].mean(axis=1) + logit(rate)
             score[test] = expit(evidence[fold, test])
             # The cut is at the base rate: at 0.5, a rare error would never be chosen. Rounding
             # keeps a score without information from landing on either side by chance.
@@ -208,7 +208,7 @@ def decode(split: Split, table: FloatArray, labels: Labels, nested: bool, restac
 
 def _stacked_scores(fold_outputs: FloatArray, labels: Labels, train: BoolArray) -> FloatArray:
     """For each trial: the log odds of the upper level, or the rating's distance from BASE."""
-    scores = fold_outputs[:, CUES:]
+    scores = fold_outputs[:, SCORES:]
     is_binary = labels.kind == "binary"
     values = labels.values if is_binary else labels.values - fold_outputs[:, BASE]
     return stacked(fit_stack(scores[train], values[train], logistic=is_binary), scores)

@@ -14,7 +14,7 @@ import pandas as pd
 from covote.arrays import Array, FloatArray, IntArray
 from covote.crossval.labels import Labels
 from covote.stats import stratified
-from covote.stats.over_people import t_reach
+from covote.stats.over_people import t_half_width
 from covote.trials.items import elapsed, group_codes, pair_codes, positions
 from covote.trials.order import chronological
 
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
     @classmethod
     def of(cls, per_unit: pd.Series) -> Self:
         mean = per_unit.mean()
-        half_width = t_reach(per_unit.sem(), per_unit.count())
+        half_width = t_half_width(per_unit.sem(), per_unit.count())
         return cls(float(mean), float(mean - half_width), float(mean + half_width))
 
 

@@ -6,13 +6,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from covote.decoders.catalogue import HOMES
-from covote.eeg.settings import EVENTS
+from covote.eeg.settings import EventWindows
 from covote.errors import did_you_mean
-from covote.settings import Interval, Many, Settings
+from covote.settings import Many, Settings
 
 PROTOCOLS = ("within-person", "temporal", "cross-session", "cross-person", "cross-task")
 CONTROLS = ("choice", "truth", "difficulty", "rt", "eyes", "feedback", "rating", "drift")
-_LONGEST_WINDOW = 30  # seconds
 
 
 def _known(names: list[str], known: Collection[str], noun: str) -> list[str]:
@@ -30,7 +29,7 @@ class DecodeSettings(Settings):
     target: str = "correct"
     protocols: Annotated[Many[str], Field(min_length=1)] = ["within-person"]
     features: Many[str] = []
-    windows: dict[str, Interval] = {}
+    windows: EventWindows = {}
     folds: int = Field(5, ge=3, le=20)
     test_share: float = Field(0.5, ge=0.05, le=0.95)
     settings: dict[str, dict[str, Any]] = {}
@@ -67,11 +66,3 @@ class DecodeSettings(Settings):
     @classmethod
     def _known_protocols(cls, names: list[str]) -> list[str]:
         return _known(names, PROTOCOLS, "a protocol")
-
-    @field_validator("windows")
-    @classmethod
-    def _known_events(cls, windows: dict[str, tuple[float, float]]) -> dict[str, Any]:
-        _known(list(windows), EVENTS, "an event")
-        if any(abs(time) > _LONGEST_WINDOW for window in windows.values() for time in window):
-            raise ValueError(f"times are in seconds, at most {_LONGEST_WINDOW} from the event.")
-        return windows

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from covote.arrays import FloatArray
-from covote.stats.over_people import t_reach
+from covote.stats.over_people import t_half_width
 
 _SIGNED = ("correlation", "confidence_delta", "calibration_offset")  # these can be negative
 
@@ -18,7 +18,7 @@ def mean_over_people(values: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """
     per_person = values.groupby([*keys, "person"], sort=False)["value"].mean()
     table = per_person.groupby(keys, sort=False).agg(["mean", "sem", "count"]).reset_index()
-    half_width = t_reach(table["sem"], table["count"])
+    half_width = t_half_width(table["sem"], table["count"])
     least_possible = np.where(table["metric"].isin(_SIGNED), -1, 0)
     most_possible = np.where(table["metric"] == "mae", np.inf, 1)
     low = np.maximum(table["mean"] - half_width, least_possible)

@@ -3,17 +3,13 @@
 from typing import TYPE_CHECKING
 
 from covote import notes
+from covote.decoders.networks.deep4_sizes import FILTERS, KERNEL, POOL, STRIDE
 from covote.decoders.parts.network import NetworkDecoder
 from covote.decoders.samples import Layout
 from covote.errors import Unavailable
 
 if TYPE_CHECKING:
     from covote.decoders.networks.deep4 import Deep4Network
-
-FILTERS = (25, 50, 100, 200)  # in each block
-KERNEL = 10  # samples, as are the next two
-POOL = 3
-STRIDE = 2
 
 
 class Deep4(NetworkDecoder):

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from covote.errors import did_you_mean
 from covote.settings import Interval, Many, Settings, Text
@@ -11,9 +11,8 @@ EVENTS = ("stimulus", "response", "feedback")
 OUTCOMES = ("correct", "error")
 
 Window = tuple[float, float]  # start and end, in seconds from an event
-Edges = tuple[
-    float, float
-]  # of a low-pass filter, in Hz: it passes up to one, stops from the other
+Edges = tuple[float, float]  # of a low-pass filter in Hz: it passes up to one, stops from the other
+_LONGEST_WINDOW = 30  # seconds from an event
 
 
 def _check_keys(values: dict[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
@@ -21,6 +20,16 @@ def _check_keys(values: dict[str, Any], known: tuple[str, ...]) -> dict[str, Any
         if key not in known:
             raise ValueError(f"'{key}' is not an event. {did_you_mean(key, known)}")
     return values
+
+
+def _check_windows(windows: dict[str, Window]) -> dict[str, Window]:
+    _check_keys(windows, EVENTS)
+    if any(abs(time) > _LONGEST_WINDOW for window in windows.values() for time in window):
+        raise ValueError(f"times are in seconds, at most {_LONGEST_WINDOW} from the event.")
+    return windows
+
+
+EventWindows = Annotated[dict[str, Interval], AfterValidator(_check_windows)]
 
 
 class Gradient(Settings):

@@ -22,7 +22,7 @@ class Person:
     runs: list[BoldRun] = field(default_factory=list)
     trials: list[pd.DataFrame] = field(default_factory=list)
     events: list[pd.DataFrame] = field(default_factory=list)
-    models: list[dict[str, ContrastDesign]] = field(default_factory=list)  # by contrast
+    designs: list[dict[str, ContrastDesign]] = field(default_factory=list)  # by contrast
 
 
 @dataclass
@@ -76,7 +76,7 @@ def _add_run(
     person.runs.append(run)
     person.trials.append(trials)
     person.events.append(events)
-    person.models.append({})
+    person.designs.append({})
 
 
 def _add_designs(
@@ -90,7 +90,7 @@ def _add_designs(
         except Unavailable as reason:
             plan.reasons[contrast][name] = reason.sentence
             continue
-        for by_contrast, design in zip(person.models, designs, strict=True):
+        for by_contrast, design in zip(person.designs, designs, strict=True):
             by_contrast[contrast] = design
 
 

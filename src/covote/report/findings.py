@@ -31,6 +31,7 @@ class DecodingFacts:
     channels: list[str]
     windows: dict[str, tuple[float, float]]
     chain: dict[str, Any]
+    descriptions: dict[str, str] = field(default_factory=dict)  # per decoder, such as its paper
 
     @property
     def reads_eeg(self) -> bool:

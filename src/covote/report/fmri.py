@@ -49,7 +49,7 @@ def section(findings: Findings) -> Section:
     return Section("fmri", "fMRI", blocks)
 
 
-def alone(findings: Findings, versions: dict[str, str]) -> list[Section]:
+def sections_without_decisions(findings: Findings, versions: dict[str, str]) -> list[Section]:
     """The whole report of a study that holds no decisions."""
     tools = f"We used covote {versions['covote']} and nilearn {versions['nilearn']}."
     paragraph = " ".join([tools, *findings.methods])
@@ -202,10 +202,10 @@ def _censoring(runs: pd.DataFrame) -> list[Block]:
     return [sentence, Table("Censoring in each run, as in fmri_runs.csv.", cells, folded=True)]
 
 
-def methods(findings: Findings, settings: FmriSettings) -> list[str]:
+def methods(tables: dict[str, pd.DataFrame], settings: FmriSettings) -> list[str]:
     """The sentences on fMRI for the report's methods."""
-    people = findings.tables["fmri_contrasts"]["people"]
-    has_motion = findings.tables["fmri_runs"]["motion"].notna()
+    people = tables["fmri_contrasts"]["people"]
+    has_motion = tables["fmri_runs"]["motion"].notna()
     smoothed = f"smoothed ({settings.smooth:g} mm FWHM), " if settings.smooth else ""
     motion = ""
     if has_motion.any():

@@ -10,20 +10,6 @@ from covote.report.blocks import Block, Heading, Section, Table
 from covote.report.findings import DecodingFacts, Findings
 from covote.teams.rules import NO_EEG
 
-# What follows a decoder's name in brackets. One that is not listed is only named.
-_ABOUT_DECODERS = {
-    "auto": (
-        "shrinkage regression on the whitened signal and, for waveforms, on xDAWN covariances in "
-        "tangent space"
-    ),
-    "pca-lars": "Poli et al., 2014",
-    "xdawn-svm": "Valeriani et al., 2022",
-    "erp-ann": "Fernandez-Vargas et al., 2021",
-    "asgc": "Liu et al., 2021",
-    "sgc": "Liu et al., 2021",
-    "deep4": "Völker et al., 2018",
-    "rlda": "Völker et al., 2018",
-}
 _TARGETS = {"correct": "Correctness", "confidence": "The rating"}
 _CUES = {"choice": "the answer given", "confidence": "the rating", "rt": "log RT"}
 _PROTOCOLS = {
@@ -119,7 +105,7 @@ def _preprocessing(chain: dict[str, Any]) -> list[str]:
 
 
 def _decoders(facts: DecodingFacts, trials: pd.DataFrame) -> list[str]:
-    names = ", ".join(map(_described, facts.decoders))
+    names = ", ".join(_described(name, facts) for name in facts.decoders)
     tested = "; ".join(
         _PROTOCOLS[protocol].format(folds=facts.folds) for protocol in facts.protocols
     )
@@ -143,8 +129,9 @@ def _decoders(facts: DecodingFacts, trials: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _described(decoder: str) -> str:
-    return f"{decoder} ({_ABOUT_DECODERS[decoder]})" if decoder in _ABOUT_DECODERS else decoder
+def _described(decoder: str, facts: DecodingFacts) -> str:
+    description = facts.descriptions.get(decoder)
+    return f"{decoder} ({description})" if description else decoder
 
 
 def _calibration(findings: Findings) -> str:

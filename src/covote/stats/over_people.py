@@ -29,7 +29,7 @@ def summarise(values: pd.DataFrame, measure: str | None = None) -> pd.DataFrame:
     """
     mean = values.mean()
     people = values.count()
-    half_width = t_reach(values.sem(), people)
+    half_width = t_half_width(values.sem(), people)
     limits = [_limits(measure or column) for column in values]
     floor, ceiling = np.reshape(limits, (-1, 2)).T
     low = np.maximum(mean - half_width, floor)
@@ -37,7 +37,7 @@ def summarise(values: pd.DataFrame, measure: str | None = None) -> pd.DataFrame:
     return pd.DataFrame({"mean": mean, "low": low, "high": high, "people": people})
 
 
-def t_reach(standard_error: ArrayLike, people: ArrayLike) -> FloatArray:
+def t_half_width(standard_error: ArrayLike, people: ArrayLike) -> FloatArray:
     """Half the width of the 95% t interval of a mean over people."""
     df = np.maximum(np.asarray(people) - 1, 1)
     return np.asarray(standard_error) * stdtrit(df, 0.975)

@@ -16,7 +16,7 @@ from covote.study.settings import Study
 from covote.trials.reading import read_study_logs
 
 if TYPE_CHECKING:
-    from covote.eeg.matching.recordings import Matched
+    from covote.eeg.matching.events import Matched
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def hash_inputs(study: Study, inputs: Inputs) -> Hashes:
         names[study.file] = study.file.name
     parts: dict[str, list[Path]] = {}  # per recording: its data, header and sidecars
     if inputs.recordings:
-        from covote.eeg.matching.recordings import files_of
+        from covote.eeg.io.formats import files_of
 
         parts = {recording.file.name: files_of(recording.file) for recording in inputs.recordings}
     for path in chain.from_iterable(parts.values()):

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import covote
 from covote.arrays import FloatArray
-from covote.crossval.fits import BASE, CUES, VALUE
+from covote.crossval.fits import BASE, SCORES, VALUE
 from covote.crossval.labels import Kind
 from covote.crossval.stacking import stacked
 from covote.decoders.base import Decoder
@@ -25,14 +25,14 @@ from covote.teams.rules import Cues
 
 @dataclass(frozen=True)
 class Scaling:
-    """From a decoder's cues to one. Each is a stack: slopes, then the intercept."""
+    """From a decoder's scores to one. Each is a stack: slopes, then the intercept."""
 
     target: FloatArray  # to the target's log odds, or to the rating's distance from its mean
     standard: FloatArray  # from that to SDs
     right: FloatArray  # from that to the log odds of being right
 
     def evidence(self, outputs: FloatArray) -> FloatArray:
-        return stacked(self.target, outputs[:, CUES:])[:, None]
+        return stacked(self.target, outputs[:, SCORES:])[:, None]
 
     def scores(self, outputs: FloatArray) -> FloatArray:
         """What the calibration takes."""
@@ -87,7 +87,7 @@ class Model:
 
     def no_outputs(self, n_trials: int) -> FloatArray:
         """The outputs of trials without EEG."""
-        return np.full((n_trials, CUES + len(self.scaling.target) - 1), np.nan)
+        return np.full((n_trials, SCORES + len(self.scaling.target) - 1), np.nan)
 
     def save(self, path: Path) -> None:
         decoder, arrays = self.decoder._state()

@@ -36,7 +36,7 @@ from covote.study.model import Model, load_model
 from covote.study.results import Results
 from covote.study.running import run_study
 from covote.study.settings import read_study
-from covote.teams.calibration.cue_model import RATING
+from covote.teams.calibration.observations import RATING
 from covote.teams.decisions import team_decisions
 from covote.teams.evaluation import check_rules
 from covote.teams.rules import Cues, weigh

@@ -60,7 +60,7 @@ def _write(
     findings: Findings, said: list[notes.Note], record: dict[str, Any], out: Path, workers: Workers
 ) -> None:
     if findings.trials.empty:
-        parts = fmri.alone(findings, record["versions"])
+        parts = fmri.sections_without_decisions(findings, record["versions"])
     else:
         parts = sections(findings, record["versions"])
     figures = [block for part in parts for block in part.blocks if isinstance(block, Figure)]

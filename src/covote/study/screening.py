@@ -53,7 +53,11 @@ def _keep_trials(inputs: Inputs, keep: BoolArray) -> Inputs:
         if kept.any():
             rows = new_row[matched.rows[kept]]
             times = {event: seconds[kept] for event, seconds in matched.times.items()}
-            recordings.append(replace(matched, rows=rows, times=times, keys=matched.keys[kept]))
+            recordings.append(
+                replace(
+                    matched, rows=rows, times=times, response_codes=matched.response_codes[kept]
+                )
+            )
     trials = inputs.trials[keep].reset_index(drop=True)
     return replace(inputs, trials=trials, recordings=recordings)
 

@@ -177,15 +177,15 @@ def _warn_of_failures(controls: AnalysisResult) -> None:
 
 def _scaling(outputs: FloatArray, labels: Labels, correct: FloatArray) -> Scaling:
     """Fitted on held-out `outputs`, (n_trials, n_columns)."""
-    cues = outputs[:, fits.CUES :]
+    scores = outputs[:, fits.SCORES :]
     if labels.kind == "binary":
-        target = fit_stack(cues, labels.values, logistic=True)
+        target = fit_stack(scores, labels.values, logistic=True)
     else:
         residual = labels.values - outputs[:, fits.BASE]
         if np.ptp(labels.values[np.isfinite(residual)]) == 0:
-            residual *= 0  # what is left is the folds' means, which no cue should be scaled to
-        target = fit_stack(cues, residual, logistic=False)
-    evidence = stacked(target, cues)[:, None]
+            residual *= 0  # what is left is the folds' means, which no score should be scaled to
+        target = fit_stack(scores, residual, logistic=False)
+    evidence = stacked(target, scores)[:, None]
     spread = float(np.nanstd(evidence))
     if spread == 0:
         spread = np.inf  # a constant says nothing

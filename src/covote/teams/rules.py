@@ -14,7 +14,6 @@ from scipy.special import logit
 from covote import notes
 from covote.arrays import FloatArray, IntArray
 from covote.errors import count
-from covote.teams.decisions import vote as vote
 from covote.teams.votes import count_options
 
 MIN_WEIGHT = 1e-6  # enough to break a tie
@@ -120,7 +119,7 @@ def _by_log_odds(trials: pd.DataFrame, cues: Cues) -> FloatArray:
 
 
 def _by_log_odds_without_eeg(trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    return _by_log_odds(trials, replace(cues, p_correct=_p_correct_no_eeg(cues)))
+    return _by_log_odds(trials, replace(cues, p_correct=cues.p_correct_no_eeg))
 
 
 def log_odds_weights(
@@ -198,16 +197,24 @@ def lacking_cues(cues: Cues) -> set[str]:
     return lacking
 
 
-def weigh(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    """Each trial's weight under an available rule: above zero, or NaN for a miss."""
-    cast = trials["correct"].notna().to_numpy()
+def checked_weights(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    """The rule's weight for each cast vote: above zero, or NaN where the vote lacks its cue."""
     cues = replace(cues, p_correct_no_eeg=_p_correct_no_eeg(cues))
-    weights = np.where(cast, RULES[rule].weigh(trials, cues), np.nan)
+    weights = RULES[rule].weigh(trials, cues)
+    if "correct" in trials:  # a live vote has no truth yet
+        weights = np.where(trials["correct"].notna(), weights, np.nan)
     # The engine would take a weight of zero for a miss, and give wrong errors for the others.
     if (invalid := (weights <= 0) | np.isinf(weights)).any():
         raise ValueError(
             f"Rule {rule} must give finite weights above zero, not {weights[invalid][0]}."
         )
+    return weights
+
+
+def weigh(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
+    """Each trial's weight under an available rule: above zero, or NaN for a miss."""
+    cast = trials["correct"].notna().to_numpy()
+    weights = checked_weights(rule, trials, cues)
     if n_unknown := int(np.isnan(weights[cast]).sum()):
         notes.say(
             f"Rule {rule} gives its lowest weight to {count(n_unknown, 'vote')} without a cue."

@@ -147,7 +147,7 @@ def test_a_long_dropout_near_the_end_shifts_nothing():
 
 
 def test_a_search_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(limits, "ALIGNMENT_PAIRS", 1000)
+    monkeypatch.setattr(limits, "SEARCH_PAIRS", 1000)
     columns, markers = session(np.random.default_rng(7))
     with pytest.raises(Ambiguous, match="limit"):
         pair_by(columns, markers[1:], ["rt"])

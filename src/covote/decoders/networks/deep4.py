@@ -10,8 +10,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from covote.decoders.deep4 import FILTERS, KERNEL, POOL, STRIDE
 from covote.decoders.networks.base import HalfDropout, Network, zeros
+from covote.decoders.networks.deep4_sizes import FILTERS, KERNEL, POOL, STRIDE
 
 _MOMENTUM = 0.1  # of the batch norm's running statistics
 

@@ -46,10 +46,10 @@ class Matched:
     rows: IntArray  # positions in the trials table
     times: dict[str, FloatArray]  # per event: seconds on the markers' clock, NaN if there is none
     summary: dict[str, Any]  # how the matching went, for the table of recordings
-    keys: Array  # the code of each trial's response marker, or ""
-    unnamed: list[str]  # the codes of the event "unnamed": see `unnamed.after_responses`
-    layout: ChannelMap | None
-    held: dict[str, Window]  # of epochs that were already cut: their event and span
+    response_codes: Array  # of each trial's response marker, or ""
+    unnamed_codes: list[str]  # of the event "unnamed": see `unnamed.after_responses`
+    channel_map: ChannelMap | None
+    epoch_spans: dict[str, Window]  # of epochs that were already cut: their event and span
 
     @classmethod
     def of(
@@ -71,10 +71,10 @@ class Matched:
             rows=rows,
             times=times | {"unnamed": unnamed_times},
             summary=summary,
-            keys=marked.response_codes()[markers],
-            unnamed=unnamed_codes,
-            layout=source.channel_map,
-            held={marked.anchor: source.epoch_span} if source.epoch_span else {},
+            response_codes=marked.response_codes()[markers],
+            unnamed_codes=unnamed_codes,
+            channel_map=source.channel_map,
+            epoch_spans={marked.anchor: source.epoch_span} if source.epoch_span else {},
         )
 
 

@@ -72,10 +72,8 @@ def _by_confirmed_order(comparison: Comparison) -> Pairs | None:
 
 
 def _by_search(comparison: Comparison) -> Pairs | None:
-    if len(comparison.log) * len(comparison.starts) > limits.ALIGNMENT_PAIRS:
-        raise Ambiguous(
-            f"That is over covote's limit of {limits.ALIGNMENT_PAIRS:,} pairs to search."
-        )
+    if len(comparison.log) * len(comparison.starts) > limits.SEARCH_PAIRS:
+        raise Ambiguous(f"That is over covote's limit of {limits.SEARCH_PAIRS:,} pairs to search.")
     from covote.eeg.matching.search import search  # loads Numba, which clean markers do not need
 
     return search(comparison)

@@ -13,7 +13,7 @@ from covote.arrays import Array, BoolArray, FloatArray, IntArray
 from covote.eeg.channel_map import common_channels, make_channel_map
 from covote.eeg.channels import short_name
 from covote.eeg.io import bids
-from covote.eeg.io.formats import files_of, is_events_table, open_recording
+from covote.eeg.io.formats import is_events_table, open_recording
 from covote.eeg.markers import DROPPED, Events, MarkedTrials, Markers, mark_trials
 from covote.eeg.matching.events import (
     Matched,
@@ -27,17 +27,6 @@ from covote.errors import InputError, count, listing
 from covote.paths import PLACE_ROLES, Found, find_files, roles_in_name
 from covote.trials.roles import ID_ROLES, ROLES
 from covote.trials.values import label_key
-
-__all__ = [
-    "Description",
-    "Matched",
-    "MatchedStudy",
-    "describe",
-    "files_of",
-    "find_recordings",
-    "match_study",
-    "rows_of",
-]
 
 _BIDS_PREFIX = re.compile(r"^(sub|ses|run|task)-")
 _ID_PREFIX = re.compile(r"^(sub|subj|subject|participant|s|p|pp|vp|id)[-_ ]?(?=\d+$)", re.I)

@@ -158,7 +158,7 @@ class FilterPlan:
         return self.top, self.inner_rate - self.top
 
     @property
-    def reach(self) -> int:
+    def half_width(self) -> int:
         """The inner samples on each side that an interpolated one is made of."""
         unused_band = 1 - 2 * self.top / self.inner_rate  # the wider, the fewer are needed
         return int(np.ceil(2 / max(unused_band, 0.125)))

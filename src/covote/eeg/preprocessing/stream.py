@@ -96,7 +96,7 @@ class EpochStream:
             channel_map, self.channels, self.bads, chain, settings.interpolate, name
         )
         self._plan = plan
-        self._half_width = plan.reach
+        self._half_width = plan.half_width
         self._preprocessor = Preprocessor(chain, plan, mixing, rate)
         self._n_source_channels = len(channel_map.names)
         self._reject = chain.reject

@@ -10,8 +10,8 @@ from covote.live.deciding.team_trial import TeamTrial, TrialTerms
 from covote.live.deciding.weighing import ReadyVote, Weigher
 from covote.live.journal import Decision, Journal, Reason, Trial, Vote
 from covote.live.settings import Setup
-from covote.teams import rules
 from covote.teams.decisions import draw
+from covote.teams.decisions import vote as team_vote
 
 
 class Score(NamedTuple):
@@ -130,8 +130,8 @@ class Team:
         if reason in CUT_SHORT:
             self.weigh(_without_eeg(team_trial, "decided before its EEG"))
         choices, weights = team_trial.choices_and_weights()
-        winners = rules.vote(choices, weights).winners
-        majority_winners = rules.vote(choices, [1.0] * len(choices)).winners
+        winners = team_vote(choices, weights).winners
+        majority_winners = team_vote(choices, [1.0] * len(choices)).winners
         decision = Decision(
             trial=team_trial.trial.id,
             choice=draw(winners, team_trial.trial.id),

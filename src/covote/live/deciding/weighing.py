@@ -69,10 +69,11 @@ class Weigher:
         table = vote_table(votes, self._setup.members)
         n_options = np.array([each.team_trial.n_options for each in ready])
         cues = self._cues(table, [each.outputs for each in ready], n_options)
+        cues = replace(cues, n_options=n_options)
         assert cues.p_correct is not None
         # Or the rule would guess the scale from these few ratings, anew for each batch.
         table.attrs["confidence_range"] = (0, np.inf)
-        weights = self._rule.weigh(table, replace(cues, n_options=n_options))
+        weights = rules.checked_weights(self._setup.decision.rule, table, cues)
         self.remember(weights[np.isfinite(weights)].tolist())
         # A vote that lacks its rule's cue, such as a rating, gets the lowest weight so far.
         stand_in = self._lowest if self._count else 1.0

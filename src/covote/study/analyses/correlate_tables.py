@@ -15,7 +15,7 @@ from covote.correlates.clusters import Clusters, cluster_table
 from covote.correlates.erps import Erps, as_erps
 from covote.correlates.scalp import as_evokeds
 from covote.correlates.settings import CorrelateSettings
-from covote.correlates.tables import average_table, paper_tests, places
+from covote.correlates.tables import average_table, grid_rows, paper_tests
 from covote.report.blocks import file_stem
 from covote.study.analyses.contrasting import Comparison
 from covote.study.analyses.erp_epochs import ErpEpochs
@@ -120,7 +120,7 @@ def _add_paper_tests(
     for test, p in tests.items():
         for event, evoked in as_evokeds(p, epochs.layout, epochs.info, test).items():
             erps[event].uncorrected[test] = evoked
-        rows.append(places(grid, shown).assign(test=test, p_uncorrected=p[shown]).dropna())
+        rows.append(grid_rows(grid, shown).assign(test=test, p_uncorrected=p[shown]).dropna())
     table = pd.concat(rows, ignore_index=True)
     table.insert(0, "contrast", name)
     return AnalysisResult(tables={"erp_paper_tests": table})
@@ -140,7 +140,7 @@ def _time_frequency(
     name = group.contrast.name
     tfrs = spectra.as_tfrs(group, grid, epochs.layout)
     parts = [AnalysisResult(objects={"time_frequency": {name: tfrs}})]
-    where = places(grid, _everywhere(group))
+    where = grid_rows(grid, _everywhere(group))
     in_cluster = clusters.significant.ravel() if clusters else False
     effects = centre(group.effects, group.average)
     for effect, values in zip(group.contrast.effects, effects, strict=False):

@@ -19,7 +19,6 @@ from covote.fmri.runs import BoldRun, find_runs
 from covote.fmri.settings import FmriSettings
 from covote.jobs.cache import Cache, Entry, content_key, file_hash
 from covote.jobs.workers import Job, Workers
-from covote.report.findings import Findings
 from covote.report.fmri import methods
 from covote.settings import check_seed
 from covote.study.analysis_result import AnalysisResult, stack
@@ -87,7 +86,7 @@ def analyse_fmri(
     result = stack([AnalysisResult(tables={"fmri_runs": runs}, skipped=skipped), *contrasts])
     if not contrasts:
         return result
-    return replace(result, methods=methods(Findings("", False, trials, result.tables), settings))
+    return replace(result, methods=methods(result.tables, settings))
 
 
 def _fit(cache: Cache, *arguments: Any) -> Entry:
@@ -129,10 +128,10 @@ def _first_level_job(bold: Bold, person: Person) -> Job:
     files = [[(file.name, bold.hashes[file.name]) for file in run.files] for run in person.runs]
     designs = [
         {contrast: (design.events, design.weights) for contrast, design in of_run.items()}
-        for of_run in person.models
+        for of_run in person.designs
     ]
     key = content_key("fmri", settings, files, designs)
-    return Job(key, _fit, (person.runs, person.models, bold.settings))
+    return Job(key, _fit, (person.runs, person.designs, bold.settings))
 
 
 def _having(

@@ -73,7 +73,7 @@ def _tell_of_untimed(inputs: ScienceInputs, untimed_rules: list[str]) -> None:
             f"These rules use EEG and were not timed: {listing(untimed_rules)}. Set teams.eeg_wait "
             "to the seconds after a response at which its EEG measures are complete."
         )
-    if left_out := int((~inputs.panel.timed).sum()):
+    if left_out := int((~inputs.timed_votes.timed).sum()):
         notes.say(f"Team times leave out items on which nobody has an RT ({left_out:,}).")
 
 

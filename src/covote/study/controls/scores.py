@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from covote.arrays import IntArray
-from covote.behaviour.levels import has
+from covote.behaviour.levels import columns_called, has, is_continuous
 from covote.crossval.held_out import Estimate, HeldOut
 from covote.eeg.channels import short_name
 from covote.errors import Unavailable, listing
@@ -15,7 +15,6 @@ from covote.trials.items import group_codes
 
 _MOST = 0.5  # of a score's margin over chance
 _BY_FAR_MOST = 0.7
-_MOST_LEVELS = 11  # a difficulty with more values is continuous
 _MEASURES = {"binary": "AUC", "scale": "correlation", "classes": "balanced accuracy"}
 _AT_CHANCE = "The decoder is not clearly above chance, so there is nothing to explain."
 _REMEDIES = {
@@ -66,10 +65,10 @@ def difficulty(subject: Subject, inputs: Inputs) -> Outcome:
     held = subject.held.detrended()
     trials = inputs.trials
     ways = {}
-    for name in trials.columns[trials.columns.str.casefold() == "difficulty"]:
+    for name in columns_called(trials, "difficulty"):
         cells = _column(held, inputs, name)
         numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-        is_graded = len(np.unique(numbers[np.isfinite(numbers)])) > _MOST_LEVELS
+        is_graded = is_continuous(numbers[np.isfinite(numbers)])
         strata = held.similar(numbers) if is_graded else held.same(cells.to_numpy())
         ways["trials of the same difficulty"] = strata
     item = group_codes(trials, "task", "item")[held.rows]

@@ -77,7 +77,7 @@ def _before(event: str, subject: Subject, inputs: Inputs, lead: float) -> Outcom
             f"A window reaches {what} in {named:.0%} of trials, so the decoder may read {harm}. "
             "End decode.windows sooner, or leave it unset.",
         )
-    codes = dict.fromkeys(code for matched in inputs.recordings for code in matched.unnamed)
+    codes = dict.fromkeys(code for matched in inputs.recordings for code in matched.unnamed_codes)
     marker = f"marker {listing(codes, 4)}"
     has_unnamed = has_unnamed_marker(inputs)
     suspicion = (
@@ -112,7 +112,7 @@ def _response_gives_the_rating(inputs: Inputs) -> bool:
     blind = knowing = 0
     for matched in inputs.recordings:
         ratings = inputs.trials["confidence"].to_numpy()[matched.rows]
-        counts = pd.crosstab(matched.keys, ratings).to_numpy()  # (codes, ratings)
+        counts = pd.crosstab(matched.response_codes, ratings).to_numpy()  # (codes, ratings)
         blind += counts.sum() - counts.sum(axis=0).max(initial=0)
         knowing += counts.sum() - counts.max(axis=1, initial=0).sum()
     return bool(knowing < 0.1 * blind)

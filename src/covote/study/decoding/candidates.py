@@ -101,6 +101,7 @@ def describe_decoders(
         channels=channels,
         windows=recipe.windows if recipe else {},
         chain=recipe.chain.model_dump() if recipe else {},
+        descriptions={each.name: each.decoder.description for each in candidates},
     )
 
 

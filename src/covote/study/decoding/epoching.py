@@ -20,7 +20,7 @@ from covote.study.decoding.windows import has_unnamed_marker, reaches, shortened
 from covote.study.inputs import Inputs, settle
 
 if TYPE_CHECKING:
-    from covote.eeg.matching.recordings import Matched
+    from covote.eeg.matching.events import Matched
 
 _PREPARATION = 0.25  # seconds before a key press in which the EEG shows which hand it will be
 _MANY_LOST = 0.05  # of the trials: worth a warning
@@ -83,7 +83,7 @@ def stopped_in_time(recipe: Recipe, inputs: Inputs, of_ratings: bool, shorten: b
 def _blur(chain: Chain, matched: "Matched") -> float:
     """Seconds past a window's end that its last sample draws on, by rounding and interpolation."""
     plan = plan_filters(chain, matched.rate, matched.file.name)
-    return 0.5 / (chain.rate or matched.rate) + plan.reach / plan.inner_rate
+    return 0.5 / (chain.rate or matched.rate) + plan.half_width / plan.inner_rate
 
 
 def _timed(inputs: Inputs) -> set[str]:

@@ -20,7 +20,7 @@ from covote.study.decoding.measuring import (
 )
 from covote.teams.calibration import strangers
 from covote.teams.calibration.platt import probability_right
-from covote.teams.calibration.probability import Evidence, commonness_out_of_fold, out_of_fold
+from covote.teams.calibration.probability import Evidence, calibrate_out_of_fold
 from covote.teams.evaluation import check_rules, decoded_column
 from covote.teams.rules import Cues
 from covote.trials.items import group_codes
@@ -134,17 +134,17 @@ def _calibrate(context: Context, protocol: str, evidence: Evidence) -> tuple[Cue
     ]
     entries = context.workers.map("Calibrating", jobs)
     cues = Cues(
-        p_correct=entries[0].arrays["p"],
-        p_correct_no_eeg=entries[1].arrays["p"] if has_eeg else None,
+        p_correct=entries[0].arrays["p_correct"],
+        p_correct_no_eeg=entries[1].arrays["p_correct"] if has_eeg else None,
         folds=evidence.folds,
-        commonness=commonness_out_of_fold(trials, evidence),
+        commonness=entries[0].arrays["commonness"],
     )
     usual = usual_accuracy(trials, evidence.folds, evidence.training)
     return cues, measure_calibrated(context.trials, protocol, cues, usual, evidence.folds)
 
 
 def _out_of_fold(cache: Cache, trials: pd.DataFrame, evidence: Evidence) -> Entry:
-    return Entry({"p": out_of_fold(trials, evidence)})
+    return Entry(calibrate_out_of_fold(trials, evidence)._asdict())
 
 
 def _for_teams(decoding: "Decoding", run: _ProtocolRun) -> Cues:

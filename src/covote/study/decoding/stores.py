@@ -14,7 +14,7 @@ from covote.jobs.cache import Cache, Entry, content_key
 from covote.trials.items import group_codes
 
 if TYPE_CHECKING:
-    from covote.eeg.matching.recordings import Matched
+    from covote.eeg.matching.events import Matched
     from covote.eeg.settings import Chain, EegSettings
 
 Windows = dict[str, tuple[float, float]]

@@ -77,9 +77,9 @@ def within_epochs(windows: Windows, inputs: Inputs, rate: float | None) -> Windo
     for matched in inputs.recordings:
         step = 1 / (rate or matched.rate)  # seconds; `slack`, `first` and `last` count steps
         slack = (_ROUNDING / matched.rate + step / 2) / step
-        for event in windows.keys() & matched.held.keys():
+        for event in windows.keys() & matched.epoch_spans.keys():
             start, end = windows[event]
-            first, last = np.round(np.array(matched.held[event]) / step, 3)
+            first, last = np.round(np.array(matched.epoch_spans[event]) / step, 3)
             if 0 < first - round(start / step) <= slack:
                 start = float(np.ceil(first) * step)
             if 0 < round(end / step) - last <= slack:

@@ -158,19 +158,6 @@ def out_of_fold(trials: pd.DataFrame, evidence: Evidence) -> FloatArray:
     return calibrate_out_of_fold(trials, evidence).p_correct
 
 
-def commonness_out_of_fold(trials: pd.DataFrame, evidence: Evidence) -> FloatArray:
-    """Only the commonness of `calibrate_out_of_fold`, without the cost of its models."""
-    correct = trials["correct"].to_numpy(dtype=float)
-    observed = observe(trials)
-    commonness = np.zeros(len(trials))
-    for fold, allowed in enumerate(evidence.training):
-        train = allowed & ~np.isnan(correct)
-        test = evidence.folds == fold
-        answers = Answers.fit(observed.take(train), correct[train])
-        commonness[test] = answers.commonness_of(observed.take(test))
-    return commonness
-
-
 def _cases(used: list[int]) -> list[_Case]:
     """Those that need a model: with EEG only if some decoder's score is among the `used` cues."""
     eeg_or_not = [False]

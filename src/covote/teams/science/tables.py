@@ -48,10 +48,6 @@ class ScienceInputs:
         errors = {rule: teams.errors[rule][:, columns] for rule in timed_votes.compared_rules}
         return cls(timed_votes, settings, teams.table, sizes, team_sizes, errors)
 
-    @property
-    def panel(self) -> TimedVotes:
-        return self.timed_votes
-
 
 def rule_waits(rules: Iterable[str], wait: Wait | None, calibrated_eeg: bool) -> dict[str, Wait]:
     """Each rule's wait. If that for the EEG is unknown, rules that use it are left out.

@@ -70,3 +70,11 @@ def test_maps_need_a_fitted_decoder_and_waveforms():
         activation_pattern(make_decoder("auto"), features)
     with pytest.raises(InputError, match="needs waveforms"):
         perturbation_maps(make_decoder("auto").fit(features, np.arange(20) % 2), features)
+
+
+@pytest.mark.parametrize("name", ["auto", "pca-lars", "rlda"])
+def test_a_wave_of_the_upper_class_is_positive_whatever_the_decoder(name):
+    decoder = make_decoder(name).fit(*trials(0, "Cz", lambda phase: 3 * BUMP))
+    unseen, _ = trials(1, "Cz", lambda phase: 3 * BUMP)
+    assert peak(activation_pattern(decoder, unseen)) == ("Cz", 0.4)
+    assert peak(perturbation_maps(decoder, unseen)[0]) == ("Cz", 0.4)

@@ -79,7 +79,7 @@ def perturb(
     data = samples.data
     n_trials, n_channels, _ = data.shape
     random = np.random.default_rng(seed)
-    unchanged = decoder._outputs(samples).value
+    unchanged = decoder._rising_value(samples)
     steps = _time_steps(layout)
     voltage_sd = _STRENGTH * float(data.std())
     spectra = [rfft(data[..., span]) for span in layout.slices()]
@@ -100,7 +100,7 @@ def perturb(
         squares = 0.0
         for _ in range(iterations):
             noise = random.standard_normal((n_trials, n_channels, width), dtype=np.float32)
-            moved = decoder._outputs(replace(samples, data=change(noise))).value - unchanged
+            moved = decoder._rising_value(replace(samples, data=change(noise))) - unchanged
             products += np.tensordot(moved, noise, axes=1)
             squares += moved @ moved
         # The noise has a variance of 1, so its sum of squares is about the number of draws.
@@ -153,8 +153,7 @@ def activation_pattern(decoder: Decoder, epochs: Any) -> Any:
     ----------
     decoder : decoder from covote.decoders
         Fitted on waveforms, with two classes or a scale as its target. Its output is its own score
-        for a trial, which rises toward the last of its ``classes_``. For pca-lars with two
-        classes, the score is its paper's neural feature, which rises toward the first.
+        for a trial, which rises toward the last of its ``classes_``.
     epochs : mne.Epochs or array of shape (trials, channels, times)
         Two or more trials that the decoder has not seen, with the channels, rate and window of its
         training. An array is in µV.
@@ -195,7 +194,7 @@ def activation_pattern(decoder: Decoder, epochs: Any) -> Any:
     samples = _checked_samples(decoder, epochs)
     if len(samples) < 2:
         raise Unavailable("A pattern is a covariance over trials, so it needs more than one.")
-    microvolts, _ = covariation(samples.data, decoder._outputs(samples).value)
+    microvolts, _ = covariation(samples.data, decoder._rising_value(samples))
     info = make_info(samples.layout.channels, samples.layout.rate)
     by_event = as_evokeds(microvolts * 1e-6, samples.layout, info, "pattern")
     return next(iter(by_event.values()))
@@ -215,8 +214,7 @@ def perturbation_maps(
     ----------
     decoder : decoder from covote.decoders
         Fitted on waveforms, with two classes or a scale as its target. Its output is its own score
-        for a trial, which rises toward the last of its ``classes_``. For pca-lars with two
-        classes, the score is its paper's neural feature, which rises toward the first.
+        for a trial, which rises toward the last of its ``classes_``.
     epochs : mne.Epochs or array of shape (trials, channels, times)
         Trials that the decoder has not seen, with the channels, rate and window of its training.
         An array is in µV.

@@ -115,6 +115,10 @@ class Decoder(ClassifierMixin, BaseEstimator):
         value = self._value(samples, probabilities)
         return Outputs(probabilities, value, self._evidence(probabilities))
 
+    def _rising_value(self, samples: Samples) -> FloatArray:
+        """`Outputs.value`, signed so that it rises toward the last of `classes_`."""
+        return self._outputs(samples).value
+
     def _follow(self) -> Callable[[Samples], Outputs]:
         """A function that gives the outputs for a new person's trials as they arrive."""
         return self._outputs

@@ -51,6 +51,7 @@ class DeSvm(SvmDecoder):
     """
 
     name = "de-svm"
+    description = "Liu et al., 2021"
     preprocessing = entropy.PREPROCESSING
     windows = entropy.WINDOWS
     _class_weight = "balanced"

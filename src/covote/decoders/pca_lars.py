@@ -107,6 +107,10 @@ class PcaLars(ScoreDecoder):
             value = 1 - 2 * value  # the paper's equation 1: +1 for an error, and -1 otherwise
         return self._from_scores(scores)._replace(value=value)
 
+    def _rising_value(self, samples: Samples) -> FloatArray:
+        value = self._outputs(samples).value
+        return -value if len(self.classes_) == 2 else value
+
 
 def _principal_axes(centred: FloatArray, most: int) -> FloatArray:
     """(features, components), scaled so that the trials' components are orthonormal."""

@@ -1,1 +1,4 @@
-"""A study's analyses. Each takes its inputs as arguments, and returns its results."""
+"""A study's analyses. Each takes its inputs as arguments, and returns an `AnalysisResult`.
+
+`study/analysing.py` calls them. `behaviour.py` is a short one to start from.
+"""

@@ -175,7 +175,7 @@ class Decoding:
     def decode(
         self, candidate: Candidate, split: Split, step: str, labels: Labels | None = None
     ) -> Decoded:
-        """Nested folds cost three times as much, so they are for those whose scores are fitted on."""
+        """Nested folds cost three times as much, so they run only where scores are fitted on."""
         stacks = candidate.decoder.stacks
         leads = candidate is self.candidates[0] and self.labels.is_confidence
         nested = (stacks or leads) and self.labels.kind != "classes"

@@ -1,5 +1,5 @@
 from .behaviour.evaluation import evaluate_people, evaluate_trust, find_exclusions
-from .eeg.epochs import read_epochs
+from .eeg.reading import read_epochs
 from .errors import CovoteError, CovoteWarning, InputError, MissingExtraError
 from .study.fmri_contrast import fmri_contrast
 from .study.predicting import predict

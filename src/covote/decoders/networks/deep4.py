@@ -30,7 +30,7 @@ class Deep4Network(Network):
         for index, block in enumerate(self.blocks):
             self.add_module(str(index), block)  # model files call the blocks 0 to 3
             n_times = (n_times - KERNEL + 1 - POOL) // STRIDE + 1
-        self.output = Readout(FILTERS[-1], n_times, n_levels)
+        self.output = ConvReadout(FILTERS[-1], n_times, n_levels)
         self.register_buffer("batches", torch.zeros(1))
 
     def initialise(self) -> None:
@@ -92,7 +92,7 @@ class ConvNormPool(NormPool):
         return super().forward(maps, momentum)
 
 
-class Readout(nn.Module):
+class ConvReadout(nn.Module):
     """A convolution as long as the time that is left. It starts at zero."""
 
     def __init__(self, n_filters: int, n_times: int, n_levels: int) -> None:

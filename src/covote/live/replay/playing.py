@@ -13,7 +13,7 @@ import pylsl
 from covote import notes
 from covote.eeg.settings import EegSettings
 from covote.errors import InputError
-from covote.live.replay.schedule import Round, schedule
+from covote.live.replay.schedule import ReplayRound, schedule
 from covote.live.replay.tape import Tape
 from covote.live.settings import EEG_KEYS, Setup
 from covote.live.streams import lsl
@@ -130,7 +130,7 @@ class Replay:
             notes.progress("Waiting for covote live to connect")
             time.sleep(0.05)
 
-    def _play_round(self, round_: Round, start: float, speed: float) -> float:
+    def _play_round(self, round_: ReplayRound, start: float, speed: float) -> float:
         """Stamp it from `start` on the LSL clock. Gives its length in the recording's seconds."""
         markers = deque(round_.markers)
         length = max([tape.duration for tape in round_.tapes] + [m.seconds for m in markers])

@@ -17,15 +17,15 @@ _SECONDS_PER_TRIAL = 2.0  # where no recording sets the pace
 _Row = dict[str, Any]
 
 
-class Marker(NamedTuple):
+class TimedMessage(NamedTuple):
     seconds: float  # into its round
     person: str
     message: Message
 
 
-class Round(NamedTuple):
+class ReplayRound(NamedTuple):
     tapes: list[Tape]  # at most one per person
-    markers: list[Marker]  # in the order of time
+    markers: list[TimedMessage]  # in the order of time
 
 
 class _Moment(NamedTuple):
@@ -35,7 +35,7 @@ class _Moment(NamedTuple):
 
 def schedule(
     trials: pd.DataFrame, votes: pd.DataFrame, tapes: dict[str, list[Tape]]
-) -> list[Round]:
+) -> list[ReplayRound]:
     """`votes` has a row for each of `trials`, as from `team_votes`. `tapes` are by person."""
     rounds = _rounds_without_markers(tapes)
     rows = _plain_rows(trials, votes)
@@ -66,9 +66,9 @@ def schedule(
     return rounds
 
 
-def _rounds_without_markers(tapes: dict[str, list[Tape]]) -> list[Round]:
+def _rounds_without_markers(tapes: dict[str, list[Tape]]) -> list[ReplayRound]:
     n_rounds = max(map(len, tapes.values()), default=1)
-    rounds = [Round([], []) for _ in range(n_rounds)]
+    rounds = [ReplayRound([], []) for _ in range(n_rounds)]
     for persons_tapes in tapes.values():
         for number, tape in enumerate(persons_tapes):
             rounds[number].tapes.append(tape)
@@ -95,12 +95,12 @@ def _misses_of_the_absent(rows: list[_Row], people: list[str]) -> Iterator[_Row]
                 yield row | {"person": person, "choice": None, "rt": None, "confidence": None}
 
 
-def _markers(row: _Row, events: dict[str, float], voted: float) -> list[Marker]:
+def _markers(row: _Row, events: dict[str, float], voted: float) -> list[TimedMessage]:
     """One person's on one trial: its `events`, then the vote and the truth at `voted` seconds."""
     trial = {key: row[key] for key in ("trial", "task", "item")}
 
-    def marker(seconds: float, event: str, **content: Any) -> Marker:
-        return Marker(seconds, row["person"], {"event": event, **content, **trial})
+    def marker(seconds: float, event: str, **content: Any) -> TimedMessage:
+        return TimedMessage(seconds, row["person"], {"event": event, **content, **trial})
 
     markers = [marker(seconds, event) for event, seconds in events.items()]
     vote = {key: row[key] for key in ("choice", "rt", "confidence", "session")}

@@ -42,7 +42,7 @@ class PersonTask(NamedTuple):
     codes: IntArray  # each trial's level of the contrast
 
 
-class Comparison(NamedTuple):
+class AveragedContrast(NamedTuple):
     """Everyone's averages, and the job that tests them or else why there is none."""
 
     measure: Measure
@@ -61,7 +61,9 @@ def rows_by_person(trials: pd.DataFrame, rows: IntArray) -> dict[str, dict[str, 
     return grouped
 
 
-def compare(context: Context, store: Store, measure: Measure, contrast: Contrast) -> Comparison:
+def compare(
+    context: Context, store: Store, measure: Measure, contrast: Contrast
+) -> AveragedContrast:
     """Average each level of the contrast now, and prepare its test for `run_tests`."""
     compared = np.flatnonzero(store.usable & (contrast.codes >= 0))
     everyone = {
@@ -76,15 +78,15 @@ def compare(context: Context, store: Store, measure: Measure, contrast: Contrast
             f"The EEG contrast {contrast.name} has too few trials for person {listing(left_out)}."
         )
     if not contrast.effects:
-        return Comparison(measure, group)
+        return AveragedContrast(measure, group)
     try:
         test = _test_job(context, measure, group, everyone[group.people[0]])
     except Unavailable as reason:
-        return Comparison(measure, group, untested=reason.sentence)
-    return Comparison(measure, group, test)
+        return AveragedContrast(measure, group, untested=reason.sentence)
+    return AveragedContrast(measure, group, test)
 
 
-def run_tests(context: Context, comparisons: list[Comparison]) -> list[Clusters | None]:
+def run_tests(context: Context, comparisons: list[AveragedContrast]) -> list[Clusters | None]:
     """All at once, so that they spread over the workers."""
     jobs = [comparison.test for comparison in comparisons if comparison.test]
     entries = iter(context.workers.map("Testing EEG contrasts", jobs))

@@ -17,14 +17,14 @@ from covote.correlates.scalp import as_evokeds
 from covote.correlates.settings import CorrelateSettings
 from covote.correlates.tables import average_table, grid_rows, paper_tests
 from covote.report.blocks import file_stem
-from covote.study.analyses.contrasting import Comparison
+from covote.study.analyses.contrasting import AveragedContrast
 from covote.study.analyses.erp_epochs import ErpEpochs
 from covote.study.analysis_result import AnalysisResult, stack
 
 
 def describe_comparisons(
     epochs: ErpEpochs,
-    comparisons: list[Comparison],
+    comparisons: list[AveragedContrast],
     tests: list[Clusters | None],
     settings: CorrelateSettings,
 ) -> AnalysisResult:
@@ -50,7 +50,9 @@ def _without_empty_tables(part: AnalysisResult) -> AnalysisResult:
     return replace(part, tables={name: rows for name, rows in part.tables.items() if len(rows)})
 
 
-def _test(comparison: Comparison, clusters: Clusters | None, table: pd.DataFrame) -> AnalysisResult:
+def _test(
+    comparison: AveragedContrast, clusters: Clusters | None, table: pd.DataFrame
+) -> AnalysisResult:
     measure = comparison.measure.name
     summary = {
         "measure": measure,
@@ -84,7 +86,7 @@ def _shown_channels(epochs: ErpEpochs, group: Group, clusters: Clusters | None) 
 
 def _erps(
     epochs: ErpEpochs,
-    comparison: Comparison,
+    comparison: AveragedContrast,
     clusters: Clusters | None,
     table: pd.DataFrame,
     shown: BoolArray,
@@ -107,7 +109,7 @@ def _erps(
 
 
 def _add_paper_tests(
-    epochs: ErpEpochs, comparison: Comparison, shown: BoolArray, erps: dict[str, Erps]
+    epochs: ErpEpochs, comparison: AveragedContrast, shown: BoolArray, erps: dict[str, Erps]
 ) -> AnalysisResult:
     """The uncorrected p values as a table. They go into `erps` too."""
     name = comparison.group.contrast.name
@@ -126,14 +128,14 @@ def _add_paper_tests(
     return AnalysisResult(tables={"erp_paper_tests": table})
 
 
-def _band_power(comparison: Comparison, clusters: Clusters | None) -> AnalysisResult:
+def _band_power(comparison: AveragedContrast, clusters: Clusters | None) -> AnalysisResult:
     group = comparison.group
     table = average_table(group, comparison.measure.grid, _everywhere(group), clusters)
     return AnalysisResult(tables={"band_power": table})
 
 
 def _time_frequency(
-    epochs: ErpEpochs, comparison: Comparison, clusters: Clusters | None
+    epochs: ErpEpochs, comparison: AveragedContrast, clusters: Clusters | None
 ) -> AnalysisResult:
     group = comparison.group
     grid = comparison.measure.grid

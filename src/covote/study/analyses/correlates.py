@@ -9,7 +9,7 @@ from covote.correlates.erps import erp_grid
 from covote.correlates.scalp import placed
 from covote.correlates.settings import Analysis
 from covote.errors import Unavailable, listing
-from covote.study.analyses.contrasting import Comparison, Measure, compare, run_tests
+from covote.study.analyses.contrasting import AveragedContrast, Measure, compare, run_tests
 from covote.study.analyses.correlate_tables import describe_comparisons
 from covote.study.analyses.erp_epochs import ErpEpochs, chosen_channels, cut_erp_epochs, erp_recipe
 from covote.study.analysis_result import AnalysisResult, skipping, stack
@@ -51,7 +51,9 @@ def analyse_correlates(context: Context) -> AnalysisResult:
     return AnalysisResult(skipped=skipped)
 
 
-def _compare_all(context: Context, epochs: ErpEpochs, skipped: dict[str, str]) -> list[Comparison]:
+def _compare_all(
+    context: Context, epochs: ErpEpochs, skipped: dict[str, str]
+) -> list[AveragedContrast]:
     """Every contrast in every measure; failing all, the mean ERP. Reasons go into `skipped`."""
     settings = context.settings.correlates
     comparisons = []
@@ -70,7 +72,7 @@ def _compare_all(context: Context, epochs: ErpEpochs, skipped: dict[str, str]) -
 
 def _compare_measures(
     context: Context, epochs: ErpEpochs, contrast: Contrast, skipped: dict[str, str]
-) -> list[Comparison]:
+) -> list[AveragedContrast]:
     wants = context.settings.correlates.wants
     store = epochs.store
     comparisons = []

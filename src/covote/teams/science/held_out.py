@@ -15,7 +15,7 @@ from covote.teams.science.confidence import Examples, TeamConfidence
 from covote.teams.science.confidence_tables import confidence_columns
 from covote.teams.science.team_samples import sampling_error
 from covote.teams.science.timed_votes import TimedVotes, landmark_sizes
-from covote.teams.science.trajectories import Outcome, Trajectories, follow_teams
+from covote.teams.science.trajectories import ErrorAndTime, Trajectories, follow_teams
 from covote.teams.settings import TeamSettings
 
 Tables = dict[str, pd.DataFrame]
@@ -144,7 +144,7 @@ def _held_out_stops(
     timed_votes: TimedVotes,
     trajectories: Trajectories,
     models: Models,
-    majority: Outcome,
+    majority: ErrorAndTime,
     settings: TeamSettings,
 ) -> tuple[Stops, IntArray]:
     """Per team trial: its stops by its fold's model, and the index of its fold's threshold."""

@@ -18,7 +18,7 @@ from covote.teams.science.timed_votes import TimedVotes
 BUDGET = 1.2e6  # votes counted per rule
 
 
-class Outcome(NamedTuple):
+class ErrorAndTime(NamedTuple):
     """Means over each team trial's teams, (n_team_trials,)."""
 
     error: FloatArray
@@ -56,9 +56,9 @@ class Trajectories:
         """From sums over each team trial's teams, (n_team_trials, ...), to their means."""
         return (sums.T / np.where(self.has_teams, self.n_teams, np.nan)).T
 
-    def with_all_votes(self) -> Outcome:
+    def with_all_votes(self) -> ErrorAndTime:
         """That of teams that wait for everyone."""
-        return Outcome(1 - self.mean(self.final_score), self.mean(self.states[TIME, :, -1]))
+        return ErrorAndTime(1 - self.mean(self.final_score), self.mean(self.states[TIME, :, -1]))
 
 
 def follow_teams(timed_votes: TimedVotes, rule: str, sizes: list[int]) -> dict[int, Trajectories]:

@@ -3,13 +3,15 @@
 import doctest
 import inspect
 import re
+import subprocess
+import sys
 import warnings
 
 import pytest
 
 import covote
 import covote.correlates
-import covote.decoders
+import covote.decoders.base
 
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
@@ -32,7 +34,8 @@ def test_each_parameter_is_documented_in_order(name):
     if isinstance(thing, type) and issubclass(thing, Exception):
         assert documented == ["lines"]
     else:
-        assert documented == list(inspect.signature(thing).parameters)
+        parameters = list(inspect.signature(thing).parameters)
+        assert documented == parameters, f"The section Parameters of {name} must list these."
     if inspect.isfunction(thing):
         assert section(inspect.getdoc(thing), "Returns")
 
@@ -43,8 +46,19 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, 0)
     with warnings.catch_warnings():  # an example may set filters
         outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert outcome.attempted > 0, f"The docstring of {name} needs a section Examples."
+    assert outcome.failed == 0
+
+
+def test_the_recipe_for_a_decoder_runs():
+    outcome = doctest.testmod(covote.decoders.base)
     assert outcome.attempted > 0
     assert outcome.failed == 0
+
+
+def test_errors_can_be_caught_by_the_name_that_tracebacks_show():
+    program = "import covote; covote.errors.InputError"
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_an_unknown_name_is_an_attribute_error():

@@ -5,5 +5,7 @@
 
 import lazy_loader
 
+from covote import errors as errors  # tracebacks say covote.errors.InputError, so that must work
+
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -12,12 +12,16 @@ from covote.errors import Unavailable, did_you_mean, listing
 
 Kind = Literal["binary", "scale", "classes"]
 _FEWEST_TRIALS = 10  # to train on
-_FEWEST_RARE = 3  # of those, with another value than the commonest
+_FEWEST_RARE = 3  # of those, the trials in the minority, such as errors
 
 
 @dataclass(frozen=True)
 class Labels:
-    """`values` holds the numbers of a scale, and else indices into `levels`; NaN where unknown."""
+    """What is decoded. `values` has one number per trial, which is NaN where it is unknown.
+
+    A scale keeps its numbers: the ratings 1, 4, 2 stay 1, 4, 2. The other kinds become indices into
+    `levels`: "face", "house", "face" are 0, 1, 0.
+    """
 
     column: str
     kind: Kind
@@ -34,17 +38,19 @@ class Labels:
         return self.column in ("correct", "confidence")
 
     def codes(self, values: FloatArray) -> IntArray:
-        """Indices into `levels`. A rating gets that of the nearest level."""
+        """True or decoded values as indices into `levels`. A rating gets the nearest level."""
         if self.kind == "scale":
             return nearest_level(self.levels, values)
         return values.astype(np.int64)
 
     def shown(self, score: FloatArray) -> Array:
-        """A decoded value as users see it: classes by name."""
+        """Decoded values as users see them. For classes they are indices, which become names."""
         if self.kind != "classes":
             return score
-        names = np.array([*self.levels, None], dtype=object)  # the last is for NaN
-        return names[np.nan_to_num(score, nan=-1).astype(np.int64)]
+        decoded = ~np.isnan(score)
+        names = np.full(len(score), None, dtype=object)
+        names[decoded] = self.levels[score[decoded].astype(np.int64)]
+        return names
 
     def for_fit(self, rows: IntArray) -> Array:
         """These trials' labels for a decoder. Unordered classes go as text, not as a scale."""

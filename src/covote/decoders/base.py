@@ -23,14 +23,16 @@ To add a decoder
    >>> NearestMean().fit([[0], [1], [8], [9]], [0, 0, 1, 1]).predict([[2], [7]]).tolist()
    [0, 1]
 
+   The class is public, so give it a numpydoc docstring with `Parameters` and `Examples`.
 2. Add a row to `HOMES` in `catalogue.py`.
 3. Describe it in `docs/decoders.md`.
 
-The tests in `tests/decoders` then cover it, and fail if step 2 or 3 is missing.
+`pytest tests/decoders tests/test_public_api.py` then covers it, and fails if a step is missing.
 
 All that is learned goes into the arrays that `_learn` returns, because a model file holds nothing
 else. Settings are arguments of `__init__`, with defaults that JSON can hold; store them unchanged,
-and refuse bad ones in `_check`. The class attributes of `Decoder` say what epochs a study cuts.
+and refuse bad ones in `_check`, with `parts/checks.py`; `xdawn_svm.py` shows how. The class
+attributes of `Decoder` say what epochs a study cuts, and how the report's methods describe it.
 
 Three subclasses in `parts/` do more of the work: `ScoreDecoder` for a method that gives a score but
 no probabilities, `SvmDecoder` for an SVM on your features, and `NetworkDecoder` for PyTorch.
@@ -95,7 +97,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
     def _check(self, layout: Layout, has_rt: bool) -> None:
         """Raise `InputError` for a bad setting, and `Unavailable` for data that will not do.
 
-        A study calls this before it cuts any epoch.
+        A study calls this before it cuts any epoch. An override should call it too.
         """
         if not layout.windows and not self.takes_features:
             raise Unavailable(f"The decoder {self.name} needs waveforms, not feature columns.")

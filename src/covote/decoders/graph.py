@@ -121,7 +121,8 @@ class Sgc(NetworkDecoder):
 
     def _learn_inputs(self, samples: Samples, target: Target) -> tuple[Weights, FloatArray]:
         entropies = entropy.differential_entropy(samples)
-        segments = entropies.reshape(-1, *entropies.shape[2:])  # of all trials together
+        n_trials, n_segments, n_channels, n_bands = entropies.shape
+        segments = entropies.reshape(n_trials * n_segments, n_channels, n_bands)
         scaling = learn_scaling(segments)
         return {"scaling": scaling}, entropy.standard_entropy(entropies, scaling)
 
@@ -129,7 +130,7 @@ class Sgc(NetworkDecoder):
         return entropy.standard_entropy(entropy.differential_entropy(samples), weights["scaling"])
 
     def _target_distributions(self, target: Target) -> FloatArray:
-        """Equations 6 and 7."""
+        """For a rating, a Gaussian around its true level (the paper's equations 6 and 7)."""
         if not self.soft_target or not is_scale(target.levels):
             return super()._target_distributions(target)
         distances = np.arange(len(target.levels)) - target.codes[:, None]
@@ -138,7 +139,7 @@ class Sgc(NetworkDecoder):
     def _network(self, shape: tuple[int, ...], n_levels: int) -> "GraphNetwork":
         from covote.decoders.networks.graph import GraphNetwork
 
-        _, _, n_bands = shape
+        _segments, _channels, n_bands = shape
         return GraphNetwork(
             self.layout_.channels,
             n_bands,
@@ -209,7 +210,10 @@ class Asgc(Sgc):
     _attends = True
 
     def _attention(self, samples: Samples) -> FloatArray:
-        """How much each channel (row) attends to each (column), over all trials and segments."""
+        """How much each channel (row) attends to each (column), over all trials and segments.
+
+        A study's analysis `attention` calls this on any decoder that has it.
+        """
         inputs = self._inputs(self.weights_, samples)
         network = cast("GraphNetwork", self._trained_network(inputs.shape[1:]))
         return network.mean_attention(inputs)

@@ -57,9 +57,10 @@ def predict(
 ) -> Results:
     """Apply a saved model to a study, and report as `run` does.
 
-    Every estimate comes from the model, so nothing is fitted on this study's answers. That decoders
-    carry over to new people was shown by Völker et al. (2018) and Fernandez-Vargas et al. (2021).
-    This is ``covote predict``.
+    Every trial's probability and weights come from the model, and none is fitted on this study's
+    answers. The analyses that follow, such as team confidence and the controls, do use them. That
+    decoders carry over to new people was shown by Völker et al. (2018) and Fernandez-Vargas et al.
+    (2021). This is ``covote predict``.
 
     Parameters
     ----------

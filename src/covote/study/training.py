@@ -55,7 +55,7 @@ def train(
     out : path-like
         The model file to write. Nothing but an earlier model is ever replaced.
     decoder : str, optional
-        Such as ``"pca-lars"``. By default, the study's first.
+        Such as ``"pca-lars"``. By default, the study's first that reads EEG.
     causal : bool, default False
         Use only filters and alignment that look at the past, as a live team needs.
     jobs : int, optional

@@ -1,5 +1,6 @@
 """From the trials table and its cues to the table of team errors."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import comb, inf
@@ -56,7 +57,7 @@ def evaluate_teams(
         One row per person and trial, as from `read_trials`, or a table that it would accept. It
         needs ``person``, ``item``, and either ``correct`` or both ``choice`` and ``truth``.
     rules : str or list of str, optional
-        How votes are weighed. By default, every rule that the table allows.
+        How votes are weighed. By default, every rule that the table allows. The main ones:
 
         - ``"majority"``: all alike.
         - ``"reported"``: by the rating in the column ``confidence``.
@@ -66,7 +67,7 @@ def evaluate_teams(
         - ``"calibrated"``: by the log odds of being right (Nitzan and Paroush, 1982). They are
           fitted on other items, from the person, the answer given, the rating and the RT.
 
-        The rules that need a decoder to be fitted are run by `run`.
+        An unknown name gets the list of all. Rules that need a fitted decoder are run by `run`.
     sizes : int, list of int or str, optional
         Team sizes, such as ``4``, ``[2, 4]`` or ``"1-8"``. By default all, up to 1,000. Sizes that
         no item has enough people for are left out.
@@ -145,6 +146,7 @@ def from_behaviour(
     check_rules(trials, settings, has_decoder=decoded is not None, has_nf=False)
     cues = Cues(decoded=decoded)
     if not settings.rules or any(RULES[rule].is_calibrated for rule in settings.rules):
+        # Each item's probabilities come from a model of the behaviour on other items.
         fitted = calibrate_out_of_fold(trials, Evidence.of_items(trials, settings.pseudo))
         cues = replace(cues, p_correct=fitted.p_correct, commonness=fitted.commonness)
     return trials, analyse_teams(trials, settings, cues, seed)
@@ -153,7 +155,10 @@ def from_behaviour(
 def check_rules(
     trials: pd.DataFrame, settings: TeamSettings, has_decoder: bool, has_nf: bool
 ) -> None:
-    """Refuse a rule that was asked for by name and cannot run, before any long work."""
+    """Refuse a rule that was asked for by name and cannot run, before any long work.
+
+    `has_nf` says that there will be the neural feature of pca-lars (`Cues.nf`).
+    """
     lacking = []
     if not has_decoder:
         lacking.append("decoded")
@@ -177,9 +182,9 @@ def analyse_teams(
             "independent, unlike those of people who see the same items, so they flatter teams."
         )
 
-    has_eeg = cues.p_correct_no_eeg is not None
-    shown = _rules_to_show(settings.rules, reasons, has_eeg)
-    measures_eeg_gain = has_eeg and "calibrated" in shown
+    shown = _rules_to_show(settings.rules, reasons, cues.has_eeg)
+    measures_eeg_gain = cues.has_eeg and "calibrated" in shown
+    # What the EEG added needs the rule without it, even where teams.csv does not show that rule.
     scored = list(shown)
     if measures_eeg_gain and NO_EEG not in scored:
         scored.append(NO_EEG)
@@ -250,16 +255,16 @@ def _choose_sizes(asked: list[int], votes: Votes) -> IntArray:
     """The sizes that were asked for, or else all, as far as there are people and memory."""
     most_people = int(votes.n_people.max())
     fewest_people = int(votes.n_people.min())
-    most_sizes = max(limits.TEAM_CELLS // votes.n_team_trials, 1)
+    max_n_sizes = max(limits.TEAM_CELLS // votes.n_team_trials, 1)
     if asked:
         sizes = [size for size in asked if size <= most_people]
     else:
-        sizes = list(range(1, min(_LARGEST_DEFAULT_SIZE, most_sizes, most_people) + 1))
+        sizes = list(range(1, min(_LARGEST_DEFAULT_SIZE, max_n_sizes, most_people) + 1))
 
-    if len(sizes) > most_sizes:
+    if len(sizes) > max_n_sizes:
         raise InputError(
             f"{len(sizes):,} team sizes are too many for {votes.n_team_trials:,} items.",
-            f"Ask for at most {most_sizes:,} at a time.",
+            f"Ask for at most {max_n_sizes:,} at a time.",
         )
     reason = f"no item was shown to more than {count(most_people, 'person')}"
     if not sizes:
@@ -306,4 +311,4 @@ def _count_teams(n_people: int, sizes: IntArray) -> Array:
     counts = [comb(n_people, size) for size in sizes]
     if max(counts) < 2**63:
         return np.array(counts)
-    return np.array([float(n) if n < 10**308 else inf for n in counts])
+    return np.array([float(n) if n < sys.float_info.max else inf for n in counts])

@@ -37,6 +37,11 @@ class Cues:
     commonness: FloatArray | None = None
     n_options: IntArray | None = None  # where the task states them; else they are counted
 
+    @property
+    def has_eeg(self) -> bool:
+        """Whether `p_correct` draws on EEG. Only then is there a second estimate without it."""
+        return self.p_correct_no_eeg is not None
+
 
 # The fields of `Cues` that a rule may need, and why it cannot run without each.
 _CUE_NEEDS = {

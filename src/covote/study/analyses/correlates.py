@@ -1,6 +1,7 @@
 """A study's ERPs and spectra. What the data do not allow gives its reason, and the rest go on."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from covote import notes
 from covote.correlates import spectra
@@ -12,7 +13,7 @@ from covote.errors import Unavailable, listing
 from covote.study.analyses.contrasting import AveragedContrast, Measure, compare, run_tests
 from covote.study.analyses.correlate_tables import describe_comparisons
 from covote.study.analyses.erp_epochs import ErpEpochs, chosen_channels, cut_erp_epochs, erp_recipe
-from covote.study.analysis_result import AnalysisResult, skipping, stack
+from covote.study.analysis_result import AnalysisResult, skipping
 from covote.study.context import Context
 
 _MIDLINE = ("Fz", "Cz", "Pz")
@@ -38,6 +39,7 @@ def analyse_correlates(context: Context) -> AnalysisResult:
         comparisons = _compare_all(context, epochs, skipped)
         clusters = run_tests(context, comparisons)
         described = describe_comparisons(epochs, comparisons, clusters, settings)
+        skipped |= described.skipped
         if not len(placed(epochs.info)):
             skipped["eeg/Scalp maps"] = (
                 "They need four channels of known position, not all on one line or ring. Without "
@@ -45,7 +47,7 @@ def analyse_correlates(context: Context) -> AnalysisResult:
                 "Give the channels' 10-05 names in eeg.rename, or the cap in eeg.cap."
             )
         methods = _methods(context, epochs, described)
-        return stack([AnalysisResult(skipped=skipped, methods=methods), described])
+        return replace(described, skipped=skipped, methods=methods)
     if settings.model_fields_set:
         notes.warn(f"The ERPs and spectra were not run. {skipped[_EVERYTHING]}")
     return AnalysisResult(skipped=skipped)

@@ -29,8 +29,7 @@ def analyse_team_science(context: Context, estimates: Estimates, teams: Teams) -
     settings = context.settings
     rules = list(evaluated.weights)
     windows = estimates.facts.windows if estimates.facts else {}
-    has_eeg = estimates.cues.p_correct_no_eeg is not None
-    waits = _waits(settings, windows, rules, has_eeg)
+    waits = _waits(settings, windows, rules, estimates.cues.has_eeg)
     inputs = ScienceInputs.of(teams.trials, evaluated, waits, settings.teams, context.seed)
 
     votes = teams.trials.filter(_ROLES)

@@ -8,7 +8,7 @@ from scipy import stats
 from covote.stats import over_people
 
 
-@pytest.fixture(params=range(5))
+@pytest.fixture(params=range(20))
 def ratings(request):
     """12 people by 4 levels, with many ties."""
     rng = np.random.default_rng(request.param)

@@ -13,23 +13,14 @@ from covote.teams.rules import RULES, Cues
 from covote.teams.settings import TeamSettings
 
 
-def rules_that_need_only(*needs):
-    return [name for name, rule in RULES.items() if set(rule.needs) <= set(needs)]
-
-
 def test_the_table_and_its_default_rules(simulate):
-    trials = simulate(5, 60)
-    table = evaluate_teams(trials)
+    table = evaluate_teams(simulate(5, 60))
     assert ",".join(table) == (
         "rule,size,teams,error,low,high,method,sampling_error,gain,gain_low,gain_high,p"
     )
-    rules = table.rule.unique().tolist()
-    possible = rules_that_need_only(*trials, "kind", "p_correct", "p_correct_no_eeg")
-    assert rules == [rule for rule in possible if rule != "calibrated-no-eeg"]
-    usual = ["majority", "reported", "rt", "calibrated"]
-    assert [rule for rule in rules if rule in usual] == usual
-    assert table.teams.tolist() == [5, 10, 10, 5, 1] * len(rules)
-    errors = table.error.to_numpy().reshape(len(rules), 5)
+    assert table.rule.unique().tolist() == ["majority", "reported", "rt", "calibrated"]
+    assert table.teams.tolist() == [5, 10, 10, 5, 1] * 4
+    errors = table.error.to_numpy().reshape(4, 5)
     np.testing.assert_allclose(table.gain, (errors[0] - errors).ravel(), atol=1e-12)
     assert ((table.low < table.error) & (table.error < table.high)).all()
 
@@ -41,8 +32,7 @@ def test_what_the_eeg_added(simulate):
     gain = results.table.set_index(["rule", "size"]).gain["calibrated"]
     np.testing.assert_allclose(results.eeg_gain.gain, gain, atol=1e-12)
     assert results.eeg_gain.gain_low[1] > 0
-    assert list(results.weights) == rules_that_need_only(*trials, "p_correct", "p_correct_no_eeg")
-    assert set(results.skipped) >= {"neural", "rt-neural", "decoded"}
+    assert set(results.skipped) == {"neural", "rt-neural", "decoded"}
     assert set(results.weights) | set(results.skipped) == set(RULES)
     named = analyse_teams(trials, TeamSettings(rules=["calibrated"]), cues)
     pd.testing.assert_frame_equal(named.eeg_gain, results.eeg_gain)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import tempfile
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -21,10 +21,12 @@ class OwnFiles:
         self.purpose = purpose
         self.manifest = f".covote-{purpose}.json"
 
-    def check(self, expected: Iterable[str]) -> None:
+    def check(self, expected: Collection[str]) -> None:
         """Refuse now, and not after the work, if those files cannot be written."""
         with self._explaining():
-            self._refuse_foreign(expected, self._unchanged())
+            listed = self._listed()
+            at_stake = {name: listed[name] for name in expected if name in listed}
+            self._refuse_foreign(expected, self._unchanged(at_stake))
             upwards = (self.folder, *self.folder.absolute().parents)
             existing = next(folder for folder in upwards if folder.exists())
             tempfile.TemporaryFile(dir=existing).close()
@@ -43,7 +45,7 @@ class OwnFiles:
     def _swap(self, new: Path, old: Path) -> None:
         paths = sorted(path for path in new.rglob("*") if path.is_file())
         files = {path.relative_to(new).as_posix(): _fingerprint(path) for path in paths}
-        earlier = self._unchanged()
+        earlier = self._unchanged(self._listed())
         self._refuse_foreign(files, earlier)
         manifest = json.dumps({"version": _VERSION, "files": files}, indent=1)
         (new / self.manifest).write_text(manifest, encoding="utf-8")
@@ -79,11 +81,11 @@ class OwnFiles:
             "Choose another folder.",
         )
 
-    def _unchanged(self) -> list[str]:
-        """The listed files that are still as they were written."""
+    def _unchanged(self, fingerprints: dict[str, str]) -> list[str]:
+        """Those of the files that are still as they were written."""
         return [
             name
-            for name, fingerprint in self._listed().items()
+            for name, fingerprint in fingerprints.items()
             if (self.folder / name).is_file() and fingerprint == _fingerprint(self.folder / name)
         ]
 

@@ -29,6 +29,14 @@ def columns_called(trials: pd.DataFrame, name: str) -> list[str]:
     return [column for column in trials if column.casefold() == name.casefold()]
 
 
+def find_column(trials: pd.DataFrame, name: str) -> str | None:
+    """The column of that name, or else the last of that name in another case."""
+    if name in trials:
+        return name
+    columns = columns_called(trials, name)
+    return columns[-1] if columns else None
+
+
 def is_continuous(values: pd.Series | FloatArray) -> bool:
     """Whether there are too many different values for each to be a level. NaN does not count."""
     return pd.Series(values).nunique() > _MOST_LEVELS

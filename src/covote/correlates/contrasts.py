@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from covote.arrays import IntArray
-from covote.behaviour.levels import equal_parts, has, in_order
+from covote.behaviour.levels import equal_parts, find_column, has, in_order
 from covote.behaviour.trust import trust_columns
 from covote.errors import Unavailable, did_you_mean, listing
 from covote.trials.items import group_codes
@@ -75,13 +75,10 @@ def make_contrast(trials: pd.DataFrame, name: str) -> Contrast:
 
 
 def _column_named(trials: pd.DataFrame, name: str) -> str:
-    """The column of that name, or else of that name in another case."""
-    if name in trials:
-        return name
-    by_folded_name = {column.casefold(): column for column in trials}
-    if name.casefold() not in by_folded_name:
+    column = find_column(trials, name)
+    if column is None:
         raise Unavailable(f"The trials have no column '{name}'.", did_you_mean(name, trials))
-    return by_folded_name[name.casefold()]
+    return column
 
 
 def _yes_or_no(name: str, yes: pd.Series, levels: list[str]) -> Contrast:

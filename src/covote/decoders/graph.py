@@ -14,7 +14,7 @@ from covote.decoders.parts.network import NetworkDecoder
 from covote.decoders.parts.preparation import learn_scaling
 from covote.decoders.samples import Layout, Samples
 from covote.decoders.targets import Target, is_scale
-from covote.eeg.channels import positions
+from covote.eeg.channels import with_position
 from covote.errors import count
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ class Sgc(NetworkDecoder):
         check_positive(self, "sigma")
         check_positive(self, "sparsity", or_zero=True)
         entropy.check_spectrum(self.name, layout)
-        unplaced = int(np.isnan(positions(layout.channels)[:, 0]).sum())
+        unplaced = len(layout.channels) - len(with_position(layout.channels))
         if unplaced:
             notes.say(
                 f"The graph of {self.name} starts with no neighbours for "

@@ -18,14 +18,14 @@ from covote.eeg.markers import Markers
 from covote.eeg.recording import Recording
 from covote.eeg.settings import Chain, EegSettings, Window
 from covote.errors import InputError, count, listing
-from covote.paths import Found
+from covote.paths import Found, PathLike
 
 if TYPE_CHECKING:
     import mne
 
 
 def read_epochs(
-    path: str | os.PathLike[str],
+    path: PathLike,
     events: Iterable[int | str] | int | str,
     window: Window,
     band: tuple[float | None, float | None] | None = None,

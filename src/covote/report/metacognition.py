@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from covote.behaviour.levels import humans
 from covote.errors import count, listing
 from covote.report import style
 from covote.report.blocks import Block, Figure, Section, Table, number, percent
@@ -112,9 +113,7 @@ def _figure(findings: Findings) -> list[Block]:
     if mean.empty:
         return []
     curves = findings.tables["type2_roc"]
-    people = findings.tables["people"]
-    if (people["kind"] == "human").any():
-        people = people[people["kind"] == "human"]
+    people = humans(findings.tables["people"])
     fitted = people[["d_prime", "meta_d_prime"]].dropna()
     caption = (
         "Left: accuracy at each rating, with 95% intervals over people. Next: how often right and "

@@ -1,7 +1,6 @@
 """A whole simulated study on disk."""
 
 import json
-import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import pandas as pd
 from covote import notes
 from covote.errors import require
 from covote.folders import OwnFiles
+from covote.paths import PathLike
 from covote.simulate import formats
 from covote.simulate.bold import write_bold
 from covote.simulate.decisions import RATINGS, simulate_trials
@@ -39,7 +39,7 @@ class _Part(NamedTuple):
     trials: pd.DataFrame
 
 
-def write_study(folder: str | os.PathLike[str], simulation: Simulation) -> Path:
+def write_study(folder: PathLike, simulation: Simulation) -> Path:
     """Write logs, recordings and a study file, and return that file's path.
 
     An earlier simulation in the folder is replaced. Every other file stays, and one that is in the

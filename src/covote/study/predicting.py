@@ -137,7 +137,7 @@ def _apply(model: Model, same_people: bool, context: Context) -> tuple[Estimates
     )
     with_target = _with_target(model, trials)
     labels = _labels(model, with_target)
-    measures = summarised(_measures(model, with_target, labels, outputs, cues), facts)
+    measures = summarised(_measures(model, with_target, labels, outputs, score, cues), facts)
     controls = _controls(model, context, labels, score)
     decisions = _decisions(context, cues)
     columns = {"p_correct": cues.p_correct, f"decoded_{name}": score}
@@ -281,10 +281,14 @@ def _labels(model: Model, trials: pd.DataFrame) -> Labels:
 
 
 def _measures(
-    model: Model, trials: pd.DataFrame, labels: Labels, outputs: FloatArray, cues: Cues
+    model: Model,
+    trials: pd.DataFrame,
+    labels: Labels,
+    outputs: FloatArray,
+    score: FloatArray,
+    cues: Cues,
 ) -> list[AnalysisResult]:
     """A trial is called right if it is likelier to be than was usual in training."""
-    score = model.decoded(outputs)
     level = outputs[:, LEVEL]
     if model.kind == "binary":
         level = np.heaviside(score - model.decoder.shares_[-1], 0)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from covote import limits
 from covote.errors import InputError, listing
-from covote.paths import Found, find_files
+from covote.paths import Found, PathLike, find_files
 from covote.trials.assembly import assemble
 from covote.trials.log import interpret
 from covote.trials.roles import ROLES, USUAL_NAMES, squash
@@ -19,8 +19,6 @@ from covote.trials.tables import read_table
 from covote.trials.text import too_large
 from covote.trials.values import convert
 from covote.trials.wide import person_pattern
-
-PathLike = str | os.PathLike[str]
 
 _STORED_SETTINGS = ("rt_unit", "confidence_range")  # in the `attrs` of a trials table
 

@@ -39,7 +39,7 @@ def eye_channels(inputs: Inputs) -> tuple[list[str], list[str]]:
 
 
 def _in_every_recording(inputs: Inputs, kind: str) -> list[str]:
-    maps = [matched.channel_map for matched in inputs.recordings if matched.channel_map]
+    maps = dict.fromkeys(one.channel_map for one in inputs.recordings if one.channel_map)
     first, *others = (channel_map.of_kind(kind) for channel_map in maps)
     return [name for name in first if all(name in names for names in others)]
 

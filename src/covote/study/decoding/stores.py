@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from covote.arrays import Array, BoolArray, FloatArray, IntArray
+from covote.behaviour.levels import find_column
 from covote.decoders.samples import Layout, Samples, Window
 from covote.errors import InputError, did_you_mean, listing
 from covote.jobs.cache import Cache, Entry, content_key
@@ -121,8 +122,7 @@ def feature_store(trials: pd.DataFrame, names: list[str], asker: str = "decode.f
 
 def _feature(trials: pd.DataFrame, name: str, asker: str) -> FloatArray:
     """The column of that name, in any case if none is spelt just so."""
-    in_any_case = {column.casefold(): column for column in trials}
-    column = name if name in trials else in_any_case.get(name.casefold())
+    column = find_column(trials, name)
     if column is None:
         raise InputError(
             f"{asker} names '{name}', but the trials have no such column.",

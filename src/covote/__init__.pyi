@@ -1,6 +1,7 @@
 from .behaviour.evaluation import evaluate_people, evaluate_trust, find_exclusions
 from .eeg.reading import read_epochs
 from .errors import CovoteError, CovoteWarning, InputError, MissingExtraError
+from .study.deciding import decide
 from .study.fmri_contrast import fmri_contrast
 from .study.predicting import predict
 from .study.running import run
@@ -16,6 +17,7 @@ __all__ = [
     "CovoteWarning",
     "InputError",
     "MissingExtraError",
+    "decide",
     "evaluate_people",
     "evaluate_teams",
     "evaluate_trust",

@@ -15,3 +15,4 @@ MARKERS = 1_000_000
 SEARCH_PAIRS = 40_000_000  # trials x markers in one recording that needs a search
 TEAM_RESULTS = 2**27  # teams that `every_team` returns
 TEAM_CELLS = 10_000_000  # items x team sizes in one analysis
+EVIDENCE_CELLS = 25_000_000  # votes x options in the evidence model

@@ -8,7 +8,20 @@ from typing import Annotated
 import typer
 
 import covote
-from covote.cli import cache, check, demo, init, live, predict, replay, run, simulate, teams, train
+from covote.cli import (
+    cache,
+    check,
+    decide,
+    demo,
+    init,
+    live,
+    predict,
+    replay,
+    run,
+    simulate,
+    teams,
+    train,
+)
 from covote.cli.terminal import fail
 from covote.errors import CovoteError
 
@@ -23,6 +36,7 @@ app = typer.Typer(
 for command in (
     demo.demo,
     teams.teams,
+    decide.decide,
     init.init,
     check.check,
     run.run,

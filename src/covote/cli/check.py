@@ -18,6 +18,7 @@ def check(
     rt_unit: options.RtUnit = None,
     where: options.Where = None,
     recode: options.Recode = None,
+    truths: options.Truths = None,
     cache: options.CacheFolder = None,
 ) -> None:
     """Show what is read, matched and dropped, and all problems. Nothing is fitted."""
@@ -27,10 +28,9 @@ def check(
     from covote.study.settings import is_study, read_study, study_of_tables
 
     if not is_study(paths[0]):
-        study = study_of_tables(
-            options.trial_settings(paths, column, missing, rt_unit, where, recode), {}
-        )
-    elif paths[1:] or any((column, missing, rt_unit, where, recode)):
+        reading = options.reading(column, missing, rt_unit, where, recode)
+        study = study_of_tables(reading | {"files": paths, "truths": truths}, {})
+    elif paths[1:] or any((column, missing, rt_unit, where, recode, truths)):
         raise InputError("A study is checked alone. Put those options in its [trials] section.")
     else:
         study = read_study(Path(paths[0]))

@@ -26,6 +26,18 @@ KeepGoing = Annotated[
 SamePeople = Annotated[
     bool, Option("--same-people", help="Equal ids are the people that the model was trained on.")
 ]
+Truths = Annotated[
+    str | None, Option(metavar="FILE", help="An answer key: a table of items and their truths.")
+]
+Cue = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COLUMN", help="A further column that is known at the vote, such as pupil size."
+    ),
+]
+TablesOrStudy = Annotated[
+    list[str], Argument(metavar="TABLE...|STUDY", help="Logs, or a study file or its folder.")
+]
 
 Column = Annotated[
     list[str] | None,
@@ -40,22 +52,16 @@ Recode = Annotated[
 ]
 
 
-def trial_settings(
-    files: list[str],
-    column: Column,
-    missing: Missing,
-    rt_unit: RtUnit,
-    where: Where,
-    recode: Recode,
+def reading(
+    column: Column, missing: Missing, rt_unit: RtUnit, where: Where, recode: Recode
 ) -> dict[str, Any]:
-    """The options as a `[trials]` section."""
+    """The options as keys of a `[trials]` section."""
     recoded: dict[str, dict[str, str]] = {}
     for text in recode or []:
         role, change = _split(text, ":", "--recode", "ROLE:OLD=NEW")
         old, new = _split(change, "=", "--recode", "ROLE:OLD=NEW")
         recoded.setdefault(role, {})[old] = new
     return {
-        "files": files,
         "columns": _lists(column, "--column", "ROLE=NAME"),
         "missing": missing or [],
         "rt_unit": rt_unit,

@@ -15,6 +15,8 @@ def teams(
     rt_unit: options.RtUnit = None,
     where: options.Where = None,
     recode: options.Recode = None,
+    truths: options.Truths = None,
+    cue: options.Cue = None,
     rule: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="A weighting rule. By default, all that the data allow."),
@@ -49,10 +51,12 @@ def teams(
     from covote.study.running import run_study
     from covote.study.settings import study_of_tables
 
+    reading = options.reading(column, missing, rt_unit, where, recode)
     study = study_of_tables(
-        options.trial_settings(tables, column, missing, rt_unit, where, recode),
+        reading | {"files": tables, "truths": truths},
         {
             "rules": rule,
+            "cues": cue or [],
             "sizes": sizes,
             "pseudo": pseudo,
             "paper_tests": paper_tests,

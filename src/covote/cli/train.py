@@ -7,7 +7,7 @@ from covote.cli import options, terminal
 
 
 def train(
-    study: options.StudyFile,
+    study: options.TablesOrStudy,
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
     decoder: Annotated[
         str | None, Option(metavar="NAME", help="By default, the study's first.")
@@ -19,8 +19,15 @@ def train(
     seed: options.Seed = 0,
     cache: options.CacheFolder = None,
     keep_going: options.KeepGoing = False,
+    truths: options.Truths = None,
+    cue: options.Cue = None,
+    column: options.Column = None,
+    missing: options.Missing = None,
+    rt_unit: options.RtUnit = None,
+    where: options.Where = None,
+    recode: options.Recode = None,
 ) -> None:
-    """Train one model on a whole study, for new people or for live use."""
+    """Train one model on a study or on logs alone, for new people, later batches or live use."""
     from covote.study import training
 
     with terminal.working():
@@ -33,6 +40,9 @@ def train(
             seed=seed,
             cache=cache,
             keep_going=keep_going,
+            truths=truths,
+            cues=cue,
+            **options.reading(column, missing, rt_unit, where, recode),
         )
     terminal.tell("On held-out data, with 95% intervals over people:")
     terminal.show_frame(measures.round(3))

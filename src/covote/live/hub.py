@@ -49,14 +49,15 @@ class Hub:
             self.sitting = Sitting(setup, self.journal)
             self.faults = Faults(self.journal)
             self._learner = resources.enter_context(closing(Learner(setup, self.faults)))
-            if model:
-                warm_up(setup, model)
+            of_eeg = None if model is None or model.is_of_tables else model
+            if of_eeg:
+                warm_up(setup, of_eeg)
             # On matrices this small, more threads only wait for one another.
             resources.enter_context(threadpool_limits(1))
             if setup.record:
                 write_study_file(self.folder, setup)
             self._outlets = resources.enter_context(closing(Outlets(setup)))
-            self.inlets = resources.enter_context(closing(Inlets(setup, model, self.faults)))
+            self.inlets = resources.enter_context(closing(Inlets(setup, of_eeg, self.faults)))
             self._wire(model)
             self._resources = resources.pop_all()
 
@@ -75,7 +76,7 @@ class Hub:
             self.team,
             self.faults,
             request_epochs={member: feed.request for member, feed in self.inlets.feeds.items()},
-            decode=EpochDecoder(model).decode if model else None,
+            decode=EpochDecoder(model).decode if model and not model.is_of_tables else None,
         )
         self.marker_handler = MarkerHandler(
             self.team, self._intake.cast, self.audience, self.faults, opens_trials=plan is None

@@ -75,7 +75,7 @@ class TaskSettings(Settings):
 class DecisionSettings(Settings):
     """The team decides once all have voted, or sooner if one of these is met."""
 
-    rule: str = "calibrated"
+    rule: str = "evidence"
     fastest: int | None = Field(None, ge=1)
     threshold: float | None = Field(None, gt=0, le=1)
     deadline: float | None = Field(None, gt=0)

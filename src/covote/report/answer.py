@@ -4,11 +4,11 @@ import pandas as pd
 
 from covote.behaviour.levels import has
 from covote.errors import count
-from covote.report import controls, fmri
+from covote.report import controls, decisions, fmri
 from covote.report.blocks import interval, number, percent, points
 from covote.report.decoding import CHANCE
 from covote.report.findings import DecodingFacts, Findings
-from covote.report.team_wording import headline
+from covote.report.team_wording import added_by_eeg, headline
 from covote.teams.rules import NO_EEG, RULES
 
 _FOR_WHOM = {
@@ -24,6 +24,8 @@ _TARGETS = {"correct": "right against wrong", "confidence": "the rating"}
 
 def answer(findings: Findings) -> list[str]:
     """The sentences that open the report."""
+    if findings.deciding:
+        return decisions.answer(findings)
     if findings.trials.empty:
         return fmri.answer(findings)
     sentences = [*_teams(findings), *_decoding(findings), *controls.failures(findings)]
@@ -54,7 +56,9 @@ def _teams(findings: Findings) -> list[str]:
         opening += f", against {percent(alone['error'])} for one alone"
     sentences = [opening + "."]
 
-    eeg_gain = findings.row("eeg_gain", size=size)
+    _, by_size = added_by_eeg(findings)
+    of_size = by_size[by_size["size"] == size]
+    eeg_gain = of_size.iloc[0] if len(of_size) else None
     doubt = controls.doubt(findings, of_gain=not RULES[rule].needs_eeg)
     if rule != "majority" and size > 1:
         weighted = findings.rows("teams", rule=rule, size=size).iloc[0]
@@ -71,7 +75,7 @@ def _rests_on_eeg(findings: Findings, rule: str, eeg_gain: pd.Series | None) -> 
     """Whether a control that the decoder fails may undercut what this rule gains."""
     if RULES[rule].needs_eeg:
         return True
-    if rule == "calibrated":  # only for this rule is the EEG's share measured
+    if RULES[rule].without_eeg:  # only for such a rule is the EEG's share measured
         return eeg_gain is not None and eeg_gain["gain"] > 0
     facts = findings.decoding
     return RULES[rule].uses_eeg and facts is not None and facts.is_confidence and facts.reads_eeg

@@ -15,6 +15,14 @@ class TeamFacts:
     n_people: int
     n_options: int
     skipped: dict[str, str]  # rule -> why the data do not allow it
+    lead_rule: str
+
+
+@dataclass(frozen=True)
+class DecisionFacts:
+    rule: str
+    model: str  # the name of its file; empty if the weights were learned from these votes
+    uses_eeg: bool
 
 
 @dataclass(frozen=True)
@@ -72,6 +80,7 @@ class Findings:
     objects: dict[str, Any] = field(default_factory=dict)  # for Python users, such as Evokeds
     teams: TeamFacts | None = None
     decoding: DecodingFacts | None = None
+    deciding: DecisionFacts | None = None  # only for `covote decide`
 
     @property
     def has_behaviour(self) -> bool:

@@ -7,6 +7,7 @@ import pandas as pd
 from covote.behaviour.levels import has
 from covote.errors import count, listing
 from covote.report.blocks import Block, Heading, Section, Table
+from covote.report.decisions import EVIDENCE
 from covote.report.findings import DecodingFacts, Findings
 from covote.teams.rules import NO_EEG
 
@@ -149,7 +150,7 @@ def _calibration(findings: Findings) -> str:
 
 
 def _teams(findings: Findings) -> list[str]:
-    """Only the calibrated rule is spelt out here. The table of rules gives the meaning of each."""
+    """Only the fitted rules are spelt out here. The table of rules gives the meaning of each."""
     if not findings.teams:
         return []
     sentences = []
@@ -158,6 +159,8 @@ def _teams(findings: Findings) -> list[str]:
             "The calibrated rule weighted a vote by the log odds of that probability (Nitzan and "
             "Paroush, 1982), less most of what was due to its answer being a common truth."
         )
+    if findings.teams.lead_rule == "evidence":
+        sentences.append(EVIDENCE)
     how = "exactly"
     sampled = findings.rows("teams", method="sampled")
     if len(sampled):

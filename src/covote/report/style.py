@@ -38,6 +38,8 @@ _RULE_LOOKS = {
     "decoded": _Look(RED, "P"),
     "calibrated": _Look(BLUE, "D"),
     "calibrated-no-eeg": _Look(SKY, "d", "--"),
+    "evidence": _Look("#6A3D9A", "H"),
+    "evidence-no-eeg": _Look("#B294CC", "p", "--"),
 }
 # For any other rule. Three colours and four markers, each taken in turn, make twelve looks.
 _SPARE_COLOURS = ("#332288", "#999933", "#44AA99")

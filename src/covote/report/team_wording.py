@@ -7,15 +7,24 @@ import pandas as pd
 
 from covote.report.blocks import interval, points
 from covote.report.findings import Findings
-from covote.teams.settings import lead_rule, usual_size
+from covote.teams.rules import RULES
+from covote.teams.settings import usual_size
 
 _MOST_SIZES = 12  # in one table
 
 
 def headline(findings: Findings) -> tuple[str, int]:
     """The rule and size that the report opens with. Neither depends on the results."""
-    teams = findings.tables["teams"]
-    return lead_rule(teams["rule"].unique()), usual_size(teams["size"])
+    assert findings.teams is not None
+    return findings.teams.lead_rule, usual_size(findings.tables["teams"]["size"])
+
+
+def added_by_eeg(findings: Findings) -> tuple[str, pd.DataFrame]:
+    """A rule, the headline's if it can be, and what the EEG added to it; no rows without EEG."""
+    rule, _ = headline(findings)
+    if rule == "evidence" and findings.decoding:
+        return rule, findings.rows("rule_tests", rule=rule, against=RULES[rule].without_eeg)
+    return "calibrated", findings.tables.get("eeg_gain", pd.DataFrame(columns=["size"]))
 
 
 def in_focus(findings: Findings, table: str) -> tuple[str, int]:

@@ -19,7 +19,14 @@ from covote.report.blocks import (
     points,
 )
 from covote.report.findings import Findings
-from covote.report.team_wording import by_size, few_sizes, headline
+from covote.report.team_wording import (
+    added_by_eeg,
+    by_size,
+    few_sizes,
+    gain_cells,
+    headline,
+    teams_of,
+)
 from covote.teams.rules import RULES
 
 _ERROR = ["error", "low", "high"]
@@ -64,6 +71,7 @@ def section(findings: Findings) -> Section:
     gains = table[table["rule"] != "majority"]
     if len(gains) and table["size"].max() > 1:
         blocks += [Heading("What weighting gains"), _gain_figure(findings, gains)]
+        blocks.append(_against_others(findings))
     details = by_size(table, _detail_cells)
     blocks.append(Table("Every rule and size, as in teams.csv.", details, folded=True))
     if "paper_tests" in findings.tables:
@@ -73,19 +81,31 @@ def section(findings: Findings) -> Section:
 
 def _gain_figure(findings: Findings, gains: pd.DataFrame) -> Figure:
     lead, _ = headline(findings)
-    eeg_gain = findings.tables.get("eeg_gain")
+    eeg_rule, eeg_gain = added_by_eeg(findings)
     caption = "Points of error saved against majority"
-    if eeg_gain is not None:
+    if len(eeg_gain):
         caption += (
-            " (left), and the part of that which the EEG added to the calibrated rule (right)"
+            f" (left), and the part of that which the EEG added to the {eeg_rule} rule (right)"
         )
     caption += (
         ". Bands are 95% intervals over items that hold for all sizes at once. They say what to "
         "expect of these people on new items, not of new people. Even sizes tend to gain "
         "more, since majority settles their ties by chance."
     )
-    data = (gains[["rule", "size", *_GAIN]], lead, eeg_gain)
+    data = (gains[["rule", "size", *_GAIN]], lead, eeg_rule, eeg_gain)
     return Figure("team_gain", caption, draw_gain, data)
+
+
+def _against_others(findings: Findings) -> Table:
+    rule, size = headline(findings)
+    rows = findings.rows("rule_tests", rule=rule, size=size).itertuples()
+    cells = [{"Against": row.against, **gain_cells(row), "p": p_value(row.p)} for row in rows]
+    caption = (
+        f"The error that the {rule} rule saves against each other rule, for "
+        f"{teams_of(findings, size)}. The tests are over items, and not corrected across rules. "
+        "rule_tests.csv has every pair and size."
+    )
+    return Table(caption, pd.DataFrame(cells))
 
 
 def _rules(table: pd.DataFrame, skipped: dict[str, str]) -> pd.DataFrame:
@@ -153,14 +173,16 @@ def draw_error(figure: Any, table: pd.DataFrame, lead: str, pseudo: bool) -> Non
     figure.legend(loc="outside right upper", title="Rule", alignment="left")
 
 
-def draw_gain(figure: Any, gains: pd.DataFrame, lead: str, eeg_gain: pd.DataFrame | None) -> None:
-    panels = style.panel_row(figure, 1 if eeg_gain is None else 2, sharey=True)
+def draw_gain(
+    figure: Any, gains: pd.DataFrame, lead: str, eeg_rule: str, eeg_gain: pd.DataFrame
+) -> None:
+    panels = style.panel_row(figure, 2 if len(eeg_gain) else 1, sharey=True)
     for rule, rows in gains.groupby("rule", sort=False):
         _curve(panels[0], rows, rule, _GAIN, stressed=rule == lead)
     panels[0].set(ylabel="Error saved (percentage points)", title="Against majority")
-    figure.legend(loc="outside upper center", ncols=5)  # now, or it would list calibrated twice
-    if eeg_gain is not None:
-        _curve(panels[1], eeg_gain, "calibrated", _GAIN, stressed=True)
+    figure.legend(loc="outside upper center", ncols=5)  # now, or it would list a rule twice
+    if len(eeg_gain):
+        _curve(panels[1], eeg_gain, eeg_rule, _GAIN, stressed=True)
         panels[1].set_title("Added by the EEG")
     for axes in panels:
         axes.axhline(0, color=style.INK, linewidth=0.8)

@@ -13,6 +13,7 @@ from covote.errors import InputError
 from covote.jobs.cache import content_key, file_hash
 from covote.paths import Found
 from covote.study.settings import Study
+from covote.trials.key import Key
 from covote.trials.reading import read_study_logs
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class Hashes:
     of_data: list[str]  # one per log and recording, without the sidecars that studies may share
 
 
-def read_inputs(study: Study) -> Inputs:
+def read_inputs(study: Study, key: Key | None = None) -> Inputs:
     settings = study.settings
     if not settings.has_trials:
         raise InputError(f"{study.file} has no trials.", "Add a [trials] or an [eeg] section.")
@@ -53,7 +54,7 @@ def read_inputs(study: Study) -> Inputs:
     logs: list[Found] = []
     if settings.trials:
         notes.progress("Reading logs")
-        trials, logs = read_study_logs(settings.trials, study.folder)
+        trials, logs = read_study_logs(settings.trials, study.folder, key)
         notes.progress("Reading logs", 1)
     if settings.eeg is None:
         return Inputs(trials, logs)
@@ -76,6 +77,9 @@ def hash_inputs(study: Study, inputs: Inputs) -> Hashes:
     names = {log.path: log.name for log in inputs.logs}
     if study.file:
         names[study.file] = study.file.name
+    if (trials := study.settings.trials) and trials.truths:
+        key = study.folder / trials.truths
+        names |= {key: key.name} if key.is_file() else {}
     parts: dict[str, list[Path]] = {}  # per recording: its data, header and sidecars
     if inputs.recordings:
         from covote.eeg.io.formats import files_of

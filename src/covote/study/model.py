@@ -1,5 +1,6 @@
 """A trained model: the preprocessing, channels, decoder and calibration, and how it is applied."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from covote.errors import CovoteError
 from covote.study import model_file
 from covote.study.decoding.epoching import Recipe
 from covote.teams.calibration.probability import Calibration
+from covote.teams.evidence.model import EvidenceModel
 from covote.teams.rules import Cues
 
 
@@ -48,6 +50,12 @@ class Model:
     scaling: Scaling
     calibration: Calibration
     trained_on: dict[str, Any]  # the study's name, whether it was simulated, counts and hashes
+    evidence: EvidenceModel | None = None  # None if people shared no items, and before format 3
+
+    @property
+    def is_of_tables(self) -> bool:
+        """Whether it was trained on behaviour alone. Its decoder is then a mere constant."""
+        return bool(self.trained_on.get("tables"))
 
     @property
     def channels(self) -> list[str]:
@@ -68,13 +76,26 @@ class Model:
             return outputs[:, VALUE]
         return np.clip(outputs[:, BASE] + evidence, *self.decoder.classes_[[0, -1]])
 
-    def cues(self, trials: pd.DataFrame, outputs: FloatArray, same_people: bool) -> Cues:
+    def cues(
+        self,
+        trials: pd.DataFrame,
+        outputs: FloatArray,
+        same_people: bool,
+        options: Mapping[str, Sequence[str]] | None = None,
+    ) -> Cues:
         """What the weighting rules need. Each trial is judged by itself, and never by its truth.
 
         Two studies may use one id for different people, so learned habits apply only if asked.
+        `options` are those of each task, where they are stated.
         """
+        support = None
+        if self.evidence and "choice" in trials:
+            support = self.evidence.apply(trials, same_people, options)
         if not same_people:
             trials = trials.assign(person="\0new")
+        if self.is_of_tables:
+            commonness = self.calibration.commonness(trials)
+            return Cues(self.calibration.predict(trials), commonness=commonness, evidence=support)
         evidence = self.scaling.evidence(outputs)
         scores = self.scaling.scores(outputs)
         return Cues(
@@ -83,6 +104,7 @@ class Model:
             decoded=expit(stacked(self.scaling.right, evidence)),
             nf=outputs[:, VALUE] if self.gives_nf else None,
             commonness=self.calibration.commonness(trials),
+            evidence=support,
         )
 
     def no_outputs(self, n_trials: int) -> FloatArray:
@@ -104,6 +126,9 @@ class Model:
             "calibration": self.calibration.state(),
             "trained_on": self.trained_on,
         }
+        if self.evidence:
+            described["evidence"], of_evidence = self.evidence.state()
+            arrays = arrays | of_evidence
         model_file.write_model(path, described, arrays)
 
 
@@ -115,6 +140,9 @@ def load_model(path: Path) -> Model:
             chain = Chain.parse(saved["recipe"]["chain"], str(path))
             windows = saved["recipe"]["windows"]
             recipe = Recipe(chain, {event: (start, end) for event, (start, end) in windows.items()})
+        evidence = None
+        if "evidence" in saved:
+            evidence = EvidenceModel.from_state(saved["evidence"], arrays)
         return Model(
             decoder_class(saved["decoder"]["name"])._from_state(saved["decoder"], arrays),
             recipe,
@@ -123,6 +151,7 @@ def load_model(path: Path) -> Model:
             Scaling(**{name: np.array(stack) for name, stack in saved["scaling"].items()}),
             Calibration.from_state(saved["calibration"]),
             saved["trained_on"],
+            evidence,
         )
     except CovoteError:
         raise

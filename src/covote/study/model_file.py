@@ -13,7 +13,9 @@ import safetensors.numpy
 from covote.arrays import Array
 from covote.errors import InputError
 
-FORMAT = 2  # adds the answer to the calibration, and the filters' phase to the recipe
+# Format 2 adds the answer to the calibration, and the filters' phase to the recipe. Format 3 adds
+# the evidence model and further cues.
+FORMAT = 3
 _MARK = b'"covote-model"'
 _LONGEST_HEADER = 2**26  # bytes
 

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,9 +38,14 @@ from covote.study.results import Results
 from covote.study.running import run_study
 from covote.study.settings import read_study
 from covote.teams.calibration.observations import RATING
-from covote.teams.decisions import team_decisions
+from covote.teams.deciding import Decided, by_weights
+from covote.teams.decisions import team_votes
 from covote.teams.evaluation import check_rules
-from covote.teams.rules import Cues, weigh
+from covote.teams.evidence.certainty import Certainty
+from covote.teams.evidence.coding import code_votes
+from covote.teams.evidence.out_of_fold import Judged, blank_support, why_no_support
+from covote.teams.further_cues import further_cues
+from covote.teams.rules import RULES, Cues, weigh
 
 PROTOCOL = "saved-model"
 
@@ -112,7 +118,7 @@ def predict(
     >>> _ = covote.train("old.toml", "model.covote")
     >>> results = covote.predict("model.covote", "new.toml")
     >>> results.tables["decisions"].columns.tolist()
-    ['trial', 'item', 'truth', 'decision', 'tie']
+    ['trial', 'item', 'truth', 'decision', 'tie', 'confidence', 'votes']
     """
     estimate = partial(_apply, load_model(Path(model)), same_people)
     with open_workers(cache, jobs) as workers:
@@ -122,15 +128,21 @@ def predict(
 def _apply(model: Model, same_people: bool, context: Context) -> tuple[Estimates, AnalysisResult]:
     trials = context.trials
     name = model.decoder.name
-    check_rules(trials, context.settings.teams, has_decoder=True, has_nf=model.gives_nf)
-    _tell_of_training(model, same_people, context)
-    _warn_of_rating_scale(model, trials)
+    _check_and_tell(model, same_people, context)
     if context.settings.correlates.model_fields_set and context.settings.correlates.analyses:
         notes.say("The analyses of [correlates] were left out; `covote run` gives them.")
 
     outputs = _outputs(model, context)
     score = model.decoded(outputs)
     cues = _cues(model, trials, outputs, same_people)
+    if why_no_support(trials, context.settings.teams.pseudo):
+        cues = replace(cues, evidence=None)
+    decisions = _decisions(model, context, cues)
+    if model.is_of_tables:
+        measures = summarised([_measure_calibrated(model, trials, cues)], facts=None)
+        return Estimates(cues, {"p_correct": cues.p_correct}, measures), combine(
+            measures, decisions
+        )
     candidates = [Candidate(name, model.decoder, model.recipe)]
     facts = describe_decoders(
         candidates, model.target, model.kind, model.channels, [PROTOCOL], folds=0
@@ -139,17 +151,63 @@ def _apply(model: Model, same_people: bool, context: Context) -> tuple[Estimates
     labels = _labels(model, with_target)
     measures = summarised(_measures(model, with_target, labels, outputs, score, cues), facts)
     controls = _controls(model, context, labels, score)
-    decisions = _decisions(context, cues)
     columns = {"p_correct": cues.p_correct, f"decoded_{name}": score}
     estimates = Estimates(cues, columns, measures, {name: score}, facts)
     return estimates, combine(measures, controls, decisions)
 
 
+def cues_by_model(model: Model, same_people: bool, context: Context) -> Cues:
+    """For `decide`. Where there are only tables, a model of EEG weighs the votes without it."""
+    _check_and_tell(model, same_people, context)
+    trials = context.trials
+    has_features = model.recipe is None and set(model.channels) <= set(trials)
+    if model.decoder.reads_eeg and not context.settings.decodes and not has_features:
+        notes.warn("The model reads EEG, and these votes have none. It uses their behaviour alone.")
+        cues = _cues(model, trials, model.no_outputs(len(trials)), same_people)
+        return replace(cues, p_correct_no_eeg=None)
+    return _cues(model, trials, _outputs(model, context), same_people)
+
+
+def judged_by_model(model: Model, trials: pd.DataFrame, cues: Cues) -> Judged:
+    """The evidence of behaviour; from a model that holds none, its calibrated weights."""
+    if model.evidence and cues.evidence:
+        return Judged(cues.evidence, model.evidence.certainty)
+    if not model.evidence:
+        notes.say("The model holds no evidence rule, so votes get its calibrated weights.")
+    weights = weigh("calibrated-no-eeg", trials, cues)
+    return Judged(blank_support(code_votes(trials)).with_weights(weights), Certainty())
+
+
+def _check_and_tell(model: Model, same_people: bool, context: Context) -> None:
+    trials = context.trials
+    check_rules(trials, context.settings.teams, not model.is_of_tables, model.gives_nf)
+    _tell_of_training(model, same_people, context)
+    _warn_of_rating_scale(model, trials)
+    further = model.calibration.further
+    if lacking := [name for name in further if name not in trials]:
+        raise InputError(
+            f"The model was trained with the cue {listing(lacking)}, which these trials lack.",
+            "Add that column, or train a model without it.",
+        )
+    further_cues(trials, further)
+    if unused := [name for name in context.settings.teams.cues if name not in further]:
+        notes.warn(f"The model was not trained with the cue {listing(unused)}, so it is not used.")
+    if model.evidence and "choice" in trials:
+        for task, labels in model.evidence.unseen_options(trials).items():
+            notes.warn(
+                f"The model has not seen the option {listing(labels)}"
+                f"{f' in task {task}' if task else ''}, so votes for it count by the voter's "
+                "general skill. If it is spelt differently, translate it with --recode."
+            )
+
+
 def _outputs(model: Model, context: Context) -> FloatArray:
     """The decoder's outputs for each trial; NaN for one without EEG."""
+    outputs = model.no_outputs(len(context.trials))
+    if model.is_of_tables:
+        return outputs
     store = _store(model, context)
     notes.progress(f"Applying {model.decoder.name}")
-    outputs = model.no_outputs(len(context.trials))
     if store.usable.any():
         with_eeg = store[store.usable]
         cache = context.workers.cache
@@ -161,8 +219,10 @@ def _cues(model: Model, trials: pd.DataFrame, outputs: FloatArray, same_people: 
     """A miss gets no estimate, and a baseline must not pass for what the EEG added."""
     cues = model.cues(trials, outputs, same_people)
     missed = trials["correct"].isna().to_numpy()
-    answered_only = {
-        name: np.where(missed, np.nan, cue) for name, cue in vars(cues).items() if cue is not None
+    answered_only: dict[str, Any] = {
+        name: np.where(missed, np.nan, cue)
+        for name, cue in vars(cues).items()
+        if isinstance(cue, np.ndarray)
     }
     cues = replace(cues, **answered_only)
     if not model.decoder.reads_eeg:
@@ -170,13 +230,27 @@ def _cues(model: Model, trials: pd.DataFrame, outputs: FloatArray, same_people: 
     return cues
 
 
-def _decisions(context: Context, cues: Cues) -> AnalysisResult:
+def _decisions(model: Model, context: Context, cues: Cues) -> AnalysisResult:
+    """Per team trial, as a live team would decide."""
     trials = context.trials
     pseudo = context.settings.teams.pseudo
     if not pseudo and "item" not in trials:
         return AnalysisResult()
-    weights = weigh("calibrated", trials, cues)
-    return AnalysisResult(tables={"decisions": team_decisions(trials, weights, pseudo)})
+    votes = team_votes(trials, pseudo).assign(person=trials["person"])
+    team_trial = votes.pop("trial").to_numpy() - 1
+    votes = votes.drop(columns=[role for role in ("task", "item") if role not in trials])
+    support = RULES["evidence"].support(cues)
+    if model.evidence and support:
+        decided = Decided(votes, team_trial, Judged(support, model.evidence.certainty))
+    else:
+        weights = weigh("calibrated", trials, cues)
+        blank = blank_support(code_votes(votes, team_trial=team_trial))
+        judged = Judged(blank.with_weights(weights), Certainty())
+        decided = Decided(votes, team_trial, judged, by_weights(blank, weights, team_trial))
+    numbers = np.arange(team_trial.max() + 1) + 1
+    table = decided.table(lots=numbers)
+    table.insert(0, "trial", numbers)
+    return AnalysisResult(tables={"decisions": table})
 
 
 def _controls(model: Model, context: Context, labels: Labels, score: FloatArray) -> AnalysisResult:
@@ -293,8 +367,13 @@ def _measures(
     if model.kind == "binary":
         level = np.heaviside(score - model.decoder.shares_[-1], 0)
     one_fold = np.zeros(len(trials), dtype=np.int64)
-    usual = np.array(model.trained_on["accuracy"])
     return [
         measure_decoder(trials, model.decoder.name, PROTOCOL, labels, score, level, one_fold),
-        measure_calibrated(trials, PROTOCOL, cues, usual, one_fold),
+        _measure_calibrated(model, trials, cues),
     ]
+
+
+def _measure_calibrated(model: Model, trials: pd.DataFrame, cues: Cues) -> AnalysisResult:
+    usual = np.array(model.trained_on["accuracy"])
+    one_fold = np.zeros(len(trials), dtype=np.int64)
+    return measure_calibrated(trials, PROTOCOL, cues, usual, one_fold)

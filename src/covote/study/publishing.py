@@ -9,7 +9,7 @@ from typing import Any
 from covote import notes
 from covote.jobs.cache import Cache, Entry, content_key, versions
 from covote.jobs.workers import Job, Workers
-from covote.report import fmri
+from covote.report import decisions, fmri
 from covote.report.answer import answer
 from covote.report.blocks import Figure
 from covote.report.findings import Findings
@@ -59,7 +59,9 @@ def publish(
 def _write(
     findings: Findings, said: list[notes.Note], record: dict[str, Any], out: Path, workers: Workers
 ) -> None:
-    if findings.trials.empty:
+    if findings.deciding:
+        parts = decisions.sections(findings)
+    elif findings.trials.empty:
         parts = fmri.sections_without_decisions(findings, record["versions"])
     else:
         parts = sections(findings, record["versions"])

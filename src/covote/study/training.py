@@ -1,7 +1,9 @@
 """Fit one model on a whole study."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,18 +22,24 @@ from covote.errors import InputError
 from covote.jobs.workers import open_workers
 from covote.paths import PathLike
 from covote.study.analysis_result import AnalysisResult
-from covote.study.context import open_study
+from covote.study.context import Context, open_study
 from covote.study.controls import analyse_controls
 from covote.study.controls.outcome import FAILED
 from covote.study.decoding.crossvalidation import Decoding
+from covote.study.decoding.estimates import from_decoders
 from covote.study.model import Model, Scaling
 from covote.study.model_file import check_target
-from covote.study.settings import Study, read_study
+from covote.study.settings import Study
+from covote.study.table_training import train_evidence, train_on_tables
+from covote.study.vote_inputs import Request, requested_study
 from covote.teams.calibration.probability import Calibration
+from covote.teams.evidence.out_of_fold import why_no_support
+from covote.teams.further_cues import further_cues
+from covote.teams.rules import Cues
 
 
 def train(
-    study: PathLike,
+    study: PathLike | Sequence[PathLike] | pd.DataFrame,
     out: PathLike,
     *,
     decoder: str | None = None,
@@ -40,18 +48,22 @@ def train(
     seed: int = 0,
     cache: PathLike | None = None,
     keep_going: bool = False,
+    truths: PathLike | None = None,
+    cues: Iterable[str] | str | None = None,
+    **reading: Any,
 ) -> pd.DataFrame:
-    """Train one model on a whole study, and save it for new people or for live use.
+    """Train one model on a whole study, and save it for new people, later batches or live use.
 
     The model holds the preprocessing, the decoder, and the calibration that joins its output with
     RT and ratings. It can weigh the votes of people whom it never saw (Völker et al., 2018;
-    Fernandez-Vargas et al., 2021). This is ``covote train``.
+    Fernandez-Vargas et al., 2021). Without EEG it holds weights from behaviour alone. This is
+    ``covote train``.
 
     Parameters
     ----------
-    study : path-like
-        A study file, or the folder that holds its ``study.toml``. It needs recordings or
-        ``decode.features``, and ``correct`` or ``confidence`` as its target.
+    study : path-like, list of paths or pandas.DataFrame
+        A study file, or the folder that holds its ``study.toml``. If it has EEG, its target must be
+        ``correct`` or ``confidence``. Or tables of votes, as for `decide`, with some truths.
     out : path-like
         The model file to write. Nothing but an earlier model is ever replaced.
     decoder : str, optional
@@ -66,13 +78,20 @@ def train(
         The folder for epochs and fitted folds, as in `run`.
     keep_going : bool, default False
         Train without the EEG of an unusable recording, where the training would stop.
+    truths : path-like, optional
+        An answer key for some or all items, as for `decide`.
+    cues : str or list of str, optional
+        Further columns of numbers that are known at the vote, such as pupil size.
+    **reading
+        For tables: arguments of `read_trials`.
 
     Returns
     -------
     pandas.DataFrame
         The decoder's AUC, and for a rating its correlation: ``mean`` over people, with a 95%
         interval from ``low`` to ``high``. They come from people held out of training, or from
-        held-out trials if there is one person.
+        held-out trials if there is one person. Without EEG, it is the AUC of the calibrated
+        estimate on held-out items.
 
     Raises
     ------
@@ -98,25 +117,47 @@ def train(
     0    auto    auc   1.0
     """
     check_target(Path(out))
-    loaded = _for_training(read_study(study), decoder, causal)
-    with open_workers(cache, jobs) as workers:
-        decoding = Decoding(open_study(loaded, workers, seed, keep_going), {})
-        if not decoding.labels.is_confidence:
+    request = Request(study, truths, reading, "evidence", cues)
+    loaded = requested_study(request)
+    if not loaded.settings.decodes:
+        if decoder:
             raise InputError(
-                "A model weights votes, so its target is correct or confidence, not "
-                f"'{decoding.labels.column}'."
+                f"{loaded.name} has no EEG to train {decoder} on.",
+                "Add an [eeg] section or decode.features to a study, or leave the decoder out.",
             )
-        model, measures = _fit(decoding, loaded)
+        model, measures = train_on_tables(request)
+    else:
+        loaded = _for_training(loaded, decoder, causal)
+        with open_workers(cache, jobs) as workers:
+            decoding = _decoding(open_study(loaded, workers, seed, keep_going))
+            model, measures = _fit(decoding, loaded)
     model.save(Path(out))
     return measures
 
 
+def decoded_cues(study: Study, context: Context) -> Cues:
+    """For `decide`: what the study's leading decoder says of each vote, out of fold."""
+    settings = _for_training(study, None, causal=False).settings
+    if settings.teams.rules == ["evidence"]:  # only its EEG is wanted here
+        settings = settings.changed(teams=settings.teams.changed(rules=["calibrated"]))
+    decoding = _decoding(replace(context, settings=settings))
+    estimates = from_decoders(decoding)
+    _warn_of_failures(analyse_controls(decoding, estimates.scores))
+    return estimates.cues
+
+
+def _decoding(context: Context) -> Decoding:
+    decoding = Decoding(context, {})
+    if not decoding.labels.is_confidence:
+        raise InputError(
+            "A model weights votes, so its target is correct or confidence, not "
+            f"'{decoding.labels.column}'."
+        )
+    return decoding
+
+
 def _for_training(study: Study, decoder: str | None, causal: bool) -> Study:
     settings = study.settings
-    if not settings.decodes:
-        raise InputError(
-            f"{study.file} has no EEG to train on.", "Add an [eeg] section, or decode.features."
-        )
     name = decoder or baselines_last(settings.decode.decoders)[0]
     if not decoder and len(settings.decode.decoders) > 1:
         notes.say(f"The model is of {name}, the study's leading decoder; --decoder picks another.")
@@ -149,7 +190,10 @@ def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
     # Later studies number their sources from 0 too, and must not pass for these.
     samples = replace(samples, source=np.char.add("trained ", samples.source))
     fitted = clone(candidate.decoder).fit(samples, labels.for_fit(rows))
-    calibration = Calibration.fit(trials, scaling.scores(outputs))
+    teams = study.settings.teams
+    further = further_cues(trials, teams.cues)
+    calibration = Calibration.fit(trials, scaling.scores(outputs), further)
+    evidence = None if why_no_support(trials, teams.pseudo) else train_evidence(trials, further)
     trained_on = {
         "study": study.name,
         "simulated": study.settings.simulated,
@@ -159,7 +203,14 @@ def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
         "inputs": decoding.context.hashes.of_data,
     }
     model = Model(
-        fitted, candidate.recipe, labels.column, labels.kind, scaling, calibration, trained_on
+        fitted,
+        candidate.recipe,
+        labels.column,
+        labels.kind,
+        scaling,
+        calibration,
+        trained_on,
+        evidence,
     )
 
     score = model.decoded(outputs)

@@ -7,7 +7,6 @@ from typing import Generic, NamedTuple, TypeGuard, TypeVar
 import numpy as np
 import pandas as pd
 
-from covote.arrays import FloatArray
 from covote.trials.items import team_trials
 
 Option = TypeVar("Option", bound=Hashable)
@@ -63,19 +62,3 @@ def team_votes(trials: pd.DataFrame, pseudo: bool) -> pd.DataFrame:
     team_trial, _ = team_trials(trials, pseudo)
     table.insert(0, "trial", team_trial + 1)
     return table
-
-
-def team_decisions(trials: pd.DataFrame, weights: FloatArray, pseudo: bool) -> pd.DataFrame:
-    """Per team trial: the `decision` of the team of everyone, and whether it was a `tie`.
-
-    `weights` is (n_trials,), with NaN for a miss.
-    """
-    votes = team_votes(trials, pseudo)
-    choices = votes["choice"].to_numpy()
-    decisions = []
-    for team_trial, rows in votes.groupby("trial").indices.items():
-        winners = vote(choices[rows], weights[rows]).winners
-        decisions.append((draw(winners, str(team_trial)), len(winners) > 1))
-    table = votes.drop(columns="choice").groupby("trial", as_index=False).first()
-    table = table.dropna(axis=1, how="all")
-    return table.join(pd.DataFrame(decisions, columns=["decision", "tie"]))

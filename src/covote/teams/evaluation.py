@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import combinations
 from math import comb, inf
 
 import numpy as np
@@ -14,11 +15,16 @@ from covote.errors import InputError, count, listing
 from covote.settings import check_seed
 from covote.stats.over_items import error_interval, paired_gain
 from covote.teams.calibration.probability import Evidence, calibrate_out_of_fold
-from covote.teams.engine.errors import TeamErrors, method_columns, team_errors
+from covote.teams.engine.errors import TeamErrors, method_columns, support_errors, team_errors
+from covote.teams.evidence.coding import code_truths
+from covote.teams.evidence.out_of_fold import support_out_of_fold, why_no_support
+from covote.teams.further_cues import further_cues
 from covote.teams.paper_tests import across_teams
-from covote.teams.rules import NO_EEG, RULES, Cues, lacking_cues, obstacles, weigh
-from covote.teams.settings import TeamSettings
+from covote.teams.rules import EVIDENCE_RULES, NO_EEG, RULES, Cues, lacking_cues, obstacles, weigh
+from covote.teams.settings import TeamSettings, lead_rule
+from covote.teams.support import GradedSupport
 from covote.teams.votes import Votes, collect_votes
+from covote.trials.items import team_trials
 from covote.trials.reading import from_argument
 
 _LARGEST_DEFAULT_SIZE = 1_000
@@ -28,7 +34,10 @@ _LARGEST_DEFAULT_SIZE = 1_000
 class TeamResults:
     table: pd.DataFrame  # teams.csv; majority comes first and is always there
     eeg_gain: pd.DataFrame | None  # calibrated over calibrated-no-eeg, per size
+    rule_tests: pd.DataFrame
+    lead_rule: str
     weights: pd.DataFrame  # a column per rule, a row per trial; NaN for a miss
+    supports: dict[str, GradedSupport]  # of the rules under which a vote bears on every option
     errors: dict[str, FloatArray]  # per rule, (n_team_trials, n_sizes)
     skipped: dict[str, str]  # rule -> why the data do not allow it
     paper_tests: pd.DataFrame | None
@@ -44,6 +53,7 @@ def evaluate_teams(
     sizes: Iterable[int] | int | str | None = None,
     pseudo: bool = False,
     seed: int = 0,
+    cues: Iterable[str] | str | None = None,
 ) -> pd.DataFrame:
     """Compute how often teams err, for each weighting rule and team size.
 
@@ -66,6 +76,8 @@ def evaluate_teams(
           ``decoded_<name>`` (Valeriani et al., 2022).
         - ``"calibrated"``: by the log odds of being right (Nitzan and Paroush, 1982). They are
           fitted on other items, from the person, the answer given, the rating and the RT.
+        - ``"evidence"``: a vote is a log-likelihood for every option, from the same cues and the
+          person's confusions (Dawid and Skene, 1979). Voters who err together are discounted.
 
         An unknown name gets the list of all. Rules that need a fitted decoder are run by `run`.
     sizes : int, list of int or str, optional
@@ -77,6 +89,9 @@ def evaluate_teams(
     seed : int, default 0
         Fixes the sample where teams are too many to count, and the simulation that corrects
         intervals and p values across sizes.
+    cues : str or list of str, optional
+        Further columns of numbers that are known at the vote, such as pupil size, for the rules
+        ``"calibrated"`` and ``"evidence"``.
 
     Returns
     -------
@@ -127,7 +142,7 @@ def evaluate_teams(
     4  reported     2   0.00
     5  reported     3   0.00
     """
-    arguments = {"rules": rules, "sizes": sizes, "pseudo": pseudo}
+    arguments = {"rules": rules, "sizes": sizes, "pseudo": pseudo, "cues": cues or []}
     settings = TeamSettings.parse(arguments, "An argument of evaluate_teams")
     _, teams = from_behaviour(trials, settings, seed, "evaluate_teams")
     table = teams.table
@@ -147,9 +162,20 @@ def from_behaviour(
     cues = Cues(decoded=decoded)
     if not settings.rules or any(RULES[rule].is_calibrated for rule in settings.rules):
         # Each item's probabilities come from a model of the behaviour on other items.
-        fitted = calibrate_out_of_fold(trials, Evidence.of_items(trials, settings.pseudo))
+        further = further_cues(trials, settings.cues)
+        folds = Evidence.of_items(trials, settings.pseudo)
+        fitted = calibrate_out_of_fold(trials, folds, further)
         cues = replace(cues, p_correct=fitted.p_correct, commonness=fitted.commonness)
+        if wants_support(trials, settings):
+            support = support_out_of_fold(trials, folds.folds, folds.training, further)
+            cues = replace(cues, evidence=support)
     return trials, analyse_teams(trials, settings, cues, seed)
+
+
+def wants_support(trials: pd.DataFrame, settings: TeamSettings) -> bool:
+    """Whether an evidence rule is to run, and its model can be fitted."""
+    is_wanted = not settings.rules or not set(settings.rules).isdisjoint(EVIDENCE_RULES)
+    return is_wanted and not why_no_support(trials, settings.pseudo)
 
 
 def check_rules(
@@ -165,6 +191,7 @@ def check_rules(
     if not has_nf:
         lacking.append("nf")
     _refuse_impossible(settings.rules, obstacles(trials, lacking))
+    further_cues(trials, settings.cues)
 
 
 def analyse_teams(
@@ -183,26 +210,31 @@ def analyse_teams(
         )
 
     shown = _rules_to_show(settings.rules, reasons, cues.has_eeg)
-    measures_eeg_gain = cues.has_eeg and "calibrated" in shown
     # What the EEG added needs the rule without it, even where teams.csv does not show that rule.
-    scored = list(shown)
-    if measures_eeg_gain and NO_EEG not in scored:
-        scored.append(NO_EEG)
+    without_eeg = [RULES[rule].without_eeg for rule in shown if cues.has_eeg]
+    scored = list(dict.fromkeys([*shown, *filter(None, without_eeg)]))
     weights = pd.DataFrame({rule: weigh(rule, trials, cues) for rule in scored}, index=trials.index)
-    result = team_errors(votes, np.ascontiguousarray(weights.to_numpy().T), sizes, seed)
+    supports = _graded_supports(trials, cues, scored, settings.pseudo)
+    result = _score_rules(votes, weights, supports, sizes, seed)
     errors = dict(zip(scored, result.errors, strict=True))
 
     eeg_gain = None
-    if measures_eeg_gain:
+    if NO_EEG in without_eeg:
         gains = errors[NO_EEG] - errors["calibrated"]
         eeg_gain = pd.DataFrame({"size": sizes, **paired_gain(gains, votes.item, seed)})
     paper_tests = None
     if settings.paper_tests:
-        paper_tests = across_teams(votes, n_people, weights[shown], sizes.tolist())
+        by_weights = [rule for rule in shown if rule not in supports]
+        paper_tests = across_teams(votes, n_people, weights[by_weights], sizes.tolist())
     return TeamResults(
         table=_teams_table(shown, sizes, result, votes, seed),
         eeg_gain=eeg_gain,
+        rule_tests=_rule_tests(errors, sizes, votes.item, seed),
+        lead_rule=lead_rule(shown, has_support=bool(supports)),
         weights=weights[shown],
+        supports={
+            rule: supports[rule] for rule in shown if rule in supports and rule != "majority"
+        },
         errors={rule: errors[rule] for rule in shown},
         skipped={} if settings.rules else {rule: why for rule, why in reasons.items() if why},
         paper_tests=paper_tests,
@@ -211,6 +243,67 @@ def analyse_teams(
         n_people=n_people,
         n_options=votes.n_options,
     )
+
+
+def _graded_supports(
+    trials: pd.DataFrame, cues: Cues, rules: list[str], pseudo: bool
+) -> dict[str, GradedSupport]:
+    """Those of the rules that have one, after majority's for comparison; or none at all."""
+    if set(rules).isdisjoint(EVIDENCE_RULES):
+        return {}
+    if cues.evidence is None:
+        why = why_no_support(trials, pseudo) or "the model is from before that rule"
+        notes.say(f"Rule evidence weighs votes as calibrated does, since {why}.")
+        return {}
+    supports = {"majority": cues.evidence.with_weights(np.ones(len(trials)))}
+    for rule in rules:
+        if (support := RULES[rule].support(cues)) is not None:
+            supports[rule] = support
+    truth = code_truths(trials, cues.evidence.options)
+    team_trial, _ = team_trials(trials, pseudo)
+    return {rule: support.graded(truth, team_trial) for rule, support in supports.items()}
+
+
+def _score_rules(
+    votes: Votes,
+    weights: pd.DataFrame,
+    supports: dict[str, GradedSupport],
+    sizes: IntArray,
+    seed: int,
+) -> TeamErrors:
+    """The errors under the rules that `weights` has columns for, in that order."""
+    # Without support, the evidence rules have the weights of these, and so their very errors.
+    twins = {} if supports else dict(zip(EVIDENCE_RULES, ("calibrated", NO_EEG), strict=True))
+    twins = {rule: twin for rule, twin in twins.items() if twin in weights}
+    by_support = list(supports)[1:]
+    by_weights = [rule for rule in weights if rule not in by_support and rule not in twins]
+    result = team_errors(votes, np.ascontiguousarray(weights[by_weights].to_numpy().T), sizes, seed)
+    by_rule = dict(zip(by_weights, zip(*result, strict=True), strict=True))
+    if supports:
+        result = support_errors(votes, list(supports.values()), sizes, seed)
+        by_rule = dict(zip(supports, zip(*result, strict=True), strict=True)) | by_rule
+    in_order = [by_rule[twins.get(rule, rule)] for rule in weights]
+    return TeamErrors(*(np.array(field) for field in zip(*in_order, strict=True)))
+
+
+def _rule_tests(
+    errors: dict[str, FloatArray], sizes: IntArray, item: IntArray, seed: int
+) -> pd.DataFrame:
+    """`rule_tests.csv`: every pair of rules, both ways round."""
+    tests = {}
+    for against, rule in combinations(errors, 2):
+        test = paired_gain(errors[against] - errors[rule], item, seed)
+        tests[rule, against] = test
+        mirrored = {"gain": "gain", "gain_low": "gain_high", "gain_high": "gain_low"}
+        tests[against, rule] = test | {new: 0 - test[old] for new, old in mirrored.items()}
+    pairs = [(rule, against) for rule in errors for against in errors if rule != against]
+    rows = [
+        (*pair, *values)
+        for pair in pairs
+        for values in zip(sizes, *tests[pair].values(), strict=True)
+    ]
+    columns = ["rule", "against", "size", "gain", "gain_low", "gain_high", "p"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def decoded_column(trials: pd.DataFrame, rules: list[str]) -> FloatArray | None:
@@ -246,8 +339,9 @@ def _rules_to_show(named: list[str], reasons: dict[str, str], has_eeg: bool) -> 
     rules = named
     if not named:
         rules = [rule for rule, why in reasons.items() if not why]
-        if not has_eeg and NO_EEG in rules:
-            rules.remove(NO_EEG)  # it would only repeat `calibrated`
+        if not has_eeg:  # a rule without EEG would only repeat its namesake
+            repeats = {rule.without_eeg for rule in RULES.values()}
+            rules = [rule for rule in rules if rule not in repeats]
     return ["majority", *(rule for rule in rules if rule != "majority")]
 
 

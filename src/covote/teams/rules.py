@@ -14,6 +14,7 @@ from scipy.special import logit
 from covote import notes
 from covote.arrays import FloatArray, IntArray
 from covote.errors import count
+from covote.teams.support import Support
 from covote.teams.votes import count_options
 
 MIN_WEIGHT = 1e-6  # enough to break a tie
@@ -36,6 +37,7 @@ class Cues:
     # How much of `p_correct` is that the answer is often the truth: log odds above equal shares.
     commonness: FloatArray | None = None
     n_options: IntArray | None = None  # where the task states them; else they are counted
+    evidence: Support | None = None  # from behaviour; None where a vote is just right or wrong
 
     @property
     def has_eeg(self) -> bool:
@@ -63,6 +65,9 @@ class Rule:
     meaning: str  # for the report's table of rules
     needs: tuple[str, ...] = ()  # keys of `_CUE_NEEDS`, or columns of the trials table
     in_log_odds: bool = False  # whether a weight is the log odds of being right
+    # For a rule under which a vote bears on every option. Where it gives None, `weigh` stands in.
+    support: Callable[[Cues], Support | None] = lambda cues: None
+    without_eeg: str = ""  # the rule that shows what the EEG added to this one
 
     @property
     def needs_eeg(self) -> bool:
@@ -127,6 +132,21 @@ def _by_log_odds_without_eeg(trials: pd.DataFrame, cues: Cues) -> FloatArray:
     return _by_log_odds(trials, replace(cues, p_correct=cues.p_correct_no_eeg))
 
 
+def _evidence_without_eeg(cues: Cues) -> Support | None:
+    return cues.evidence
+
+
+def _evidence(cues: Cues) -> Support | None:
+    """The EEG's likelihood ratio is what it adds to the calibrated log odds of being right."""
+    if cues.evidence is None or not cues.has_eeg:
+        return cues.evidence
+    return cues.evidence.raised(_log_odds(cues.p_correct) - _log_odds(cues.p_correct_no_eeg))
+
+
+def _log_odds(p: FloatArray | None) -> FloatArray:
+    return logit(np.clip(_floats(p), _SMALLEST_P, 1 - _SMALLEST_P))
+
+
 def log_odds_weights(
     p_correct: FloatArray, n_options: int | IntArray, commonness: FloatArray | None = None
 ) -> FloatArray:
@@ -134,8 +154,7 @@ def log_odds_weights(
 
     A vote no better than chance keeps a tiny weight: it may break a tie but is never inverted.
     """
-    p = np.clip(p_correct, _SMALLEST_P, 1 - _SMALLEST_P)
-    log_odds = logit(p) + np.log(n_options - 1)
+    log_odds = _log_odds(p_correct) + np.log(n_options - 1)
     if commonness is not None:
         log_odds -= (1 - _COMMONNESS_PER_VOTE) * commonness
     return np.maximum(log_odds, MIN_WEIGHT)
@@ -165,6 +184,7 @@ RULES = {
         "The log odds of being right, from all cues and the member's skill.",
         needs=("p_correct",),
         in_log_odds=True,
+        without_eeg=NO_EEG,
     ),
     NO_EEG: Rule(
         _by_log_odds_without_eeg,
@@ -172,7 +192,23 @@ RULES = {
         needs=("p_correct_no_eeg",),
         in_log_odds=True,
     ),
+    "evidence": Rule(
+        _by_log_odds,
+        "How likely the vote is under each option, from who answered what, and all cues.",
+        needs=("p_correct",),
+        in_log_odds=True,
+        support=_evidence,
+        without_eeg="evidence-no-eeg",
+    ),
+    "evidence-no-eeg": Rule(
+        _by_log_odds_without_eeg,
+        "The same without EEG.",
+        needs=("p_correct_no_eeg",),
+        in_log_odds=True,
+        support=_evidence_without_eeg,
+    ),
 }
+EVIDENCE_RULES = ("evidence", "evidence-no-eeg")
 
 
 def obstacles(trials: pd.DataFrame, lacking: Collection[str]) -> dict[str, str]:
@@ -217,7 +253,12 @@ def checked_weights(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
 
 
 def weigh(rule: str, trials: pd.DataFrame, cues: Cues) -> FloatArray:
-    """Each trial's weight under an available rule: above zero, or NaN for a miss."""
+    """Each trial's weight under an available rule: above zero, or NaN for a miss.
+
+    A vote that bears on every option weighs the lead of its own, which may be below zero.
+    """
+    if (support := RULES[rule].support(cues)) is not None:
+        return support.weights()
     cast = trials["correct"].notna().to_numpy()
     weights = checked_weights(rule, trials, cues)
     if n_unknown := int(np.isnan(weights[cast]).sum()):

@@ -25,6 +25,7 @@ class TeamSettings(Settings):
 
     rules: Many[str] = []
     sizes: list[int] = []
+    cues: Many[str] = []
     pseudo: bool = False
     paper_tests: bool = False
     thresholds: Many[Fraction] = Field(default=_THRESHOLDS, min_length=1, max_length=200)
@@ -58,15 +59,16 @@ class TeamSettings(Settings):
         return sorted({size for part in _parts(sizes) for size in _size_range(part)})
 
 
-def lead_rule(rules: Iterable[str]) -> str:
-    """The rule that stands for weighting: calibrated, or else the first after majority.
+def lead_rule(rules: Iterable[str], has_support: bool) -> str:
+    """The rule that stands for weighting: evidence, calibrated, or the first after majority.
 
-    `rules` start with majority. Results play no part, since the rule that did best may have been
-    lucky.
+    `rules` start with majority. Without support for every option, evidence only repeats calibrated.
+    Results play no part, since the rule that did best may have been lucky.
     """
     rules = list(rules)
-    if "calibrated" in rules:
-        return "calibrated"
+    for rule in ("evidence", "calibrated") if has_support else ("calibrated", "evidence"):
+        if rule in rules:
+            return rule
     return rules[1] if len(rules) > 1 else rules[0]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from covote.arrays import FloatArray, IntArray
+from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.errors import Unavailable
 from covote.trials.items import group_codes, team_trials
 
@@ -37,14 +37,14 @@ class VoteGrid(NamedTuple):
     def n_people(self) -> int:
         return self.rows.shape[1]
 
+    def take(self, part: slice | BoolArray) -> "VoteGrid":
+        arrays = self.team_trials[part], self.rows[part], self.options[part], self.chance[part]
+        return VoteGrid(*arrays, self.two_sided)
+
     def split(self, n_team_trials: int) -> list["VoteGrid"]:
         """Smaller grids, each with at most so many team trials."""
-        parts = []
-        for start in range(0, self.n_team_trials, n_team_trials):
-            part = slice(start, start + n_team_trials)
-            arrays = self.team_trials[part], self.rows[part], self.options[part], self.chance[part]
-            parts.append(VoteGrid(*arrays, self.two_sided))
-        return parts
+        starts = range(0, self.n_team_trials, n_team_trials)
+        return [self.take(slice(start, start + n_team_trials)) for start in starts]
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ A log passes through the files in this order:
 2. `log` turns that table into typed columns. It calls `wide` if each person has columns of their
    own, `roles` to say which column is which (with `software` for E-Prime and PsychoPy, and `hints`
    if that fails), `rows` to keep only trials, and `values` to read the cells.
-3. `assembly` joins the logs and checks the ids. `answers` then scores the choices, and
-   `plausibility` warns of what reads well but looks wrong.
+3. `assembly` joins the logs and checks the ids, and `key` adds the truths of an answer key.
+   `answers` then scores the choices, and `plausibility` warns of what reads well but looks wrong.
 
 `settings` holds what the user may say about any of this. `items` and `order` serve the rest of
 covote: they work on the finished table.

@@ -35,6 +35,63 @@ def score_answers(trials: pd.DataFrame) -> pd.DataFrame:
     return _scored_by_log(trials)
 
 
+def score_known(trials: pd.DataFrame) -> pd.DataFrame:
+    """As `score_answers`, but a trial whose truth is unknown stays, with NaN in `correct`."""
+    trials = _with_one_spelling(trials)
+    choices = set(trials["choice"].unique()) - {None}
+    _check_few_options(choices)
+    if "truth" not in trials and "correct" in trials:
+        _check_correct_is_a_score(trials)
+        trials = trials.assign(truth=_truths_from_scores(trials, choices))
+    if "truth" not in trials:
+        _warn_of_untimed_answers(trials)
+        return trials.assign(correct=np.nan)
+    known = trials[trials["truth"].notna()]
+    _check_one_truth_per_item(known)
+    _check_truths_are_chosen(known, choices)
+    _warn_of_untimed_answers(trials)
+    truth = trials["truth"].groupby(group_codes(trials, "task", "item")).transform("first")
+    correct = (trials["choice"] == truth).where(trials["choice"].notna() & truth.notna())
+    return trials.assign(truth=truth.to_numpy(), correct=correct.to_numpy(float))
+
+
+def _truths_from_scores(trials: pd.DataFrame, choices: set[str]) -> pd.Series:
+    """The choice of a right vote is the truth. With two options, a wrong one tells it too."""
+    notes.say("The truths were worked out from the choices and whether they were correct.")
+    truth = trials["choice"].where(trials["correct"] == 1)
+    if len(choices) != 2:
+        return truth
+    first, second = choices
+    other = trials["choice"].map({first: second, second: first})
+    return truth.mask((trials["correct"] == 0).to_numpy(), other.to_numpy())
+
+
+def _warn_of_untimed_answers(trials: pd.DataFrame) -> None:
+    """Without every truth, nothing proves that such a code is never right."""
+    if codes := _untimed_choices(trials):
+        notes.warn(
+            f"The choice {listing(sorted(codes))} never has an RT, and counts as an option. If it "
+            "means no response, add it to trials.missing (or --missing)."
+        )
+
+
+def _check_truths_are_chosen(known: pd.DataFrame, choices: set[str]) -> None:
+    """A truth that nobody ever chose is most likely spelt unlike the votes."""
+    is_unchosen = ~known["truth"].isin(choices)
+    if not is_unchosen.any() or not choices:
+        return
+    unchosen = sorted(known["truth"][is_unchosen].unique())
+    cause = f"Nobody ever chose the truth {listing(unchosen)}; the votes are {listing(sorted(choices))}."
+    remedy = (
+        "If the labels are spelt differently in the truths and the votes, translate them, as in "
+        f"--recode truth:{unchosen[0]}=LABEL or trials.recode."
+    )
+    has_other_name = bool(choices - set(known["truth"].unique()))
+    if has_other_name and is_unchosen.mean() > 0.2:
+        raise InputError(cause, remedy)
+    notes.warn(f"{cause} It cannot win, so its items count as errors. {remedy}")
+
+
 def _with_one_spelling(trials: pd.DataFrame) -> pd.DataFrame:
     """Each answer as it was first written, but whole numbers plainly and blanks as None."""
     roles = [role for role in ANSWER_ROLES if role in trials]
@@ -69,22 +126,31 @@ def _blanks_that_are_options(trials: pd.DataFrame, keys: dict[str, pd.Series]) -
 
 def _without_codes_for_no_response(trials: pd.DataFrame) -> pd.DataFrame:
     """A code such as -1 or `timeout` that is never right and never has an RT is no response."""
-    if "rt" not in trials:
+    if not (codes := _untimed_choices(trials)):
         return trials
     choice = trials["choice"]
-    timed = trials["rt"].notna()
-    right = trials["truth"] if "truth" in trials else choice[trials["correct"] == 1]
-    codes = set(choice.dropna().unique()) - set(choice[timed].unique()) - set(right.unique())
     is_code = choice.isin(codes)
-    # Where other answers lack RTs too, as those of agents do, a missing RT says nothing.
-    others_are_timed = timed[choice.notna() & ~is_code].mean() > 0.95
-    if not codes or not others_are_timed:
-        return trials
     notes.say(
         f"The choice {listing(sorted(codes))} is never right and never has an RT, so it was read "
         f"as no response in {count(is_code.sum(), 'trial')}."
     )
     return trials.assign(choice=choice.mask(is_code, None))
+
+
+def _untimed_choices(trials: pd.DataFrame) -> set[str]:
+    """Those that never have an RT, while the others do, and are never known to be right."""
+    if "rt" not in trials:
+        return set()
+    choice = trials["choice"]
+    timed = trials["rt"].notna()
+    codes = set(choice.dropna().unique()) - set(choice[timed].unique())
+    if "truth" in trials:
+        codes -= set(trials["truth"].unique())
+    elif "correct" in trials:
+        codes -= set(choice[trials["correct"] == 1].unique())
+    # Where other answers lack RTs too, as those of agents do, a missing RT says nothing.
+    others_are_timed = timed[choice.notna() & ~choice.isin(codes)].mean() > 0.95
+    return codes if others_are_timed else set()
 
 
 def _scored_by_log(trials: pd.DataFrame) -> pd.DataFrame:
@@ -142,12 +208,7 @@ def _scored_by_truth(trials: pd.DataFrame) -> pd.DataFrame:
 def _check_options(trials: pd.DataFrame) -> None:
     truths = set(trials["truth"].unique())
     choices = set(trials["choice"].dropna().unique())
-    if len(truths | choices) > limits.OPTIONS:
-        raise InputError(
-            f"Truth and choice hold {len(truths | choices):,} different answers; "
-            f"the limit is {limits.OPTIONS:,}.",
-            "covote needs a choice among options, not a continuous estimate.",
-        )
+    _check_few_options(truths | choices)
     _check_same_codes(trials)
     if len(choices) > _MANY_NUMBERS and _are_numbers(choices):
         notes.warn(
@@ -158,6 +219,15 @@ def _check_options(trials: pd.DataFrame) -> None:
         notes.warn(
             f"The choice {listing(sorted(choices - truths))} is never a truth and counts as a "
             "wrong option. If it means no response, add it to trials.missing (or --missing)."
+        )
+
+
+def _check_few_options(answers: set[str]) -> None:
+    if len(answers) > limits.OPTIONS:
+        raise InputError(
+            f"Truth and choice hold {len(answers):,} different answers; "
+            f"the limit is {limits.OPTIONS:,}.",
+            "covote needs a choice among options, not a continuous estimate.",
         )
 
 

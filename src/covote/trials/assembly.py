@@ -6,7 +6,8 @@ import pandas as pd
 
 from covote import limits, notes
 from covote.errors import InputError, count, listing
-from covote.trials.answers import name_lines, score_answers
+from covote.trials.answers import name_lines, score_answers, score_known
+from covote.trials.key import Key, with_key
 from covote.trials.plausibility import warn_if_implausible
 from covote.trials.roles import ANSWER_ROLES, ID_ROLES, ROLES
 from covote.trials.settings import TrialSettings
@@ -14,15 +15,19 @@ from covote.trials.text import too_large
 from covote.trials.values import convert, label_key
 
 
-def assemble(logs: Mapping[str, pd.DataFrame], settings: TrialSettings) -> pd.DataFrame:
+def assemble(
+    logs: Mapping[str, pd.DataFrame], settings: TrialSettings, key: Key | None = None
+) -> pd.DataFrame:
     """The trials table, from what `interpret` made of each file, by the file's name."""
-    _check_same_columns(logs)
+    _check_same_columns(logs, needs_truths=key is None and not settings.keeps_unknown)
     trials = pd.concat(logs)  # indexed by (file, line), so that messages can name the rows
     trials = _without_blank_ids(trials)
     _check_ids(trials)
     trials = _with_kinds(trials)
-    trials = score_answers(trials)
-    if trials["correct"].isna().all():
+    if key is not None:
+        trials = with_key(trials, key, settings)
+    trials = score_known(trials) if settings.keeps_unknown else score_answers(trials)
+    if trials["choice" if settings.keeps_unknown else "correct"].isna().all():
         raise InputError(
             f"{listing(logs, 4)} has no usable trials: no row holds an answer.",
             "Check the columns for truth and choice (or correct), and the missing values.",
@@ -39,11 +44,11 @@ def assemble(logs: Mapping[str, pd.DataFrame], settings: TrialSettings) -> pd.Da
     return trials
 
 
-def _check_same_columns(logs: Mapping[str, pd.DataFrame]) -> None:
+def _check_same_columns(logs: Mapping[str, pd.DataFrame], needs_truths: bool) -> None:
     """Some logs may lack RTs or ratings, but none what the others are matched and scored by."""
     for role in ("item", "truth", "choice", "task", "rt", "confidence"):
         lacking = [name for name, log in logs.items() if role not in log]
-        if 0 < len(lacking) < len(logs):
+        if 0 < len(lacking) < len(logs) and (needs_truths or role != "truth"):
             cause = f"{listing(lacking, 4)} lacks the {role} column that the other logs have."
             if role not in ("rt", "confidence"):
                 raise InputError(cause, "Give the logs the same columns, or run them separately.")

@@ -40,6 +40,20 @@ def cannot_score(table: pd.DataFrame, roles: RoleColumns, name: str) -> InputErr
         f"Its columns: {listing(table.columns, 12 if candidates else 40)}.",
         "Name them with --column truth=NAME --column choice=NAME (or correct=NAME), "
         "or in trials.columns.",
+        "If the truths are in a file of their own, give --truths FILE. If nobody knows them, "
+        "`covote decide` gives the team's answer to each item.",
+        _wide_hint(table),
+    )
+
+
+def cannot_decide(table: pd.DataFrame, roles: RoleColumns, name: str) -> InputError:
+    lacking = [role for role in ("item", "choice") if role not in roles]
+    options = " ".join(f"--column {role}=NAME" for role in lacking)
+    return InputError(
+        f"{name} does not say what was answered to which item: it has no column for the "
+        f"{' or the '.join(lacking)}.",
+        f"Its columns: {listing(table.columns, 40)}.",
+        f"Give {options}, or set trials.columns.",
         _wide_hint(table),
     )
 

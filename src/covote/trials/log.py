@@ -11,7 +11,7 @@ from covote import notes
 from covote.errors import InputError, count, listing
 from covote.paths import roles_in_name
 from covote.trials import rows, values, wide
-from covote.trials.hints import cannot_score
+from covote.trials.hints import cannot_decide, cannot_score
 from covote.trials.roles import (
     ANSWER_ROLES,
     ID_ROLES,
@@ -22,6 +22,8 @@ from covote.trials.roles import (
     can_score,
     columns_without_role,
     guess_by_name,
+    squash,
+    with_crowd_names,
 )
 from covote.trials.settings import TrialSettings
 from covote.trials.values import BLANKS, convert, label_key
@@ -39,11 +41,13 @@ def interpret(
     path_roles: Mapping[str, str],
     settings: TrialSettings,
     default_person: str = "",
+    has_key: bool = False,
 ) -> pd.DataFrame:
     """Role columns first, then the others. Answers stay text, to be compared across files.
 
     `path_roles` are the roles that the file's path fills, such as `{"person": "01"}`.
-    `default_person` is the person if neither the table nor its path names one.
+    `default_person` is the person if neither the table nor its path names one. `has_key` says
+    that an answer key will bring the truths.
     """
     explicit = dict(settings.columns)
     if any("{person}" in column for columns in explicit.values() for column in columns):
@@ -51,15 +55,17 @@ def interpret(
         explicit["person"] = [wide.PERSON_COLUMN]
     table = rows.filter_rows(table, settings, name)
     # The path is a statement, a column's name only a guess: so the path's roles are not guessed.
-    roles = _find_roles(table, {role: [] for role in path_roles} | explicit, settings, name)
+    explicit = {role: [] for role in path_roles} | explicit
+    needs_truths = not (has_key or settings.keeps_unknown)
+    roles = _find_roles(table, explicit, settings, name, needs_truths)
     table = rows.drop_other_rows(table, roles, name)
 
-    cells = {role: _role_cells(table, role, roles[role], settings, name) for role in roles}
+    cells = {role: role_cells(table, role, roles[role], settings, name) for role in roles}
     for role, value in path_roles.items():
         cells.setdefault(role, pd.Series(value, index=table.index, dtype=object))
     if "person" in path_roles and "person" not in roles:
         _warn_of_several_people(table, roles, name)
-    if "truth" in cells and "choice" in cells:  # rows without a truth are not trials
+    if needs_truths and {"truth", "choice"} <= cells.keys():  # a row without a truth is no trial
         keep = cells["truth"] != ""
         table = rows.keep_rows(table, keep, name, "with no truth")
         cells = {role: column[keep.to_numpy()] for role, column in cells.items()}
@@ -79,12 +85,25 @@ def interpret(
 
 
 def _find_roles(
-    table: pd.DataFrame, explicit: RoleColumns, settings: TrialSettings, name: str
+    table: pd.DataFrame,
+    explicit: RoleColumns,
+    settings: TrialSettings,
+    name: str,
+    needs_truths: bool,
 ) -> RoleColumns:
     recoded = bool({"truth", "choice"} & {*settings.recode, *settings.extract})
     roles, guessed = assign_roles(table, explicit, name, recoded)
-    if not can_score(roles):
+    if needs_truths and not can_score(roles):
         raise cannot_score(table, roles, name)
+    if not needs_truths:
+        roles = with_crowd_names(table, roles, stated=explicit)
+        if not {"item", "choice"} <= roles.keys():
+            raise cannot_decide(table, roles, name)
+        guessed = {
+            role: columns
+            for role, columns in roles.items()
+            if role not in explicit and squash(columns[0]) != squash(role)
+        }
     if guessed:
         guesses = ", ".join(f"{role} = {' or '.join(names)}" for role, names in guessed.items())
         notes.say(f"Columns taken by their names: {guesses}.")
@@ -111,7 +130,7 @@ def _without_zero_rt_answers(cells: Mapping[str, pd.Series], name: str) -> dict[
     return {role: cells[role].mask(missed, "") for role in ("choice", "correct") if role in cells}
 
 
-def _role_cells(
+def role_cells(
     table: pd.DataFrame, role: str, sources: list[str], settings: TrialSettings, name: str
 ) -> pd.Series:
     """A role's text: unwrapped, cut and recoded, from the first of its columns that has a value."""

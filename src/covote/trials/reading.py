@@ -12,6 +12,7 @@ from covote import limits
 from covote.errors import InputError, listing
 from covote.paths import Found, PathLike, find_files
 from covote.trials.assembly import assemble
+from covote.trials.key import KEY_NAMES, Key
 from covote.trials.log import interpret
 from covote.trials.roles import ROLES, USUAL_NAMES, squash
 from covote.trials.settings import TrialSettings
@@ -36,6 +37,7 @@ def read_trials(
     extract: Mapping[str, str] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    truths: PathLike | pd.DataFrame | pd.Series | Mapping[Any, Any] | None = None,
 ) -> pd.DataFrame:
     """Read behavioural logs into the trials table: one row per person and trial.
 
@@ -80,6 +82,9 @@ def read_trials(
         The encoding of text files, such as ``"cp1251"``. By default it is detected.
     sheet : str, optional
         The sheet of a workbook. By default, the first that holds data.
+    truths : path, pandas.DataFrame, pandas.Series or dict, optional
+        An answer key, for logs without truths: columns ``item`` and ``truth``, or truths by item.
+        Trials whose item it lacks are left out, with a warning; `decide` keeps them.
 
     Returns
     -------
@@ -125,24 +130,49 @@ def read_trials(
     3     bo  human   new    NaN      NaN    NaN
     """
     given = {key: value for key, value in locals().items() if key != "files" and value is not None}
+    given.pop("truths", None)
     settings = TrialSettings.parse(given, "An argument of read_trials")
+    key = None if truths is None else key_from_argument(truths, settings)
     if isinstance(files, pd.DataFrame):
-        return from_frame(files, settings)
-    return read_logs(find_files(_as_patterns(files)), settings)
+        return from_frame(files, settings, key)
+    return read_logs(find_files(as_patterns(files, "read_trials")), settings, key)
 
 
-def _as_patterns(files: Any) -> list[str]:
+def as_patterns(files: Any, function: str) -> list[str]:
     if isinstance(files, str | IOBase) or not isinstance(files, Iterable):
         files = [files]
     patterns = []
     for pattern in files:
         if not isinstance(pattern, str | os.PathLike):
             raise InputError(
-                f"read_trials needs paths or one DataFrame, and got a {type(pattern).__name__}.",
+                f"{function} needs paths or one DataFrame, and got a {type(pattern).__name__}.",
                 "Join several DataFrames with pandas.concat.",
             )
         patterns.append(os.fspath(pattern))
+    if not patterns:
+        raise InputError("No log was named.", "Give at least one file, or set trials.files.")
     return patterns
+
+
+def key_from_argument(truths: object, settings: TrialSettings) -> Key:
+    if isinstance(truths, Mapping | pd.Series):
+        truths = pd.DataFrame(list(truths.items()), columns=["item", "truth"], dtype=object)
+    if isinstance(truths, pd.DataFrame):
+        frame = _numbered_like_a_log(truths)
+        return Key("The key", pd.DataFrame({name: _as_cells(frame[name]) for name in frame}))
+    if not isinstance(truths, str | os.PathLike):
+        raise InputError(
+            f"truths needs a path, a DataFrame, a Series or a dict, not a {type(truths).__name__}."
+        )
+    return _read_key(os.fspath(truths), Path(), settings)
+
+
+def _read_key(path: str, folder: Path, settings: TrialSettings) -> Key:
+    file, *others = find_files([path], folder)
+    if others:
+        raise InputError(f"The answer key must be one file, and {path} matches several.")
+    of_key = settings.model_copy(update={"sheet": None})
+    return Key(file.name, read_cells(file, of_key, KEY_NAMES))
 
 
 def from_argument(trials: object, function: str) -> pd.DataFrame:
@@ -155,13 +185,21 @@ def from_argument(trials: object, function: str) -> pd.DataFrame:
     return from_frame(trials)
 
 
-def read_study_logs(settings: TrialSettings, folder: Path) -> tuple[pd.DataFrame, list[Found]]:
-    """The trials table of the study in that folder, and the files that it came from."""
+def read_study_logs(
+    settings: TrialSettings, folder: Path, key: Key | None = None
+) -> tuple[pd.DataFrame, list[Found]]:
+    """The trials table of the study in that folder, and the logs that it came from."""
     files = find_files(settings.files, folder)
-    return read_logs(files, settings), files
+    if settings.truths:  # a pattern such as *.csv may match the key too
+        key = key or _read_key(settings.truths, folder, settings)
+        key_path = (folder / settings.truths).resolve()
+        files = [file for file in files if file.path.resolve() != key_path] or files
+    return read_logs(files, settings, key), files
 
 
-def read_logs(files: Sequence[Found], settings: TrialSettings) -> pd.DataFrame:
+def read_logs(
+    files: Sequence[Found], settings: TrialSettings, key: Key | None = None
+) -> pd.DataFrame:
     """The trials table. Every file is tried before giving up, so that all problems show at once."""
     if not files:
         raise InputError("No log was named.", "Give at least one file, or set trials.files.")
@@ -171,7 +209,9 @@ def read_logs(files: Sequence[Found], settings: TrialSettings) -> pd.DataFrame:
     for file, default_person in zip(files, _default_people(files), strict=True):
         try:
             cells = read_cells(file, settings)
-            logs[file.name] = interpret(cells, file.name, file.roles, settings, default_person)
+            logs[file.name] = interpret(
+                cells, file.name, file.roles, settings, default_person, has_key=key is not None
+            )
             n_rows += len(logs[file.name])
         except InputError as error:
             problems.extend(error.args)
@@ -179,7 +219,7 @@ def read_logs(files: Sequence[Found], settings: TrialSettings) -> pd.DataFrame:
             raise too_large("The set of logs", limits.ROWS, "rows")
     if problems:
         raise InputError(*dict.fromkeys(problems))
-    return assemble(logs, settings)
+    return assemble(logs, settings, key)
 
 
 def _default_people(files: Sequence[Found]) -> list[str]:
@@ -190,10 +230,10 @@ def _default_people(files: Sequence[Found]) -> list[str]:
     return [file.name for file in files]
 
 
-def read_cells(file: Found, settings: TrialSettings) -> pd.DataFrame:
+def read_cells(file: Found, settings: TrialSettings, names: Iterable[str] = ()) -> pd.DataFrame:
     """One log as text cells. Its header is found by the usual names and those in the settings."""
     named = [name for names in settings.columns.values() for name in names]
-    known = USUAL_NAMES | {squash(name) for name in named}
+    known = USUAL_NAMES | {squash(name) for name in (*named, *names)}
     patterns = [person_pattern(name) for name in named if "{person}" in name]
 
     def is_known(cell: str) -> bool:
@@ -202,23 +242,26 @@ def read_cells(file: Found, settings: TrialSettings) -> pd.DataFrame:
     return read_table(file.path, file.name, is_known, settings.encoding, settings.sheet)
 
 
-def from_frame(frame: pd.DataFrame, settings: TrialSettings | None = None) -> pd.DataFrame:
+def from_frame(
+    frame: pd.DataFrame, settings: TrialSettings | None = None, key: Key | None = None
+) -> pd.DataFrame:
     """Check a DataFrame as if it were a log. One that came from here passes unchanged."""
     if settings is None:
         settings = TrialSettings()
     frame = _numbered_like_a_log(frame)
-    given = settings.model_dump(exclude_defaults=True)
+    given = settings.model_dump(exclude_defaults=True, exclude={"truths"})
     untouched = []
     if "rt_unit" in frame.attrs and not given:
         # It was read before, so its roles are settled: no other column may be taken for one now.
         given = {"columns": {role: [role] for role in ROLES if role in frame}}
         untouched = [name for name in frame if name not in ROLES]
-    stored = {key: value for key, value in frame.attrs.items() if key in _STORED_SETTINGS}
+    stored = {name: value for name, value in frame.attrs.items() if name in _STORED_SETTINGS}
     settings = settings.model_copy(update=stored | given)
     frame.attrs = {}
     cells = {name: _as_cells(column) for name, column in frame.drop(columns=untouched).items()}
-    log = interpret(pd.DataFrame(cells, frame.index, dtype=object), "the table", {}, settings)
-    return assemble({"the table": log.join(frame[untouched])}, settings)
+    table = pd.DataFrame(cells, frame.index, dtype=object)
+    log = interpret(table, "the table", {}, settings, has_key=key is not None)
+    return assemble({"the table": log.join(frame[untouched])}, settings, key)
 
 
 def _numbered_like_a_log(frame: pd.DataFrame) -> pd.DataFrame:

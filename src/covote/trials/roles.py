@@ -43,6 +43,12 @@ ROLES = tuple(_ALIASES)
 ID_ROLES = ("person", "kind", "task", "session", "run", "item", "marker")
 ANSWER_ROLES = ("truth", "choice", "advice", "final_choice")
 NUMBER_ROLES = ("rt", "confidence", "advice_confidence", "trust", "onset")
+# What tables of votes without truths call them too. In a lab's log they mean other things.
+_CROWD_NAMES = {
+    "person": ("worker", "annotator", "annotatorid", "rater", "raterid", "voter", "judge", "user"),
+    "item": ("question", "questionid", "taskid", "task", "stimulus"),
+    "choice": ("answer", "label", "vote"),
+}
 
 RoleColumns = dict[str, list[str]]  # in each row, the first of a role's columns with a value counts
 
@@ -52,11 +58,11 @@ def squash(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-def _names(role: str) -> list[str]:
+def names_for(role: str) -> list[str]:
     return [squash(role), *_ALIASES[role].split()]
 
 
-USUAL_NAMES = frozenset(name for role in ROLES for name in _names(role))
+USUAL_NAMES = frozenset(name for role in ROLES for name in names_for(role))
 
 
 def find_column(column: str, columns: Iterable[str], name: str, setting: str) -> str:
@@ -97,6 +103,31 @@ def assign_roles(
     return roles, under_other_names
 
 
+def with_crowd_names(table: pd.DataFrame, roles: RoleColumns, stated: Iterable[str]) -> RoleColumns:
+    """Further guesses for a table of votes. A task or a stimulus may then be the item."""
+    by_name = {squash(column): column for column in reversed(table.columns)}
+    stated = set(stated)
+    roles = dict(roles)
+    for role in ("person", "choice", "item"):
+        if role == "item" and "truth" not in stated and _is_only_shown(table, roles):
+            del roles["truth"]
+        taken = {one for key in roles if key != "task" or key in stated for one in roles[key]}
+        found = [by_name[name] for name in _CROWD_NAMES[role] if name in by_name]
+        found = [column for column in found if column not in taken]
+        if found and role not in roles and role not in stated:
+            roles = {key: columns for key, columns in roles.items() if columns != found[:1]}
+            roles[role] = found[:1]
+    return roles
+
+
+def _is_only_shown(table: pd.DataFrame, roles: RoleColumns) -> bool:
+    """Whether the supposed truth is a column `stimulus` whose values mostly are no answers."""
+    if "choice" not in roles or squash(roles.get("truth", [""])[0]) != "stimulus":
+        return False
+    answers = convert(table[roles["choice"][0]], label_key).unique()
+    return bool(convert(table[roles["truth"][0]], label_key).isin(answers).mean() < 0.5)
+
+
 def can_score(roles: RoleColumns) -> bool:
     return "correct" in roles or {"truth", "choice"} <= roles.keys()
 
@@ -129,7 +160,7 @@ def guess_by_name(table: pd.DataFrame, columns: list[str], roles: list[str]) -> 
         by_name.setdefault(squash(column), column)
     guessed: RoleColumns = {}
     for role in roles:
-        for alias in _names(role):
+        for alias in names_for(role):
             if alias in by_name and _could_be(role, table[by_name[alias]]):
                 guessed[role] = [by_name[alias]]
                 break

@@ -52,7 +52,7 @@ def drop_other_rows(table: pd.DataFrame, roles: RoleColumns, name: str) -> pd.Da
     if is_bids_events(table, name):
         table = keep_rows(table, filled(table["onset"]), name, "with no onset")
         if "truth" not in roles and "trial_type" in table:
-            columns = [*roles["correct"], *roles.get("choice", [])]
+            columns = [*roles.get("correct", []), *roles.get("choice", [])]
             answered = reduce(or_, (filled(table[column]) for column in columns))
             asking = table["trial_type"].isin(table["trial_type"][answered])
             table = keep_rows(table, asking, name, "of a trial_type that is never answered")

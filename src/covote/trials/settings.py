@@ -1,7 +1,7 @@
 """The `[trials]` section of a study file."""
 
 import re
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import field_validator
 
@@ -11,7 +11,10 @@ from covote.trials.roles import ROLES
 
 
 class TrialSettings(Settings):
+    keeps_unknown: ClassVar[bool] = False  # whether a trial stays if its truth is not known
+
     files: Many[str] = []
+    truths: str | None = None
     columns: dict[str, Many[str]] = {}
     missing: Many[Text] = []
     rt_unit: Literal["s", "ms"] | None = None
@@ -40,3 +43,9 @@ class TrialSettings(Settings):
             except re.error as error:
                 raise ValueError(f"'{expression}' is no regular expression: {error}.") from None
         return expressions
+
+
+class VoteSettings(TrialSettings):
+    """For votes that are to be decided, and not scored."""
+
+    keeps_unknown: ClassVar[bool] = True

@@ -3,7 +3,6 @@
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.journal import Reason
 from covote.live.settings import DecisionSettings
-from covote.teams.science.anytime import Anytime
 from covote.teams.science.confidence import TeamConfidence
 
 CUT_SHORT = ("deadline", "stopped")  # the reasons that do not come from the votes
@@ -35,9 +34,7 @@ def _reason_in_the_votes(
         return "all"
     if settings.fastest and len(team_trial.weighed) >= settings.fastest:
         return "fastest"
-    if settings.threshold:
-        choices, weights = team_trial.choices_and_weights()
-        anytime = Anytime(confidence, settings.threshold)
-        if anytime.commits(choices, weights, team_trial.n_options, elapsed=0):
-            return "threshold"
+    threshold = settings.threshold
+    if threshold and team_trial.weighed and team_trial.confidence(confidence) >= threshold:
+        return "threshold"
     return None

@@ -12,7 +12,7 @@ from covote.crossval import fits
 from covote.decoders.base import Outputs
 from covote.decoders.samples import Samples
 from covote.eeg.preprocessing.stream import EpochStream
-from covote.errors import InputError
+from covote.errors import InputError, listing
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.deciding.weighing import ReadyVote, Weigher
 from covote.live.journal import Trial, Vote
@@ -29,7 +29,12 @@ def load_live_model(setup: Setup) -> Model | None:
             raise InputError(f"The rule {rule} needs a model.", "Name one in `model`.")
         return None
     model = load_model(Path(setup.model))
-    _check_runs_live(model, setup.model)
+    if not model.is_of_tables:
+        _check_runs_live(model, setup.model)
+    elif RULES[rule].needs_eeg:
+        raise InputError(f"The rule {rule} needs EEG, and {setup.model} was trained without any.")
+    if further := model.calibration.further:
+        notes.warn(f"A live vote brings no {listing(further)}, so the model goes without that cue.")
     if "nf" in RULES[rule].needs and not model.gives_nf:
         raise InputError(f"The rule {rule} needs a model of pca-lars with the target correct.")
     return model

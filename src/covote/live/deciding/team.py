@@ -129,13 +129,13 @@ class Team:
     def _decide(self, team_trial: TeamTrial, reason: Reason, stamp: float) -> TeamTrial:
         if reason in CUT_SHORT:
             self.weigh(_without_eeg(team_trial, "decided before its EEG"))
-        choices, weights = team_trial.choices_and_weights()
-        winners = team_vote(choices, weights).winners
+        winners = team_trial.tally().winners
+        choices = [vote.choice for vote in team_trial.weighed]
         majority_winners = team_vote(choices, [1.0] * len(choices)).winners
         decision = Decision(
             trial=team_trial.trial.id,
             choice=draw(winners, team_trial.trial.id),
-            confidence=self._weigher.confidence.probability(choices, weights, team_trial.n_options),
+            confidence=team_trial.confidence(self._weigher.confidence),
             tie=len(winners) > 1,
             majority=json.dumps(majority_winners),
             reason=reason,

@@ -2,7 +2,13 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from covote.arrays import FloatArray
 from covote.live.journal import Decision, Trial, Vote
+from covote.teams.decisions import Tally, vote
+from covote.teams.science.confidence import TeamConfidence
+from covote.teams.support import TIE_GAP
 
 ANY_TASK = ""
 
@@ -29,6 +35,9 @@ class TeamTrial:
     deadline: float  # on the monotonic clock
     votes: dict[str, Vote] = field(default_factory=dict)  # by member; misses too
     decision: Decision | None = None
+    # Under an evidence rule, with a value per option. The journal holds only the votes' weights.
+    support: dict[str, FloatArray] = field(default_factory=dict)  # by member
+    prior: FloatArray | None = None
 
     @property
     def n_options(self) -> int:
@@ -36,22 +45,41 @@ class TeamTrial:
 
     @property
     def weighed(self) -> list[Vote]:
-        return [vote for vote in self.votes.values() if vote.weight is not None]
+        return [cast for cast in self.votes.values() if cast.weight is not None]
 
     @property
     def unweighed(self) -> list[Vote]:
         """The votes that still wait for a weight. A miss never gets one."""
-        answered = (vote for vote in self.votes.values() if vote.choice is not None)
-        return [vote for vote in answered if vote.weight is None]
+        answered = (cast for cast in self.votes.values() if cast.choice is not None)
+        return [cast for cast in answered if cast.weight is None]
 
     @property
     def not_heard_from(self) -> set[str]:
         return self.expected - self.votes.keys()
 
-    def choices_and_weights(self) -> tuple[list[str | None], list[float]]:
-        """One of each per member. Those without a weighed vote come last, with None and 0."""
+    def support_of(self, cast: Vote) -> FloatArray:
+        """For a weighed vote. One that has only a weight counts for its own option by that much."""
+        if cast.member in self.support:
+            return self.support[cast.member]
+        support = (np.array(self.options) == cast.choice) * (cast.weight or 0.0)
+        return support - support.min()
+
+    def tally(self) -> Tally[str]:
+        """Of the votes that are weighed."""
         weighed = self.weighed
-        n_without = len(self.expected | self.votes.keys()) - len(weighed)
-        choices = [vote.choice for vote in weighed] + [None] * n_without
-        weights = [vote.weight or 0.0 for vote in weighed] + [0.0] * n_without
-        return choices, weights
+        weights = [cast.weight or 0.0 for cast in weighed]
+        if not self.support and all(weight > 0 for weight in weights):
+            return vote([cast.choice for cast in weighed], weights)
+        totals = np.sum([self.support_of(cast) for cast in weighed], axis=0)
+        if self.prior is not None:
+            totals += self.prior
+        by_option = dict(zip(self.options, totals.tolist(), strict=True))
+        needed = totals.max() - TIE_GAP
+        return Tally([option for option, total in by_option.items() if total >= needed], by_option)
+
+    def confidence(self, model: TeamConfidence) -> float:
+        """That the leader of the tally is right."""
+        size = len(self.expected | self.votes.keys())
+        return model.of_totals(
+            self.tally().totals.values(), len(self.weighed), size, self.n_options
+        )

@@ -15,7 +15,9 @@ from covote.live.journal import Vote
 from covote.live.settings import Setup
 from covote.study.model import Model
 from covote.teams import rules
+from covote.teams.evidence.coding import Options
 from covote.teams.science.confidence import TeamConfidence
+from covote.teams.support import Support
 
 # Coefficients of `TeamConfidence`: the log odds of chance, plus the leading option's lead,
 # discounted as if members' errors correlated by a quarter.
@@ -46,6 +48,8 @@ class Weigher:
     def source(self) -> str:
         """Where the weights come from, for the dashboard."""
         rule_name = self._setup.decision.rule
+        if self._model and self._model.is_of_tables:
+            return f"{rule_name}, by a model of behaviour"
         if self._model:
             return f"{rule_name}, by a model of {self._model.decoder.name}"
         if not self._rule.is_calibrated:
@@ -68,12 +72,17 @@ class Weigher:
         votes = [(each.team_trial.trial, each.vote) for each in ready]
         table = vote_table(votes, self._setup.members)
         n_options = np.array([each.team_trial.n_options for each in ready])
-        cues = self._cues(table, [each.outputs for each in ready], n_options)
+        options = {each.team_trial.trial.task: each.team_trial.options for each in ready}
+        cues = self._cues(table, [each.outputs for each in ready], n_options, options)
         cues = replace(cues, n_options=n_options)
         assert cues.p_correct is not None
         # Or the rule would guess the scale from these few ratings, anew for each batch.
         table.attrs["confidence_range"] = (0, np.inf)
-        weights = rules.checked_weights(self._setup.decision.rule, table, cues)
+        if (support := self._rule.support(cues)) is None:
+            weights = rules.checked_weights(self._setup.decision.rule, table, cues)
+        else:
+            weights = support.weights()
+            _keep_support(ready, support.from_zero())
         self.remember(weights[np.isfinite(weights)].tolist())
         # A vote that lacks its rule's cue, such as a rating, gets the lowest weight so far.
         stand_in = self._lowest if self._count else 1.0
@@ -84,17 +93,34 @@ class Weigher:
 
     def remember(self, weights: list[float]) -> None:
         """Count these towards the lowest and the mean weight of the sitting."""
+        weights = [weight for weight in weights if weight > 0]  # evidence may count against
         self._lowest = min([self._lowest, *weights])
         self._sum += sum(weights)
         self._count += len(weights)
 
     def _cues(
-        self, table: pd.DataFrame, outputs: Sequence[FloatArray | None], n_options: IntArray
+        self,
+        table: pd.DataFrame,
+        outputs: Sequence[FloatArray | None],
+        n_options: IntArray,
+        options: Options,
     ) -> rules.Cues:
         if self._model:
             missing = self._model.no_outputs(1)[0]
             stacked = np.array([missing if row is None else row for row in outputs])
-            return self._model.cues(table, stacked, self._setup.same_people)
+            return self._model.cues(table, stacked, self._setup.same_people, options)
         if calibration := self.learned.calibration:
-            return rules.Cues(calibration.predict(table), commonness=calibration.commonness(table))
+            evidence = self.learned.evidence
+            return rules.Cues(
+                calibration.predict(table),
+                commonness=calibration.commonness(table),
+                evidence=evidence.apply(table, True, options) if evidence else None,
+            )
         return rules.Cues((1 + 1 / n_options) / 2)  # halfway from chance to certainty
+
+
+def _keep_support(ready: Sequence[ReadyVote], support: Support) -> None:
+    for each, of_vote, prior in zip(ready, support.votes, support.prior, strict=True):
+        n_options = len(each.team_trial.options)
+        each.team_trial.support[each.vote.member] = of_vote[:n_options]
+        each.team_trial.prior = prior[:n_options]

@@ -33,7 +33,8 @@ def analyse_team_science(context: Context, estimates: Estimates, teams: Teams) -
     inputs = ScienceInputs.of(teams.trials, evaluated, waits, settings.teams, context.seed)
 
     votes = teams.trials.filter(_ROLES)
-    key = content_key(votes, teams.weights, evaluated.table, waits, settings.teams, context.seed)
+    weighed = teams.weights, {rule: list(each) for rule, each in evaluated.supports.items()}
+    key = content_key(votes, *weighed, evaluated.table, waits, settings.teams, context.seed)
     tables = _tables(inputs, key, context.workers)
     names = [name for group in TABLE_GROUPS for name in group.tables]
     skipped = {name: why_absent(name, inputs) for name in names if name not in tables}

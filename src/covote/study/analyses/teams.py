@@ -29,7 +29,12 @@ class Teams:
         if (teams := self.evaluated) is None:
             return None
         return TeamFacts(
-            teams.pseudo, teams.n_items, teams.n_people, teams.n_options, teams.skipped
+            teams.pseudo,
+            teams.n_items,
+            teams.n_people,
+            teams.n_options,
+            teams.skipped,
+            teams.lead_rule,
         )
 
 
@@ -40,6 +45,8 @@ def form_teams(context: Context, cues: Cues) -> Teams:
     except Unavailable as reason:
         return Teams(AnalysisResult(skipped={"teams": reason.sentence}), trials, None)
     tables = {"teams": evaluated.table}
+    if len(evaluated.rule_tests):
+        tables["rule_tests"] = evaluated.rule_tests
     if evaluated.eeg_gain is not None:
         tables["eeg_gain"] = evaluated.eeg_gain
     if evaluated.paper_tests is not None:

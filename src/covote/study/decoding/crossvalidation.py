@@ -43,7 +43,7 @@ class Decoding:
         if not decode.features and not self.inputs.recordings:
             raise Unavailable("No recording with EEG was matched to a trial.", "Run covote check.")
         self.labels: Labels = read_labels(context.trials, decode.target)
-        _check_features(decode)
+        _check_features(decode, context.settings.teams.cues)
         if column := order_column(context.trials):
             notes.say(f"The rows are not in the order of '{column}', so folds follow that column.")
         self.candidates = choose_decoders(
@@ -183,10 +183,15 @@ class Decoding:
         return fits.decode(split, table, labels or self.labels, nested, restack=stacks)
 
 
-def _check_features(decode: DecodeSettings) -> None:
+def _check_features(decode: DecodeSettings, cues: list[str]) -> None:
     names = {name.casefold() for name in decode.features}
     if leaked := names & {decode.target.casefold(), "correct", "truth"}:
         raise InputError(f"decode.features holds '{min(leaked)}', which gives the answer away.")
+    if both := names & {name.casefold() for name in cues}:
+        raise InputError(
+            f"'{min(both)}' is in both decode.features and teams.cues.",
+            "A column counts either as EEG or as behaviour. Take it out of one.",
+        )
     if roles := names & set(ROLES):
         raise InputError(
             f"decode.features holds '{min(roles)}', which the report would count as EEG.",

@@ -1,7 +1,7 @@
 """Each trial's out-of-fold probability of being right, from behaviour alone or with decoders."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,12 @@ from covote.study.decoding.measuring import (
 from covote.teams.calibration import strangers
 from covote.teams.calibration.platt import probability_right
 from covote.teams.calibration.probability import Evidence, calibrate_out_of_fold
-from covote.teams.evaluation import check_rules, decoded_column
+from covote.teams.evaluation import check_rules, decoded_column, wants_support
+from covote.teams.evidence.coding import chosen_options
+from covote.teams.evidence.out_of_fold import support_out_of_fold
+from covote.teams.further_cues import further_cues
 from covote.teams.rules import Cues
+from covote.teams.support import Support
 from covote.trials.items import group_codes
 
 if TYPE_CHECKING:
@@ -62,7 +66,8 @@ def from_behaviour(context: Context) -> Estimates:
     check_rules(context.trials, settings, has_decoder=decoded is not None, has_nf=False)
     cues, measures = _calibrate_behaviour(context)
     columns = {"p_correct": cues.p_correct}
-    return Estimates(replace(cues, decoded=decoded), columns, summarised([measures], facts=None))
+    cues = replace(cues, decoded=decoded, evidence=_support(context))
+    return Estimates(cues, columns, summarised([measures], facts=None))
 
 
 def from_decoders(decoding: "Decoding") -> Estimates:
@@ -74,10 +79,11 @@ def from_decoders(decoding: "Decoding") -> Estimates:
     first = runs[0]
     measures = [run.measures for run in runs]
     if labels.is_confidence:
-        cues = _for_teams(decoding, first)
+        cues = replace(_for_teams(decoding, first), evidence=_support(context, first))
         columns = {"p_correct": first.cues.p_correct}  # as it was measured, not as teams weigh it
     else:  # what was decoded says nothing of being right
         cues, of_behaviour = _calibrate_behaviour(context)
+        cues = replace(cues, evidence=_support(context))
         columns = {"p_correct": cues.p_correct}
         measures.append(of_behaviour)
 
@@ -125,11 +131,16 @@ def _calibrate_behaviour(context: Context) -> tuple[Cues, AnalysisResult]:
 
 def _calibrate(context: Context, protocol: str, evidence: Evidence) -> tuple[Cues, AnalysisResult]:
     """The combined estimate, and the same without EEG if the evidence holds any."""
-    trials = context.trials.filter(_CUE_ROLES)
+    further = further_cues(context.trials, context.settings.teams.cues)
+    trials = context.trials.filter([*_CUE_ROLES, *further])
     has_eeg = evidence.scores.size > 0
     versions = [evidence, evidence.without_scores()] if has_eeg else [evidence]
     jobs = [
-        Job(content_key("calibrate", trials, vars(version)), _out_of_fold, (trials, version))
+        Job(
+            content_key("calibrate", trials, vars(version)),
+            _out_of_fold,
+            (trials, version, further),
+        )
         for version in versions
     ]
     entries = context.workers.map("Calibrating", jobs)
@@ -143,8 +154,32 @@ def _calibrate(context: Context, protocol: str, evidence: Evidence) -> tuple[Cue
     return cues, measure_calibrated(context.trials, protocol, cues, usual, evidence.folds)
 
 
-def _out_of_fold(cache: Cache, trials: pd.DataFrame, evidence: Evidence) -> Entry:
-    return Entry(calibrate_out_of_fold(trials, evidence)._asdict())
+def _out_of_fold(
+    cache: Cache, trials: pd.DataFrame, evidence: Evidence, further: list[str]
+) -> Entry:
+    return Entry(calibrate_out_of_fold(trials, evidence, further)._asdict())
+
+
+def _support(context: Context, run: _ProtocolRun | None = None) -> Support | None:
+    """The evidence of behaviour. It learns no more of people and tasks than the protocol allows."""
+    settings = context.settings.teams
+    if not wants_support(context.trials, settings):
+        return None
+    further = further_cues(context.trials, settings.cues)
+    trials = context.trials.filter([*_CUE_ROLES, "truth", *further])
+    folds = Evidence.of_items(trials)
+    as_strangers = run is not None and run.protocol == "cross-person"
+    if run and run.evidence and run.protocol != "within-person" and not as_strangers:
+        folds = run.evidence
+    arguments = trials, folds.folds, folds.training, further, as_strangers
+    job = Job(content_key("evidence", *arguments), _support_job, arguments)
+    (entry,) = context.workers.map("Weighing the evidence", [job])
+    return Support(chosen_options(trials), **entry.arrays)
+
+
+def _support_job(cache: Cache, *arguments: Any) -> Entry:
+    support = support_out_of_fold(*arguments)
+    return Entry({"votes": support.votes, "prior": support.prior, "choice": support.choice})
 
 
 def _for_teams(decoding: "Decoding", run: _ProtocolRun) -> Cues:

@@ -24,7 +24,7 @@ _FEW_TASKS = 8  # up to this many, a person's skill may differ between them
 _FEW_ANSWERS = 8  # up to this many, people may differ in which answers they get right
 
 
-class _Term(NamedTuple):
+class Term(NamedTuple):
     """A column of the design, with the priors of its coefficient in log odds."""
 
     values: Array
@@ -61,8 +61,8 @@ class CueModel:
         centre = np.zeros((*shape, len(used)))
         scale = np.ones((len(tasks) + 1, len(used)))
         for place, cue in enumerate(used):
-            values = observed.cues[:, cue]
-            centre[:, :, place], scale[:, place] = _habits(values, person, task, shape)
+            values = observed.cue(cue)
+            centre[:, :, place], scale[:, place] = habits(values, person, task, shape)
         unfitted = cls(people, tasks, used, answers, centre, scale, np.empty(0), np.empty(0))
 
         terms = unfitted._terms(observed, person)
@@ -70,44 +70,44 @@ class CueModel:
         personal_sd = np.empty(0)
         if len(people) > 1:
             personal_sd = np.array([term.personal_sd for term in terms if term.personal_sd])
-        fit = fit_logistic(_design(terms), correct, person, pooled_sd, personal_sd)
+        fit = fit_logistic(design_of(terms), correct, person, pooled_sd, personal_sd)
         return replace(unfitted, pooled=fit.pooled, personal=fit.personal)
 
     def log_odds(self, observed: Observations) -> FloatArray:
         person = places_among(observed.person, self.people)
-        design = _design(self._terms(observed, person))
+        design = design_of(self._terms(observed, person))
         return Coefficients(self.pooled, self.personal).log_odds(design, person)
 
-    def _terms(self, observed: Observations, person: IntArray) -> list[_Term]:
+    def _terms(self, observed: Observations, person: IntArray) -> list[Term]:
         """Those that vary between people come first. Saved coefficients rely on this order."""
         task = places_among(observed.task, self.tasks)  # -1, the last, for a new task
         terms = [
-            _Term(np.ones(len(person)), pooled_sd=2.5, personal_sd=0.5),
-            _Term(observed.agent, pooled_sd=1.0),
+            Term(np.ones(len(person)), pooled_sd=2.5, personal_sd=0.5),
+            Term(observed.agent, pooled_sd=1.0),
             *self._task_terms(task),
             *self._answer_terms(observed, task),
         ]
         for place, cue in enumerate(self.used):
-            z = (observed.cues[:, cue] - self.centre[person, task, place]) / self.scale[task, place]
-            terms += _cue_terms(cue, z)
+            z = (observed.cue(cue) - self.centre[person, task, place]) / self.scale[task, place]
+            terms += cue_terms(cue, z)
         return sorted(terms, key=lambda term: not term.personal_sd)
 
-    def _task_terms(self, task: IntArray) -> list[_Term]:
+    def _task_terms(self, task: IntArray) -> list[Term]:
         n_tasks = len(self.tasks)
         if n_tasks < 2:
             return []
         personal_sd = 0.25 if n_tasks <= _FEW_TASKS else 0.0
-        return [_Term(task == code, 1.0, personal_sd) for code in range(n_tasks)]
+        return [Term(task == code, 1.0, personal_sd) for code in range(n_tasks)]
 
-    def _answer_terms(self, observed: Observations, task: IntArray) -> list[_Term]:
+    def _answer_terms(self, observed: Observations, task: IntArray) -> list[Term]:
         terms = []
         for task_name, choice in self.answers:
             in_task = task == self.tasks.index(task_name)
             given = in_task & (places_among(observed.choice, [choice]) == 0)
             if len(self.answers) <= _FEW_ANSWERS:
-                terms.append(_Term(given, pooled_sd=1.0, personal_sd=0.25))
+                terms.append(Term(given, pooled_sd=1.0, personal_sd=0.25))
             else:  # each of many answers rests on few items, so its term is held closer to zero
-                terms.append(_Term(given, pooled_sd=0.5))
+                terms.append(Term(given, pooled_sd=0.5))
         return terms
 
     def state(self) -> dict[str, Any]:
@@ -133,25 +133,25 @@ class CueModel:
         )
 
 
-def _cue_terms(cue: int, z: FloatArray) -> list[_Term]:
+def cue_terms(cue: int, z: FloatArray) -> list[Term]:
     """A slope, an offset for a missing value, and the bends. `z` is in SD from the habit."""
     missing = np.isnan(z)
     z = np.where(missing, 0.0, np.clip(z, -_CLIP, _CLIP))
     if cue >= FIRST_SCORE:
         # That an epoch was lost, as after a blink, must not count as what the EEG added.
         missing = np.zeros_like(missing)
-    terms = [_Term(z, pooled_sd=1.0, personal_sd=0.2), _Term(missing, pooled_sd=0.5)]
+    terms = [Term(z, pooled_sd=1.0, personal_sd=0.2), Term(missing, pooled_sd=0.5)]
     for bend in _BENDS.get(cue, ()):
         beyond_bend = bend - z if bend < 0 else z - bend
-        terms.append(_Term(np.maximum(beyond_bend, 0), pooled_sd=0.25))
+        terms.append(Term(np.maximum(beyond_bend, 0), pooled_sd=0.25))
     return terms
 
 
-def _design(terms: list[_Term]) -> FloatArray:
+def design_of(terms: list[Term]) -> FloatArray:
     return np.array([term.values for term in terms], dtype=float).T
 
 
-def _habits(
+def habits(
     values: FloatArray, person: IntArray, task: IntArray, shape: tuple[int, int]
 ) -> tuple[FloatArray, FloatArray]:
     """Per task: each person's mean of a cue, shrunk toward everyone's, and the SD around it.

@@ -21,7 +21,8 @@ def useful_cues(observed: Observations, correct: FloatArray) -> list[int]:
     same_answer = pair_codes(unit, observed.choice.codes)
     strata = pair_codes(same_answer, positions(same_answer) // _NEIGHBOURS)
     used = []
-    for cue, values in enumerate(observed.cues.T):
+    for cue in observed.cue_numbers:
+        values = observed.cue(cue)
         known = ~np.isnan(values)
         if not known.any() or np.ptp(values[known]) < 1e-9:
             continue

@@ -51,17 +51,19 @@ def fit_logistic(
     person: IntArray,
     pooled_sd: FloatArray,
     personal_sd: FloatArray,
+    offset: FloatArray | float = 0.0,
 ) -> Coefficients:
     """The posterior mode under normal priors around zero, by Newton's method.
 
     `design` is (n_trials, n_terms) with rows sorted by `person`, which counts from 0. Its first
     `len(personal_sd)` terms also vary between people. How much they do is estimated, from the
-    guess `personal_sd`, by MacKay's (1992) updates under the Laplace approximation.
+    guess `personal_sd`, by MacKay's (1992) updates under the Laplace approximation. `offset`
+    is what each trial's log odds start from.
     """
     n_people = int(person.max(initial=0)) + 1
     person_starts = np.searchsorted(person, np.arange(n_people + 1))
     fit = Coefficients(np.zeros(len(pooled_sd)), np.zeros((n_people, len(personal_sd))))
-    log_odds = np.zeros(len(design))
+    log_odds = np.zeros(len(design)) + offset
     variance = personal_sd**2  # between people
 
     def loss(coefficients: Coefficients, log_odds: FloatArray) -> float:
@@ -72,13 +74,15 @@ def fit_logistic(
         return float(softplus.sum() - correct @ log_odds + penalty / 2)
 
     for _ in range(_NEWTON_STEPS):
-        equations = _normal_equations(design, correct, log_odds, person_starts, len(personal_sd))
+        equations = _normal_equations(
+            design, correct, log_odds, offset, person_starts, len(personal_sd)
+        )
         for _ in range(_VARIANCE_STEPS):
             variance = _updated_variance(equations, pooled_sd, variance, personal_sd)
         proposal, _ = _solve(equations, pooled_sd, variance)
         loss_before = loss(fit, log_odds)
         for _ in range(_HALVINGS):
-            log_odds = proposal.log_odds(design, person)
+            log_odds = proposal.log_odds(design, person) + offset
             if loss(proposal, log_odds) <= loss_before + 1e-9:
                 break
             proposal = proposal.halfway_to(fit)
@@ -92,13 +96,14 @@ def _normal_equations(
     design: FloatArray,
     correct: FloatArray,
     log_odds: FloatArray,
+    offset: FloatArray | float,
     person_starts: IntArray,
     n_personal: int,
 ) -> _NormalEquations:
     """Those of one step of iteratively reweighted least squares."""
     p = expit(log_odds)
     weight = p * (1 - p)
-    weighted_response = weight * log_odds + correct - p
+    weighted_response = weight * (log_odds - offset) + correct - p
     n_people = len(person_starts) - 1
     n_terms = design.shape[1]
     gram = np.zeros((n_terms, n_terms))

@@ -1,5 +1,6 @@
 """What is known of trials before their truth, as the arrays that the calibration reads."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from covote.arrays import Array, BoolArray, FloatArray, IntArray
 from covote.trials.items import group_codes
 
-# The columns of `Observations.cues`. Saved models refer to them by these numbers.
+# The columns of `Observations.cues`. Saved models refer to them by these numbers, and to the
+# further cues by -1, -2, ... So every cue below `FIRST_SCORE` is behaviour.
 RATING = 0
 LOG_RT = 1
 FIRST_SCORE = 2
@@ -27,10 +29,18 @@ class Observations(NamedTuple):
     item: IntArray
     agent: BoolArray
     cues: FloatArray  # (n_trials, n_cues): rating, log RT, decoder scores; NaN where missing
+    further: FloatArray  # (n_trials, n_further): the columns of `teams.cues`
 
     @property
     def n_trials(self) -> int:
         return len(self.item)
+
+    @property
+    def cue_numbers(self) -> range:
+        return range(-self.further.shape[1], self.cues.shape[1])
+
+    def cue(self, number: int) -> FloatArray:
+        return self.cues[:, number] if number >= 0 else self.further[:, -1 - number]
 
     def take(self, rows: Array) -> "Observations":
         return Observations(*(column[rows] for column in self))
@@ -58,21 +68,31 @@ class Observations(NamedTuple):
         return list(zip(self.task.categories[tasks], self.choice.categories[choices], strict=True))
 
 
-def observe(trials: pd.DataFrame, scores: FloatArray | None = None) -> Observations:
+def observe(
+    trials: pd.DataFrame, scores: FloatArray | None = None, further: Sequence[str] = ()
+) -> Observations:
     """From a trials table, in which any column may be absent, and (n_trials, n_scores) scores."""
-    rt = _numbers(trials, "rt")
-    log_rt = np.log(np.where(rt > 0, rt, np.nan))
+    behaviour = behaviour_cues(trials, further)
     observed = Observations(
         person=_names(trials, "person"),
         task=_names(trials, "task"),
         choice=_names(trials, "choice"),
         item=group_codes(trials, "item") if "item" in trials else np.arange(len(trials)),
         agent=np.asarray(_names(trials, "kind") == "agent"),
-        cues=np.column_stack([_numbers(trials, "confidence"), log_rt]),
+        cues=behaviour[:, :FIRST_SCORE],
+        further=behaviour[:, FIRST_SCORE:],
     )
     if scores is None:
         scores = np.empty((len(trials), 0))
     return observed.with_scores(scores)
+
+
+def behaviour_cues(trials: pd.DataFrame, further: Sequence[str]) -> FloatArray:
+    """(n_trials, 2 + n_further): the rating, the log RT, and the `further` columns."""
+    rt = _numbers(trials, "rt")
+    log_rt = np.log(np.where(rt > 0, rt, np.nan))
+    others = [_numbers(trials, name) for name in further]
+    return np.array([_numbers(trials, "confidence"), log_rt, *others]).T
 
 
 def places_among(names: pd.Categorical, known: list[str]) -> IntArray:

@@ -1,6 +1,6 @@
 """The probability that a single decision is right, from answer, rating, RT and decoder scores."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -18,7 +18,7 @@ from covote.teams.calibration.cue_selection import useful_cues
 from covote.teams.calibration.observations import FIRST_SCORE, Observations, observe
 from covote.trials.items import assign_folds
 
-FORMAT = 2  # of `Calibration.state`
+FORMAT = 3  # of `Calibration.state`
 N_FOLDS = 10
 
 
@@ -67,21 +67,24 @@ class _Case(NamedTuple):
 class Calibration:
     """The fitted models behind the `calibrated` rule."""
 
-    used: list[int]  # columns of `Observations.cues`
+    used: list[int]  # numbers for `Observations.cue`
     answers: Answers
     models: dict[str, CueModel]
+    further: list[str]  # the columns of `teams.cues`
 
     @classmethod
-    def fit(cls, trials: pd.DataFrame, scores: FloatArray | None = None) -> Self:
+    def fit(
+        cls, trials: pd.DataFrame, scores: FloatArray | None = None, further: Sequence[str] = ()
+    ) -> Self:
         """`scores` is (n_trials, n_scores), out of fold; higher means surer, NaN means no EEG."""
         correct = trials["correct"].to_numpy(dtype=float)
         cast = ~np.isnan(correct)
-        observed = observe(trials, scores).take(cast)
+        observed = observe(trials, scores, further).take(cast)
         correct = correct[cast]
         used = useful_cues(observed, correct)
         answers = Answers.fit(observed, correct)
         models = {case.name: _fit(observed, correct, used, answers, case) for case in _cases(used)}
-        return cls(used, answers, models)
+        return cls(used, answers, models, list(further))
 
     @property
     def people(self) -> list[str]:
@@ -90,8 +93,8 @@ class Calibration:
     def predict(self, trials: pd.DataFrame, scores: FloatArray | None = None) -> FloatArray:
         """Each trial's probability of being right, from that trial alone. Any cue may be absent."""
         if scores is None:
-            scores = np.full((len(trials), max(self.used, default=0)), np.nan)
-        observed = observe(trials, scores)
+            scores = np.full((len(trials), max([0, *self.used])), np.nan)
+        observed = observe(trials, scores, self.further)
         is_member = observed.made_by(self.people)
         return _predict(observed, is_member, self.used, lambda case: self.models[case.name])
 
@@ -102,8 +105,13 @@ class Calibration:
     def state(self) -> dict[str, Any]:
         """The models as JSON values."""
         models = {name: model.state() for name, model in self.models.items()}
-        answers = self.answers.state()
-        return {"format": FORMAT, "used": list(self.used), "answers": answers, "models": models}
+        return {
+            "format": FORMAT,
+            "used": list(self.used),
+            "answers": self.answers.state(),
+            "models": models,
+            "further": self.further,
+        }
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
@@ -116,21 +124,23 @@ class Calibration:
             names = [case.name for case in _cases(state["used"])]
             models = {name: CueModel.from_state(state["models"][name]) for name in names}
             answers = Answers.from_state(state["answers"] if state["format"] > 1 else [])
-            return cls(state["used"], answers, models)
+            return cls(state["used"], answers, models, state.get("further", []))
         except (LookupError, TypeError, ValueError):
             raise InputError(
                 "The saved calibration is damaged.", "Train the model again."
             ) from None
 
 
-def calibrate_out_of_fold(trials: pd.DataFrame, evidence: Evidence) -> OutOfFold:
+def calibrate_out_of_fold(
+    trials: pd.DataFrame, evidence: Evidence, further: Sequence[str] = ()
+) -> OutOfFold:
     """Each trial's estimates, from models fitted without its fold.
 
     A fold gets those of a `Calibration`, but fits only the models that its test trials need.
     """
     correct = trials["correct"].to_numpy(dtype=float)
     cast = ~np.isnan(correct)
-    behaviour = observe(trials)
+    behaviour = observe(trials, further=further)
     p_correct = np.full(len(trials), np.nan)
     commonness = np.zeros(len(trials))
     n_folds = len(evidence.training)

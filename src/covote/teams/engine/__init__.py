@@ -2,7 +2,8 @@
 
 There are two ways in. `errors.team_errors` gives each team trial's mean error over all teams of a
 size, by a method of `exact.py` where one is quick enough and else by `sampling.py`.
-`enumeration.team_accuracies` gives each team's mean over all team trials. The inner loops of both
+`errors.support_errors` does so for the evidence rules; `methods.py` holds what differs for them.
+`enumeration.team_accuracies` gives each team's mean over all team trials. The inner loops of all
 are in `kernels.py`.
 
 Terms

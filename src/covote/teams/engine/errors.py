@@ -1,6 +1,7 @@
 """Each team trial's error, averaged over all its teams: exact where that is quick, else sampled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from covote.arrays import Array, BoolArray, FloatArray, IntArray
 from covote.teams.engine import exact
 from covote.teams.engine.kernels import in_threads
+from covote.teams.engine.methods import BySupport, ByWeights, Methods
 from covote.teams.engine.sampling import sample_errors
+from covote.teams.support import GradedSupport
 from covote.teams.votes import VoteGrid, Votes
 
 # Steps allowed per rule, each worth about a second. They are counts and not times, so that every
@@ -19,7 +22,7 @@ _LARGEST_EXPONENT = 100  # far past any budget, and short of overflow
 _TEAM_TRIALS_PER_JOB = 32
 _MAJORITY = 0  # its place among the rules
 
-ExactMethod = Callable[[VoteGrid, FloatArray, IntArray], FloatArray]
+ExactMethod = Callable[[int, VoteGrid, IntArray], FloatArray]  # its first argument is the rule
 
 
 class TeamErrors(NamedTuple):
@@ -32,8 +35,23 @@ def team_errors(votes: Votes, weights: FloatArray, sizes: IntArray, seed: int) -
 
     `weights` is (n_rules, n_trials), majority first, with NaN for a miss. `sizes` ascend.
     """
-    n_rules = len(weights)
-    weights = np.nan_to_num(weights)
+    return _errors(votes, ByWeights(weights), sizes, seed)
+
+
+def support_errors(
+    votes: Votes, supports: Sequence[GradedSupport], sizes: IntArray, seed: int
+) -> TeamErrors:
+    """As `team_errors`, for rules under which a vote bears on every option. Majority is first."""
+    grids = []
+    for grid in votes.grids:  # an option that nobody chose can win too, so all of them are sides
+        has_two = grid.chance == 0.5
+        parts = grid.take(has_two), grid.take(~has_two)._replace(two_sided=False)
+        grids += [part for part in parts if part.n_team_trials]
+    return _errors(replace(votes, grids=grids), BySupport(supports), sizes, seed)
+
+
+def _errors(votes: Votes, methods: Methods, sizes: IntArray, seed: int) -> TeamErrors:
+    n_rules = methods.n_rules
     errors = np.full((n_rules, votes.n_team_trials, len(sizes)), np.nan)
     sampling_error = np.zeros((n_rules, len(sizes)))
     grids = [grid for grid in votes.grids if grid.n_people >= sizes[0]]
@@ -48,9 +66,9 @@ def team_errors(votes: Votes, weights: FloatArray, sizes: IntArray, seed: int) -
 
     by_halves, others = _split_by_budget(grids)
     all_sizes = np.ones(len(sizes), dtype=bool)
-    _fill_in(errors, exact.errors_by_halves, by_halves, weights, sizes, all_sizes)
-    is_enumerated = _sizes_to_enumerate(others, sizes)
-    _fill_in(errors, exact.errors_by_enumeration, others, weights, sizes, is_enumerated)
+    _fill_in(errors, methods.by_halves, by_halves, sizes, all_sizes)
+    is_enumerated = _sizes_to_enumerate(others, sizes, methods.steps_per_team)
+    _fill_in(errors, methods.by_enumeration, others, sizes, is_enumerated)
 
     is_sampled = ~is_enumerated
     if is_sampled.any():
@@ -59,7 +77,7 @@ def team_errors(votes: Votes, weights: FloatArray, sizes: IntArray, seed: int) -
         n_team_trials = np.sum(votes.n_people[:, None] >= sampled_sizes, axis=0)
         part = errors[:, :, is_sampled]  # a copy
         sampling_error[:, is_sampled] = sample_errors(
-            large_enough, weights, sampled_sizes, n_team_trials, part, seed
+            large_enough, methods, sampled_sizes, n_team_trials, part, seed
         )
         errors[:, :, is_sampled] = part
         # Majority is exact at the sizes that only two-sided grids have.
@@ -89,7 +107,7 @@ def _split_by_budget(grids: list[VoteGrid]) -> tuple[list[VoteGrid], list[VoteGr
     return by_halves, others
 
 
-def _sizes_to_enumerate(grids: list[VoteGrid], sizes: IntArray) -> BoolArray:
+def _sizes_to_enumerate(grids: list[VoteGrid], sizes: IntArray, steps_per_team: int) -> BoolArray:
     """All sizes if the budget allows, else the cheapest, which add little to the sampling."""
     steps = np.zeros(len(sizes))
     for grid in grids:
@@ -97,6 +115,7 @@ def _sizes_to_enumerate(grids: list[VoteGrid], sizes: IntArray) -> BoolArray:
         # The walk passes every team, and every part of one on the way there.
         log_steps = exact.log_comb(grid.n_people + 1, sizes[possible])
         steps[possible] += grid.n_team_trials * np.exp(np.minimum(log_steps, _LARGEST_EXPONENT))
+    steps *= steps_per_team
     affordable = np.ones(len(sizes), dtype=bool)
     if steps.sum() > ENUMERATION_BUDGET:
         cheapest_first = np.argsort(steps, kind="stable")
@@ -108,7 +127,6 @@ def _fill_in(
     errors: FloatArray,
     method: ExactMethod,
     grids: list[VoteGrid],
-    weights: FloatArray,
     sizes: IntArray,
     at_size: BoolArray,
 ) -> None:
@@ -119,9 +137,9 @@ def _fill_in(
         if not len(columns):
             return
         cells = np.ix_(grid.team_trials, columns)
-        for rule, rule_weights in enumerate(weights):
+        for rule in range(len(errors)):
             if rule == _MAJORITY and grid.two_sided:
                 continue  # the formula gave it
-            errors[rule][cells] = method(grid, rule_weights[grid.rows], sizes[columns])
+            errors[rule][cells] = method(rule, grid, sizes[columns])
 
     in_threads(fill_in, [part for grid in grids for part in grid.split(_TEAM_TRIALS_PER_JOB)])

@@ -52,9 +52,10 @@ def _error_by_voters(n_right: int, n_wrong: int) -> FloatArray:
 def errors_by_halves(grid: VoteGrid, weights: FloatArray, sizes: IntArray) -> FloatArray:
     """For any weights on a two-sided grid, at a cost of about the root of the number of teams."""
     to_win, to_lose = margins(grid.options, weights)
-    n_won = count_positive(to_win)[:, sizes]
-    n_lost = count_positive(to_lose)[:, sizes]
-    errors = 0.5 + (n_lost - n_won) / (2 * _n_teams(grid, sizes))  # a tie errs by one half
+    start = np.zeros(grid.n_team_trials)
+    n_won = count_positive(to_win, start)[:, sizes]
+    n_lost = count_positive(to_lose, start)[:, sizes]
+    errors = 0.5 + (n_lost - n_won) / (2 * n_teams(grid, sizes))  # a tie errs by one half
     return errors + _silent_team_correction(grid, sizes)
 
 
@@ -64,10 +65,10 @@ def errors_by_enumeration(grid: VoteGrid, weights: FloatArray, sizes: IntArray) 
     n_sides = options.max(axis=1) + 1
     not_by_team = np.empty(0)
     sums = [walk_teams(options, weights, n_sides, grid.chance, size, not_by_team) for size in sizes]
-    return 1 - np.column_stack(sums) / _n_teams(grid, sizes)
+    return 1 - np.column_stack(sums) / n_teams(grid, sizes)
 
 
-def _n_teams(grid: VoteGrid, sizes: IntArray) -> FloatArray:
+def n_teams(grid: VoteGrid, sizes: IntArray) -> FloatArray:
     return np.array([comb(grid.n_people, size) for size in sizes], dtype=float)
 
 

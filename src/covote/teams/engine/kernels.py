@@ -1,8 +1,9 @@
 """The engine's compiled loops. They release the GIL, so plain threads run them side by side.
 
-Here option 0 is the right one, and a miss is a vote of weight zero for it. The loops avoid NumPy's
-array functions, which would multiply the time to compile them. They also avoid branches where they
-can, as by `a | b` for `a or b`: who wins is too random for the processor to guess.
+With weights, option 0 is the right one, and a miss is a vote of weight zero for it. With support,
+the arrays are those of `GradedSupport.of`. The loops avoid NumPy's array functions, which would
+multiply the time to compile them. They also avoid branches where they can, as by `a | b` for
+`a or b`: who wins is too random for the processor to guess.
 
 The kernels share one file because Numba notices a change only in a function's own file.
 """
@@ -16,6 +17,7 @@ import numpy as np
 
 from covote.arrays import FloatArray, IntArray
 from covote.teams.decisions import TIE
+from covote.teams.support import TIE_GAP
 from covote.teams.votes import RIGHT
 
 Job = TypeVar("Job")
@@ -23,7 +25,7 @@ Result = TypeVar("Result")
 
 N_THREADS: int = numba.config.NUMBA_NUM_THREADS
 compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
-_inlined = numba.njit(inline="always", error_model="numpy")
+inlined = numba.njit(inline="always", error_model="numpy")
 
 
 def in_threads(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
@@ -50,7 +52,7 @@ def margins(options: IntArray, weights: FloatArray) -> tuple[FloatArray, FloatAr
     return to_win, to_lose
 
 
-@_inlined
+@inlined
 def team_score(totals: FloatArray, n_sides: int, chance: float) -> float:
     """The score of a team with these summed weights per side."""
     top = totals[RIGHT]
@@ -62,6 +64,20 @@ def team_score(totals: FloatArray, n_sides: int, chance: float) -> float:
     for side in range(n_sides):
         n_tied += totals[side] >= top * TIE
     return (totals[RIGHT] >= top * TIE) / n_tied
+
+
+@inlined
+def support_score(totals: FloatArray, truth: int) -> float:
+    """The score of a team with this summed support per option."""
+    top = totals[0]
+    for option in range(1, len(totals)):
+        top = max(top, totals[option])
+    if truth < 0 or totals[truth] < top - TIE_GAP:
+        return 0.0
+    n_tied = 0
+    for option in range(len(totals)):
+        n_tied += totals[option] >= top - TIE_GAP
+    return 1 / n_tied
 
 
 # Walking: one team after another.
@@ -118,6 +134,35 @@ def walk_teams(
     return by_team_trial
 
 
+@compiled
+def walk_support(votes: FloatArray, prior: FloatArray, truth: IntArray, size: int) -> FloatArray:
+    """As `walk_teams`, for support."""
+    n_team_trials, n_people, n_options = votes.shape
+    by_team_trial = np.zeros(n_team_trials)
+    totals = np.zeros((size + 1, n_options))  # with so many members in
+    members = np.zeros(size, np.int64)
+    for row in range(n_team_trials):
+        for option in range(n_options):
+            totals[0, option] = prior[row, option]
+        place = person = 0
+        while True:
+            if person + size - place <= n_people:
+                members[place] = person
+                for option in range(n_options):
+                    totals[place + 1, option] = totals[place, option] + votes[row, person, option]
+                if place + 1 < size:
+                    place += 1
+                else:
+                    by_team_trial[row] += support_score(totals[size], truth[row])
+            elif place == 0:
+                break
+            else:
+                place -= 1
+                person = members[place]
+            person += 1
+    return by_team_trial
+
+
 # Halves: counting the teams that win without visiting them.
 
 
@@ -146,8 +191,8 @@ def _sorted_sums(values: FloatArray, sums: FloatArray, sizes: IntArray) -> None:
 
 
 @compiled
-def count_positive(values: FloatArray) -> FloatArray:
-    """Per row and subset size from 0: how many subsets sum to above zero, (n_rows, n_values + 1).
+def count_positive(values: FloatArray, start: FloatArray) -> FloatArray:
+    """Per row and subset size from 0: how many subsets bring the row's `start` to above zero.
 
     A subset is one from the left half of the values joined to a partner from the right half
     (Horowitz and Sahni, 1974). As the left sum rises, partners are only ever gained, so one pass
@@ -167,7 +212,7 @@ def count_positive(values: FloatArray) -> FloatArray:
         n_partners = np.zeros(n_right + 1)  # by their size
         right = len(right_sums) - 1  # the largest right sum that is no partner yet
         for left in range(len(left_sums)):
-            while right >= 0 and right_sums[right] > -left_sums[left]:
+            while right >= 0 and right_sums[right] > -left_sums[left] - start[row]:
                 n_partners[right_sizes[right]] += 1
                 right -= 1
             by_partner_size = counts[row, left_sizes[left] :]
@@ -180,7 +225,7 @@ def count_positive(values: FloatArray) -> FloatArray:
 # inner loop, so that the processor can work on several at once.
 
 
-@_inlined
+@inlined
 def draw_person(order: IntArray, step: int, uniform: float) -> int:
     """One step of a Fisher-Yates shuffle: the person who joins next."""
     other = step + int(uniform * (len(order) - step))
@@ -189,10 +234,17 @@ def draw_person(order: IntArray, step: int, uniform: float) -> int:
 
 
 @compiled
-def sample_two_sided(to_win: FloatArray, to_lose: FloatArray, draws: FloatArray) -> FloatArray:
+def sample_two_sided(
+    to_win: FloatArray,
+    to_lose: FloatArray,
+    win_start: FloatArray,
+    lose_start: FloatArray,
+    draws: FloatArray,
+) -> FloatArray:
     """The mean score of the first 1, 2, ... people of random orderings, (n_steps, n_lanes).
 
-    The margins are (n_people, n_lanes). `draws` is uniform from 0 to 1, (n_orderings, n_steps).
+    The margins are (n_people, n_lanes), and each lane's sums of them begin at its starts. `draws`
+    is uniform from 0 to 1, (n_orderings, n_steps).
     """
     n_people, n_lanes = to_win.shape
     n_orderings, n_steps = draws.shape
@@ -202,8 +254,8 @@ def sample_two_sided(to_win: FloatArray, to_lose: FloatArray, draws: FloatArray)
         order[person] = person
     half = 0.5 / n_orderings  # a team gets one half for winning, and one for not losing
     for ordering in range(n_orderings):
-        win_sum = np.zeros(n_lanes)
-        lose_sum = np.zeros(n_lanes)
+        win_sum = win_start.copy()
+        lose_sum = lose_start.copy()
         for step in range(n_steps):
             person = draw_person(order, step, draws[ordering, step])
             for lane in range(n_lanes):
@@ -246,10 +298,35 @@ def sample_many_sided(
     return scores
 
 
+@compiled
+def sample_support(
+    votes: FloatArray, prior: FloatArray, truth: IntArray, draws: FloatArray
+) -> FloatArray:
+    """As `sample_two_sided`, from support with a row per lane."""
+    n_lanes, n_people, n_options = votes.shape
+    n_orderings, n_steps = draws.shape
+    scores = np.zeros((n_steps, n_lanes))
+    order = np.zeros(n_people, np.int64)
+    for person in range(n_people):
+        order[person] = person
+    totals = np.zeros(n_options)
+    for ordering in range(n_orderings):
+        for step in range(n_steps):
+            draw_person(order, step, draws[ordering, step])
+        for lane in range(n_lanes):
+            for option in range(n_options):
+                totals[option] = prior[lane, option]
+            for step in range(n_steps):
+                for option in range(n_options):
+                    totals[option] += votes[lane, order[step], option]
+                scores[step, lane] += support_score(totals, truth[lane]) / n_orderings
+    return scores
+
+
 # Joining: every team of every size, as a head joined to a tail. See `enumeration.py`.
 
 
-@_inlined
+@inlined
 def _sum_head(table: FloatArray, head: int, sums: FloatArray) -> None:
     """Fill `sums` with the summed rows of the people whose bits are set in `head`."""
     for column in range(len(sums)):
@@ -260,7 +337,7 @@ def _sum_head(table: FloatArray, head: int, sums: FloatArray) -> None:
                 sums[column] += table[person, column]
 
 
-@_inlined
+@inlined
 def _store_scores(
     scores: FloatArray, head: int, tail_sizes: IntArray, next_place: IntArray, out: FloatArray
 ) -> None:

@@ -4,7 +4,6 @@ The first k people of an ordering are a random team of k, so one pass serves eve
 meets the same teams. Orderings come in batches, until the batches agree well enough at each size.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -14,7 +13,8 @@ from scipy.special import stdtrit
 from covote import notes
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.teams.engine import kernels
-from covote.teams.votes import RIGHT, VoteGrid
+from covote.teams.engine.methods import Methods, Sampler
+from covote.teams.votes import VoteGrid
 
 TARGET = 0.0005  # half the width of the 95% interval: 0.05 points
 _FIRST_BATCHES = 20  # before their spread is trusted
@@ -27,13 +27,13 @@ class _Part(NamedTuple):
     """The team trials that one thread samples at a time."""
 
     grid: VoteGrid
-    kernel: Callable[[FloatArray], FloatArray]  # from uniform draws to (n_steps, n_lanes) scores
+    kernel: Sampler
     sums: FloatArray  # of `_run_batch` over all orderings so far, (n_rules, n_team_trials, n_sizes)
 
 
 def sample_errors(
     grids: list[VoteGrid],
-    weights: FloatArray,
+    methods: Methods,
     sizes: IntArray,
     n_team_trials: IntArray,
     errors: FloatArray,
@@ -45,10 +45,10 @@ def sample_errors(
     exact errors are in place already, and only each rule's difference from it is sampled, which
     varies less. `n_team_trials` counts those behind each size, sampled or not.
     """
-    n_rules = len(weights)
+    n_rules = methods.n_rules
     rng = np.random.default_rng(seed)
     small_grids = [small for grid in grids for small in grid.split(_LANES // n_rules)]
-    parts = [_prepare(grid, weights, len(sizes), rng) for grid in small_grids]
+    parts = [_prepare(grid, methods, len(sizes), rng) for grid in small_grids]
     spread = _BatchSpread(n_rules, n_team_trials)
 
     while (pending := spread.pending_sizes()).any():
@@ -73,25 +73,15 @@ def sample_errors(
     return spread.sampling_error()
 
 
-def _prepare(grid: VoteGrid, weights: FloatArray, n_sizes: int, rng: np.random.Generator) -> _Part:
-    n_rules = len(weights)
+def _prepare(grid: VoteGrid, methods: Methods, n_sizes: int, rng: np.random.Generator) -> _Part:
     # Shuffling each team trial's people afresh gives it its own teams from the shared orderings, so
     # that the team trials' sampling errors cancel rather than add up.
     columns = np.broadcast_to(np.arange(grid.n_people), grid.rows.shape)
     shuffled = rng.permuted(columns, axis=1)
     rows = np.take_along_axis(grid.rows, shuffled, axis=1)
-    options = np.maximum(np.take_along_axis(grid.options, shuffled, axis=1), RIGHT)
-
-    # (n_people, n_lanes), with all of one rule's team trials before the next rule's.
-    lane_weights = np.ascontiguousarray(weights[:, rows].reshape(-1, grid.n_people).T)
-    lane_options = np.ascontiguousarray(np.tile(options.T, n_rules))
-    if grid.two_sided:
-        kernel = partial(kernels.sample_two_sided, *kernels.margins(lane_options, lane_weights))
-    else:
-        n_sides = options.max() + 1
-        chance = np.tile(grid.chance, n_rules)
-        kernel = partial(kernels.sample_many_sided, lane_options, lane_weights, n_sides, chance)
-    return _Part(grid, kernel, np.zeros((n_rules, grid.n_team_trials, n_sizes)))
+    options = np.take_along_axis(grid.options, shuffled, axis=1)
+    kernel = methods.sampler(grid._replace(rows=rows, options=options))
+    return _Part(grid, kernel, np.zeros((methods.n_rules, grid.n_team_trials, n_sizes)))
 
 
 def _run_batch(part: _Part, draws: FloatArray, sizes: IntArray, pending: BoolArray) -> FloatArray:

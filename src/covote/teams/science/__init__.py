@@ -11,7 +11,8 @@ of `timed_votes.py`, and most follow the single teams that `team_samples.py` dra
 Terms
 -----
 lead rule
-    The weighting rule that these tables study: `calibrated`, or else the first after majority.
+    The weighting rule that the report shows: see `settings.lead_rule`. If that is `evidence`, the
+    tables study `calibrated` too.
 arrival
     When a vote is in, in seconds from the stimulus: its RT, and any wait for its EEG.
 state

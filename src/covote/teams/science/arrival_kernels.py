@@ -8,7 +8,8 @@ import numpy as np
 
 from covote.arrays import FloatArray, IntArray
 from covote.teams.decisions import TIE
-from covote.teams.engine.kernels import compiled, draw_person, team_score
+from covote.teams.engine.kernels import compiled, draw_person, inlined, support_score, team_score
+from covote.teams.support import TIE_GAP
 from covote.teams.votes import RIGHT
 
 # A team's state, along the first axis of every array called `states`.
@@ -29,6 +30,36 @@ def draw_teams(n_people: int, uniform: FloatArray, teams: IntArray) -> None:
     for team in range(len(teams)):
         for step in range(teams.shape[1]):
             teams[team, step] = draw_person(order, step, uniform[team, step])
+
+
+@inlined
+def _record(
+    scores: FloatArray,
+    times: FloatArray,
+    row_sums: FloatArray,
+    states: FloatArray,
+    row: int,
+    team: int,
+) -> None:
+    """Add one team's score and time after each member to the sums, and to any `states`."""
+    size = len(scores)
+    # Votes of one instant count together: each takes the state after the last of them.
+    for step in range(size - 1, 0, -1):
+        if times[step - 1] == times[step]:
+            scores[step - 1] = scores[step]
+            for field in range(N_VOTES, len(states)):
+                states[field, row, team, step - 1] = states[field, row, team, step]
+
+    for step in range(size):
+        score = scores[step]
+        time = times[step]
+        row_sums[0, step] += score
+        row_sums[1, step] += time
+        row_sums[2, step] += score * score
+        row_sums[3, step] += time * time
+        if len(states):
+            states[SCORE, row, team, step] = score
+            states[TIME, row, team, step] = time
 
 
 @compiled
@@ -94,23 +125,55 @@ def follow(
                     states[TOP, row, team, step] = top
                     states[SECOND, row, team, step] = second
 
-            # Votes of one instant count together: each takes the state after the last of them.
-            for step in range(size - 1, 0, -1):
-                if times[step - 1] == times[step]:
-                    scores[step - 1] = scores[step]
-                    for field in range(N_VOTES, len(states)):
-                        states[field, row, team, step - 1] = states[field, row, team, step]
+            _record(scores, times, row_sums, states, row, team)
 
+
+@compiled
+def follow_support(
+    votes: FloatArray,
+    prior: FloatArray,
+    truth: IntArray,
+    weights: FloatArray,
+    arrivals: FloatArray,
+    teams: IntArray,
+    sums: FloatArray,
+    states: FloatArray,
+) -> None:
+    """As `follow`, for the arrays of `GradedSupport.of`. A weight of zero leaves a vote out."""
+    n_team_trials, _, n_options = votes.shape
+    n_samples, n_teams, size = teams.shape
+    scores = np.zeros(size)
+    times = np.zeros(size)
+    totals = np.zeros(n_options)
+    for row in range(n_team_trials):
+        members = teams[row % n_samples]
+        row_sums = sums[row]
+        for team in range(n_teams):
+            for option in range(n_options):
+                totals[option] = prior[row, option]
+            n_votes = 0.0
+            time = arrivals[row, members[team, 0]]
             for step in range(size):
-                score = scores[step]
-                time = times[step]
-                row_sums[0, step] += score
-                row_sums[1, step] += time
-                row_sums[2, step] += score * score
-                row_sums[3, step] += time * time
-                if keeps_states:
-                    states[SCORE, row, team, step] = score
-                    states[TIME, row, team, step] = time
+                person_column = np.uint64(members[team, step])
+                weight = weights[row, person_column]
+                time = arrivals[row, person_column] if weight > 0 else time
+                times[step] = time
+                top = second = 0.0
+                for option in range(n_options):
+                    total = totals[option] + weight * votes[row, person_column, option]
+                    totals[option] = total
+                    second = max(second, min(top, total))
+                    top = max(top, total)
+                if top - second > TIE_GAP and truth[row] >= 0:
+                    scores[step] = totals[truth[row]] == top
+                else:
+                    scores[step] = support_score(totals, truth[row])
+                if len(states):
+                    n_votes += weight
+                    states[N_VOTES, row, team, step] = n_votes
+                    states[TOP, row, team, step] = top
+                    states[SECOND, row, team, step] = second
+            _record(scores, times, row_sums, states, row, team)
 
 
 @compiled

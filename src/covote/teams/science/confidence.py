@@ -16,6 +16,7 @@ from covote.teams.decisions import TIE, is_cast, vote
 from covote.teams.science.arrival_kernels import N_FIELDS, N_VOTES, SCORE, SECOND, TOP
 from covote.teams.science.timed_votes import TimedVotes, Wait, collect_timed_votes
 from covote.teams.science.trajectories import Trajectories, follow_teams
+from covote.teams.support import GradedSupport
 
 FORMAT = 1
 _CORRELATIONS = np.array([1, 1 / 4, 1 / 16])  # between members' errors; the fit blends them
@@ -70,10 +71,18 @@ class TeamConfidence:
 
     @classmethod
     def fit(
-        cls, trials: pd.DataFrame, weights: FloatArray, size: int, pseudo: bool = False
+        cls,
+        trials: pd.DataFrame,
+        weights: FloatArray,
+        size: int,
+        pseudo: bool = False,
+        support: GradedSupport | None = None,
     ) -> Self:
-        """For teams of up to `size`. `weights` are per trial and out of fold; NaN for a miss."""
-        timed_votes = training_votes(trials, weights, size, Wait(), pseudo)
+        """For teams of up to `size`. `weights` are per trial and out of fold; NaN for a miss.
+
+        With `support`, they only tell votes from misses.
+        """
+        timed_votes = training_votes(trials, weights, size, Wait(), pseudo, support)
         trajectories = follow_teams(timed_votes, timed_votes.lead_rule, [size])[size]
         return cls.from_examples(Examples.draw([trajectories], timed_votes.seed), timed_votes.item)
 
@@ -117,13 +126,20 @@ class TeamConfidence:
         There is a choice for every member, and it is None for one who has not voted so far.
         """
         choices = list(choices)
-        totals = sorted(vote(choices, weights).totals.values(), reverse=True)
+        n_votes = sum(is_cast(choice) for choice in choices)
+        return self.of_totals(
+            vote(choices, weights).totals.values(), n_votes, len(choices), n_options
+        )
+
+    def of_totals(self, totals: Iterable[float], n_votes: int, size: int, n_options: int) -> float:
+        """The same from the options' summed weights or support, with so many votes in."""
+        totals = sorted(totals, reverse=True)
         states = np.zeros((N_FIELDS, 1))
         states[TOP] = totals[0] if totals else 0.0
         states[SECOND] = totals[1] if len(totals) > 1 else 0.0
-        states[N_VOTES] = sum(is_cast(choice) for choice in choices)
+        states[N_VOTES] = n_votes
         chance = np.array([1 / n_options])
-        return float(self.predict(states, chance, size=max(len(choices), 1))[0])
+        return float(self.predict(states, chance, size=max(size, 1))[0])
 
     def predict(self, states: FloatArray, chance: FloatArray, size: int) -> FloatArray:
         """As `probability`, for states of shape (N_FIELDS, ...)."""
@@ -173,7 +189,12 @@ def _terms(
 
 
 def training_votes(
-    trials: pd.DataFrame, weights: FloatArray, size: int, wait: Wait, pseudo: bool
+    trials: pd.DataFrame,
+    weights: FloatArray,
+    size: int,
+    wait: Wait,
+    pseudo: bool,
+    support: GradedSupport | None = None,
 ) -> TimedVotes:
     """The votes under majority, and under these weights as the lead rule."""
     cast = trials["correct"].notna().to_numpy()
@@ -182,7 +203,8 @@ def training_votes(
         raise InputError("Every cast vote needs a finite weight above zero.")
     by_rule = {"majority": cast.astype(float), "weighted": weights}
     waits = {"majority": Wait(), "weighted": wait}
-    timed_votes = collect_timed_votes(trials, by_rule, waits, pseudo, seed=0)
+    supports = {} if support is None else {"weighted": support}
+    timed_votes = collect_timed_votes(trials, by_rule, waits, pseudo, 0, supports)
     largest = int(timed_votes.n_people.max())
     if not 1 <= size <= largest:
         raise InputError(

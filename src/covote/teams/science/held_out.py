@@ -9,7 +9,7 @@ import pandas as pd
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.stats.over_items import error_interval, paired_gain
 from covote.teams.engine.errors import method_columns
-from covote.teams.rules import NO_EEG
+from covote.teams.rules import RULES
 from covote.teams.science.anytime import Stops, choose_threshold, stops
 from covote.teams.science.confidence import Examples, TeamConfidence
 from covote.teams.science.confidence_tables import confidence_columns
@@ -25,18 +25,26 @@ Models = dict[int, TeamConfidence]  # per fold, fitted on the others
 def held_out_tables(timed_votes: TimedVotes, sizes: list[int], settings: TeamSettings) -> Tables:
     """The tables on team confidence and, for rules that can be timed, on the anytime rule."""
     sizes = landmark_sizes(sizes)
-    rules = [timed_votes.lead_rule]
-    if NO_EEG in timed_votes.arrivals and NO_EEG not in rules:
-        rules.append(NO_EEG)  # it shows whether the EEG is worth its wait
+    studied = timed_votes.studied_rules
+    rules = []
+    for rule in studied:
+        rules.append(rule)
+        # The same rule without EEG shows whether the EEG is worth its wait.
+        if rule in RULES and RULES[rule].without_eeg in timed_votes.arrivals:
+            rules.append(RULES[rule].without_eeg)
+    majority = {}
+    if timed_votes.arrivals:
+        by_size = follow_teams(timed_votes, "majority", sizes)
+        majority = {size: trajectories.with_all_votes() for size, trajectories in by_size.items()}
     parts = defaultdict(list)
     for rule in rules:
         by_size = follow_teams(timed_votes, rule, sizes)
         models = _fit_per_fold(timed_votes, by_size)
         tables: Tables = {}
-        if rule == timed_votes.lead_rule:
+        if rule in studied:
             tables |= _confidence_tables(timed_votes, rule, by_size, models, settings.thresholds)
         if rule in timed_votes.arrivals:
-            tables |= _anytime_tables(timed_votes, rule, by_size, models, settings)
+            tables |= _anytime_tables(timed_votes, rule, by_size, models, majority, settings)
         for name, table in tables.items():
             parts[name].append(table)
     return _concatenated(parts)
@@ -88,13 +96,10 @@ def _anytime_tables(
     rule: str,
     by_size: dict[int, Trajectories],
     models: Models,
+    majority_by_size: dict[int, ErrorAndTime],
     settings: TeamSettings,
 ) -> Tables:
     """`anytime_frontier.csv` at every threshold, and `anytime.csv` at the chosen ones."""
-    majority_by_size = {
-        size: trajectories.with_all_votes()
-        for size, trajectories in follow_teams(timed_votes, "majority", list(by_size)).items()
-    }
     frontiers = []
     rows = []
     errors_saved = []

@@ -41,7 +41,9 @@ class ScienceInputs:
         seed: int,
     ) -> Self:
         weights = {rule: teams.weights[rule].to_numpy() for rule in teams.weights}
-        timed_votes = collect_timed_votes(trials, weights, waits, settings.pseudo, seed)
+        timed_votes = collect_timed_votes(
+            trials, weights, waits, settings.pseudo, seed, teams.supports
+        )
         sizes = teams.table["size"].unique().tolist()
         team_sizes = [size for size in landmark_sizes(sizes) if size > 1]
         columns = [sizes.index(size) for size in team_sizes]
@@ -133,9 +135,9 @@ def team_table(
 ) -> pd.DataFrame:
     """Compute one table on team time, team confidence, or who should be in the team.
 
-    Most tables study the *lead rule*: ``"calibrated"`` if it runs, or else the first rule after
-    majority. What is fitted or chosen rests on nine of ten runs of items, and is scored on the
-    tenth, which is held out.
+    Most tables have rows for ``"calibrated"`` and then for ``"evidence"``, as far as those run, or
+    else for the first rule after majority. What is fitted or chosen rests on nine of ten runs of
+    items, and is scored on the tenth, which is held out.
 
     Parameters
     ----------
@@ -177,6 +179,8 @@ def team_table(
     **settings
         Further keys of a study file's ``[teams]`` section.
 
+        cues : str or list of str
+            Further columns that are known at the vote, as for `evaluate_teams`.
         thresholds : float or list of float
             The levels of team confidence to try, from 0 to 1. By default 0.50, 0.52, ... 0.98, 0.99
             and 1, which waits for everyone.

@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from covote.arrays import BoolArray, FloatArray, IntArray
+from covote.arrays import Array, BoolArray, FloatArray, IntArray
 from covote.teams.science import arrival_kernels
 from covote.teams.science.timed_votes import TimedVotes
+from covote.teams.support import GradedSupport
 from covote.teams.votes import RIGHT, VoteGrid
 
 FEWEST_TEAMS = 2  # per team trial, so that the sampling error can be estimated
@@ -39,9 +40,17 @@ class OrderedVotes(NamedTuple):
     weights: FloatArray
     arrivals: FloatArray
     chance: FloatArray
+    support: GradedSupport | None = None  # if the rule has one; a weight then only marks a vote
 
     def take(self, team_trials: slice) -> "OrderedVotes":
-        return OrderedVotes(*(values[team_trials] for values in self))
+        support = self.support and GradedSupport(*(field[team_trials] for field in self.support))
+        return OrderedVotes(
+            self.options[team_trials],
+            self.weights[team_trials],
+            self.arrivals[team_trials],
+            self.chance[team_trials],
+            support,
+        )
 
     def means(self, teams: IntArray) -> ScoreAndTime:
         """Over these `teams`, which are as in `TeamSample`."""
@@ -56,7 +65,11 @@ class OrderedVotes(NamedTuple):
 
     def _follow(self, teams: IntArray, states: FloatArray) -> FloatArray:
         sums = np.zeros((len(self.chance), len(ScoreAndTime._fields), teams.shape[2]))
-        arrival_kernels.follow(*self, np.ascontiguousarray(teams), sums, states)
+        rest = np.ascontiguousarray(teams), sums, states
+        if self.support is None:
+            arrival_kernels.follow(self.options, self.weights, self.arrivals, self.chance, *rest)
+        else:
+            arrival_kernels.follow_support(*self.support, self.weights, self.arrivals, *rest)
         return sums
 
 
@@ -82,11 +95,14 @@ def order_votes(
     if order is None:
         order = np.lexsort((timed_votes.person[grid.rows], arrivals, weights == 0))
 
-    def ordered(values: FloatArray) -> FloatArray:
+    def ordered(values: Array) -> Array:
         return np.ascontiguousarray(np.take_along_axis(values, order, axis=1))
 
     options = np.maximum(grid.options, RIGHT)
-    return OrderedVotes(ordered(options), ordered(weights), ordered(arrivals), grid.chance)
+    support = timed_votes.supports.get(rule)
+    if support is not None:
+        support = support.of(ordered(grid.rows))
+    return OrderedVotes(ordered(options), ordered(weights), ordered(arrivals), grid.chance, support)
 
 
 def teams_within_budget(grids: list[VoteGrid], sizes: list[int], budget: float) -> dict[int, int]:

@@ -10,6 +10,7 @@ import pandas as pd
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.teams.calibration.probability import N_FOLDS
 from covote.teams.settings import lead_rule
+from covote.teams.support import GradedSupport
 from covote.teams.votes import VoteGrid, Votes, collect_votes
 from covote.trials.items import assign_folds
 
@@ -32,6 +33,7 @@ class TimedVotes(Votes):
     agent: BoolArray  # per name
     person: IntArray  # (n_trials,): an index into `names`
     weights: dict[str, FloatArray]  # per rule, (n_trials,); zero for a miss
+    supports: dict[str, GradedSupport]  # of the rules that have one; their weights are all 1
     arrivals: dict[str, FloatArray]  # per rule that can be timed, (n_trials,), in seconds
     timed: BoolArray  # (n_team_trials,): somebody has an RT
     folds: IntArray  # (n_team_trials,)
@@ -39,12 +41,17 @@ class TimedVotes(Votes):
 
     @property
     def lead_rule(self) -> str:
-        return lead_rule(self.weights)
+        return lead_rule(self.weights, has_support=bool(self.supports))
+
+    @property
+    def studied_rules(self) -> list[str]:
+        """The lead rule, after calibrated where that runs too."""
+        has_both = "calibrated" in self.weights and self.lead_rule != "calibrated"
+        return ["calibrated", self.lead_rule] if has_both else [self.lead_rule]
 
     @property
     def compared_rules(self) -> list[str]:
-        """Majority, and the lead rule if that is another."""
-        return list(dict.fromkeys(["majority", self.lead_rule]))
+        return list(dict.fromkeys(["majority", *self.studied_rules]))
 
     def fold_and_person(self, grid: VoteGrid) -> tuple[IntArray, IntArray]:
         """The index of each of the grid's votes into an array of shape (n_folds, n_people)."""
@@ -61,9 +68,12 @@ def collect_timed_votes(
     waits: Mapping[str, Wait],
     pseudo: bool,
     seed: int,
+    supports: Mapping[str, GradedSupport] | None = None,
 ) -> TimedVotes:
     """`weights` starts with majority. A rule without an entry in `waits` is not timed."""
     votes = collect_votes(trials, pseudo)
+    supports = dict(supports or {})
+    weights = {rule: weights["majority" if rule in supports else rule] for rule in weights}
     team_trial = np.empty(len(trials), dtype=np.int64)
     for grid in votes.grids:
         team_trial[grid.rows] = grid.team_trials[:, None]
@@ -87,6 +97,7 @@ def collect_timed_votes(
         agent=np.bincount(person, is_agent) > 0,
         person=person,
         weights={rule: np.nan_to_num(np.asarray(w, dtype=float)) for rule, w in weights.items()},
+        supports=supports,
         arrivals=arrivals,
         timed=timed,
         folds=folds,

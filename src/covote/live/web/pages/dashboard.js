@@ -117,7 +117,7 @@ function voteCells(vote, heaviest, label) {
   if (!vote) return [["–"], [], [], [], []];
   if (vote.choice === null) return [["Missed"], [], [], [], []];
   const bar = element("meter", "");
-  bar.value = heaviest ? vote.weight / heaviest : 0;
+  bar.value = heaviest > 0 ? Math.max(vote.weight, 0) / heaviest : 0;
   const dropped = vote.dropped_frames ? `frames dropped: ${vote.dropped_frames}` : "";
   const noEeg = vote.no_eeg ? `without EEG: ${vote.no_eeg}` : "";
   return [

@@ -1,0 +1,73 @@
+"""Who gave which answer under which truth. Each round of a fit only multiplies sparse matrices."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from covote.arrays import FloatArray, IntArray
+from covote.teams.evidence.coding import CodedVotes
+
+
+class Counts(NamedTuple):
+    """Sums of beliefs. The first three are (n_people, n_tasks, n_options)."""
+
+    shown: FloatArray  # votes on items whose truth is that option
+    hits: FloatArray  # those of them that were for it
+    # The next two weigh each truth of a task alike, however rare it is. In a balanced design, the
+    # truths that are common in training are rare in the test fold.
+    false_alarms: FloatArray  # votes for the option, when another was true
+    others_shown: FloatArray  # all votes, when another was true
+    errors: FloatArray  # (n_cells, n_options): a cell's wrong votes by truth, weighted as those
+
+
+class Cells:
+    """The cells of cast votes, in the order of their flat index into (people, tasks, options)."""
+
+    def __init__(self, votes: CodedVotes, n_team_trials: int) -> None:
+        self.shape = (len(votes.names.people), *votes.names.exists.shape)
+        flat = np.ravel_multi_index((votes.person, votes.task, votes.choice), self.shape)
+        n_votes = np.bincount(flat)
+        self.flat = np.flatnonzero(n_votes)
+        self.n_votes = n_votes[self.flat]
+        self.person, self.task, self.choice = np.unravel_index(self.flat, self.shape)
+        of_vote = (np.cumsum(n_votes > 0) - 1)[flat]
+        self.by_team_trial = incidence(votes.team_trial, of_vote, n_team_trials, len(self))
+        self._by_cell = self.by_team_trial.T
+        n_units = self.shape[0] * self.shape[1]
+        self._by_unit = incidence(self.flat // self.shape[2], None, n_units, len(self))
+
+    def __len__(self) -> int:
+        return len(self.flat)
+
+    def count(self, beliefs: FloatArray) -> Counts:
+        """`beliefs` is (n_team_trials, n_options)."""
+        by_truth = self._by_cell @ beliefs
+        own = np.arange(len(self)), self.choice
+        shown = (self._by_unit @ by_truth).reshape(self.shape)
+        weight = _class_weights(shown.sum(axis=0))
+        errors = by_truth * weight[self.task]
+        errors[own] = 0
+        weighted = shown * weight
+        others_shown = weighted.sum(axis=2, keepdims=True) - weighted
+        hits = self._spread(by_truth[own])
+        return Counts(shown, hits, self._spread(errors.sum(axis=1)), others_shown, errors)
+
+    def _spread(self, per_cell: FloatArray) -> FloatArray:
+        table = np.zeros(self.shape)
+        table.flat[self.flat] = per_cell
+        return table
+
+
+def incidence(rows: IntArray, columns: IntArray | None, n_rows: int, n_columns: int) -> csr_array:
+    """How often each pair occurs. By default, the columns count up from 0."""
+    if columns is None:
+        columns = np.arange(n_columns)
+    return csr_array((np.ones(len(rows)), (rows, columns)), shape=(n_rows, n_columns))
+
+
+def _class_weights(shown: FloatArray) -> FloatArray:
+    """Weights that give each truth of a task the same total, and keep the task's."""
+    weight = 1 / (shown + 1)
+    weighted = np.sum(weight * shown, axis=1, keepdims=True)
+    return weight * shown.sum(axis=1, keepdims=True) / np.maximum(weighted, 1e-12)

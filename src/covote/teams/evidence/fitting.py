@@ -1,0 +1,149 @@
+"""Fit the evidence model: from the truths that are known, and from agreement where they are not.
+
+Without truths this is expectation-maximisation, as in Dawid and Skene (1979): beliefs about the
+items give each voter's skill, and the skills give better beliefs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from covote.arrays import FloatArray, IntArray
+from covote.teams.evidence.certainty import Certainty, from_agreement
+from covote.teams.evidence.coding import CodedVotes
+from covote.teams.evidence.confusions import fit_confusions
+from covote.teams.evidence.counts import Cells
+from covote.teams.evidence.cues import CueLeads
+from covote.teams.evidence.dependence import fit_dependence
+from covote.teams.evidence.model import EvidenceModel
+from covote.teams.evidence.prior import PriorFit
+from covote.teams.evidence.skill import Leads, SkillFit
+from covote.teams.support import NO_OPTION
+
+_MOST_ROUNDS = 30
+_TOLERANCE = 0.005  # in log odds: how far the average vote's lead may still move in a round
+_FIRST_LEAD = 1.0  # of every vote, before anything is learned
+# Agreement can mislead however much of it there is, for voters may share an error. So beside known
+# truths it is worth about this many trials per person.
+_AGREEMENT_WORTH = 50
+_FEWEST_KNOWN = 10  # team trials, to tell voters who err together from voters who are both right
+
+
+def fit_evidence(votes: CodedVotes, truth: IntArray) -> EvidenceModel:
+    """`truth` is per trial, as from `code_truths`. Misses play no part."""
+    is_cast = votes.is_cast
+    if not is_cast.all():
+        votes = votes.take(is_cast)
+        truth = truth[is_cast]
+    return _Fit(votes, truth).run()
+
+
+class _Fit:
+    """Beliefs, totals and tallies are (n_options, n_team_trials), which NumPy sums fastest."""
+
+    def __init__(self, votes: CodedVotes, truth: IntArray) -> None:
+        self.votes = votes
+        self.exists = votes.names.exists
+        self.task = votes.per_team_trial(votes.task)
+        self.tallies = self._summed(None)
+        n_votes = self.tallies.sum(axis=0)
+        truth = votes.per_team_trial(truth)
+        self.is_known = (n_votes > 0) & (truth != NO_OPTION)
+        self.is_unknown = (n_votes > 0) & (truth == NO_OPTION)
+        self.known = 1.0 * (self.is_known & (truth == np.arange(len(self.tallies))[:, None]))
+        self.cells = Cells(votes, len(truth))
+
+        n_people = max(len(np.unique(self.cells.person)), 1)
+        known_each = n_votes @ self.is_known / n_people / _AGREEMENT_WORTH
+        unknown_each = n_votes @ self.is_unknown / n_people / _AGREEMENT_WORTH
+        self.worth = np.where(self.is_known, 1, 1 / (1 + known_each * unknown_each))
+        self.trust_in_guess = 1 / (1 + known_each) if unknown_each else 0.0
+
+    def run(self) -> EvidenceModel:
+        cells = self.cells
+        skill = SkillFit(len(self.votes.names.people), self.exists)
+        has_votes = self.is_known | self.is_unknown
+        prior = PriorFit(self.task, has_votes, self.exists)
+        cues = CueLeads.guessed(self.votes)
+        of_cues = self._cue_totals(cues)
+        log_prior = np.where(self.exists, 0.0, -np.inf)
+        own = np.arange(len(cells)), cells.choice
+        table = np.zeros((len(cells), len(self.tallies)))  # each cell's support
+        table[own] = _FIRST_LEAD
+        share_of_votes = cells.n_votes / max(len(self.votes), 1)
+
+        for n_done in range(_MOST_ROUNDS):
+            if not n_done or self.is_unknown.any():
+                beliefs = self._beliefs(self._totals(table, of_cues, log_prior))
+                counts = cells.count((beliefs * self.worth).T)
+                confusions = fit_confusions(counts.errors, cells, self.exists, has_votes.sum())
+                log_prior = prior.log_shares(beliefs.T)
+                observed = self._share_observed(beliefs)
+            leads = skill.step(counts, observed)
+            previous = table[own]
+            table = confusions.of(cells.person, cells.task, cells.choice)
+            table[own] = leads.shrunk.flat[cells.flat]
+            if n_done and share_of_votes @ np.abs(table[own] - previous) < _TOLERANCE:
+                break
+
+        cues = self._fitted_cues(cues, leads, beliefs)
+        model = EvidenceModel(
+            self.votes.names,
+            leads.shrunk,
+            leads.general,
+            confusions,
+            cues,
+            log_prior,
+            weights=np.ones(len(leads.general)),
+            certainty=Certainty(),
+        )
+        if self.is_known.sum() >= _FEWEST_KNOWN:
+            return self._discounted(model)
+        totals = self._totals(table, self._cue_totals(cues), log_prior)
+        certainty = from_agreement(totals[:, has_votes], self.tallies[:, has_votes])
+        return replace(model, certainty=certainty)
+
+    def _summed(self, values: FloatArray | None) -> FloatArray:
+        """The sum of `values` over each option's votes, or else their number."""
+        shape = self.exists.shape[1], len(self.task)
+        place = self.votes.choice * len(self.task) + self.votes.team_trial
+        return np.bincount(place, values, shape[0] * shape[1]).reshape(shape).astype(float)
+
+    def _cue_totals(self, cues: CueLeads) -> FloatArray | float:
+        return self._summed(cues.leads(self.votes)) if len(cues.used) else 0.0
+
+    def _totals(
+        self, table: FloatArray, of_cues: FloatArray | float, log_prior: FloatArray
+    ) -> FloatArray:
+        totals = log_prior.T.take(self.task, axis=1)
+        totals += (self.cells.by_team_trial @ table).T
+        totals += of_cues
+        return totals
+
+    def _beliefs(self, totals: FloatArray) -> FloatArray:
+        odds = np.exp(totals - totals.max(axis=0))
+        odds *= self.is_unknown / odds.sum(axis=0)
+        return odds + self.known
+
+    def _share_observed(self, beliefs: FloatArray) -> float:
+        """How much of the variance in being right the beliefs resolve: 1 with all truths known."""
+        n_right = self.tallies * beliefs
+        total = n_right.sum() * (1 - n_right.sum() / max(len(self.votes), 1))
+        return float(1 - np.vdot(n_right, 1 - beliefs) / max(total, 1e-9))
+
+    def _fitted_cues(self, cues: CueLeads, leads: Leads, beliefs: FloatArray) -> CueLeads:
+        votes = self.votes
+        if not len(cues.used):
+            return cues
+        n_true = np.array([np.bincount(self.task, row, len(self.exists)) for row in beliefs]).T + 1
+        n_false = np.sum(n_true * self.exists, axis=1, keepdims=True) - n_true
+        log_odds = leads.as_seen + np.log(n_true / n_false)
+        of_votes = log_odds[votes.person, votes.task, votes.choice]
+        right = beliefs[votes.choice, votes.team_trial]
+        return cues.fitted(votes, right, of_votes, self.trust_in_guess)
+
+    def _discounted(self, model: EvidenceModel) -> EvidenceModel:
+        votes = self.votes.take(self.is_known[self.votes.team_trial])
+        support = np.ascontiguousarray(model.support(votes).votes.T)
+        weights, correlation = fit_dependence(votes, support, self.known)
+        return replace(model, weights=weights, certainty=Certainty(correlation))

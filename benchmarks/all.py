@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ["teams", "epochs", "selection", "demo", "scale", "live", "decoders", "chance"]
+NAMES = ["teams", "deciding", "epochs", "selection", "demo", "scale", "live", "decoders", "chance"]
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

@@ -130,10 +130,13 @@ def judge(design):
     rows = results.tables["decoding_summary"].query("decoder == 'auto'")
     score = rows[rows["metric"] == metric].iloc[0]
     failed = results.tables["controls"].query("verdict == 'failed'")["control"]
+    tests = results.tables["rule_tests"]
+    by_evidence = tests.query("rule == 'evidence' and against == 'evidence-no-eeg'")
     return vars(design) | {
         metric: score["mean"],
         "above chance": score["low"] > (0.5 if metric == "auc" else 0),
         "gain claimed": bool((results.tables["eeg_gain"]["gain_low"] > 0).any()),
+        "under evidence": bool((by_evidence["gain_low"] > 0).any()),
         "failed": " ".join(failed),
         "fails a control": len(failed) > 0,
     }
@@ -143,7 +146,8 @@ def show(title, studies):
     groups = {"all": studies}
     for factor in ("balanced", "drifting", "own_orders", "recorded"):
         groups |= {factor: studies[studies[factor]], f"not {factor}": studies[~studies[factor]]}
-    columns = ["auc", "correlation", "above chance", "gain claimed", "fails a control"]
+    columns = ["auc", "correlation", "above chance", "gain claimed", "under evidence"]
+    columns.append("fails a control")
     rows = {name: {"studies": len(part), **part[columns].mean()} for name, part in groups.items()}
     print(f"\n{title} (simulated)\n{pd.DataFrame.from_dict(rows, 'index').round(3).to_string()}")
     errors = studies[["auc", "correlation"]].sem().round(3).to_dict()

@@ -54,13 +54,13 @@ def run_study(study, *options, keep_cache=False):
     return run_process("-m", "covote", "run", study, "--out", out, "--cache", cache, *options)[:2]
 
 
-def peer_python():
-    """Python with the `cbci` toolbox, which is GPL and so stays in an environment of its own."""
-    folder = ROOT / ".venv-peer"
+def peer_python(package):
+    """Python with that peer, in an environment of its own: no peer is a dependency."""
+    folder = ROOT / ".venv-peer" / package
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     if not (folder / "installed").exists():
         venv.create(folder, with_pip=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "cbci"], check=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", package], check=True)
         (folder / "installed").touch()
     return python
 

@@ -55,7 +55,7 @@ def against_the_peer(folder):
     votes_file = folder / "votes.npz"
     peer_file = folder / "peer.npy"
     np.savez(votes_file, choices=choices, truth=truth, weights=weights)
-    _, _, printed = run_process("-c", PEER, votes_file, peer_file, python=peer_python())
+    _, _, printed = run_process("-c", PEER, votes_file, peer_file, python=peer_python("cbci"))
     peer = float(printed.split()[-1])
     seconds, accuracy = best_time(lambda: covote.every_team(choices, truth, weights), 200)
     ours = np.concatenate(list(accuracy.values()))

@@ -113,7 +113,8 @@ def decide(
     if out is not None:
         return decide_and_report(request, Path(out), model, same_people).tables["decisions"]
     with notes.collect() as said, open_workers() as workers:
-        decided, _ = _decide(*open_votes(request), model, same_people, workers)
+        study, inputs = open_votes(request, allow_categories=model is None and rule == "evidence")
+        decided, _ = _decide(study, inputs, model, same_people, workers)
         decisions = _decisions(decided)
     notes.repeat(said)
     return decisions

@@ -40,10 +40,10 @@ from covote.study.settings import read_study
 from covote.teams.calibration.observations import RATING
 from covote.teams.deciding import Decided, by_weights
 from covote.teams.decisions import team_votes
-from covote.teams.evaluation import check_rules
+from covote.teams.evaluation import check_rules, wants_support
 from covote.teams.evidence.certainty import Certainty
 from covote.teams.evidence.coding import code_votes
-from covote.teams.evidence.out_of_fold import Judged, blank_support, why_no_support
+from covote.teams.evidence.out_of_fold import Judged, blank_support
 from covote.teams.further_cues import further_cues
 from covote.teams.rules import RULES, Cues, weigh
 
@@ -135,7 +135,7 @@ def _apply(model: Model, same_people: bool, context: Context) -> tuple[Estimates
     outputs = _outputs(model, context)
     score = model.decoded(outputs)
     cues = _cues(model, trials, outputs, same_people)
-    if why_no_support(trials, context.settings.teams.pseudo):
+    if not wants_support(trials, context.settings.teams):
         cues = replace(cues, evidence=None)
     decisions = _decisions(model, context, cues)
     if model.is_of_tables:

@@ -13,6 +13,7 @@ from covote.errors import InputError
 from covote.paths import PathLike
 from covote.study.inputs import Inputs, read_inputs
 from covote.study.settings import Study, StudySettings, is_study, read_study, study_of_tables
+from covote.trials.plain import plain_votes
 from covote.trials.reading import as_patterns, from_frame, key_from_argument
 from covote.trials.settings import TrialSettings, VoteSettings
 
@@ -56,8 +57,11 @@ def _study_of_paths(paths: list[str], reading: dict[str, Any]) -> Study:
     return read_study(paths[0])
 
 
-def open_votes(request: Request) -> tuple[Study, Inputs]:
-    """The study under the request's rule, and its trials with those whose truth is unknown."""
+def open_votes(request: Request, allow_categories: bool = False) -> tuple[Study, Inputs]:
+    """The study under the request's rule, and its trials with those whose truth is unknown.
+
+    `allow_categories` says that the caller can take texts as categories.
+    """
     study = requested_study(request)
     settings = study.settings
     if settings.trials is None:
@@ -77,5 +81,8 @@ def open_votes(request: Request) -> tuple[Study, Inputs]:
 
     key = None if request.truths is None else key_from_argument(request.truths, reading)
     if isinstance(request.votes, pd.DataFrame):
-        return study, Inputs(from_frame(request.votes, reading, key), logs=[])
+        trials = plain_votes(request.votes) if allow_categories and not given and not key else None
+        if trials is None:
+            trials = from_frame(request.votes, reading, key)
+        return study, Inputs(trials, logs=[])
     return study, read_inputs(study, key)

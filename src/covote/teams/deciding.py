@@ -30,7 +30,7 @@ class Decided:
 
     def table(self, lots: Array | None = None) -> pd.DataFrame:
         """`decisions.csv`. A tie is drawn by the group's name in `lots`, or else by its item."""
-        table = self._first.reset_index(drop=True)
+        table = self._first.reset_index(drop=True).astype("str")
         labels, task = self._labels()
         totals = np.where(pd.notna(labels).T.take(task, axis=1), self._totals, -np.inf)
         leads = (totals >= totals.max(axis=0) - TIE_GAP) & (self._n_votes > 0)

@@ -81,7 +81,8 @@ def _check_truths_are_chosen(known: pd.DataFrame, choices: set[str]) -> None:
     if not is_unchosen.any() or not choices:
         return
     unchosen = sorted(known["truth"][is_unchosen].unique())
-    cause = f"Nobody ever chose the truth {listing(unchosen)}; the votes are {listing(sorted(choices))}."
+    chosen = listing(sorted(choices))
+    cause = f"Nobody ever chose the truth {listing(unchosen)}; the votes are {chosen}."
     remedy = (
         "If the labels are spelt differently in the truths and the votes, translate them, as in "
         f"--recode truth:{unchosen[0]}=LABEL or trials.recode."

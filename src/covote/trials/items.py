@@ -11,6 +11,8 @@ def group_codes(trials: pd.DataFrame, *roles: str) -> IntArray:
     present = [role for role in roles if role in trials]
     if not present:
         return np.zeros(len(trials), dtype=np.int64)
+    if len(present) == 1:  # faster
+        return pd.factorize(trials[present[0]], use_na_sentinel=False)[0]
     return trials.groupby(present, sort=False, dropna=False).ngroup().to_numpy()
 
 

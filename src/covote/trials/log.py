@@ -22,7 +22,7 @@ from covote.trials.roles import (
     can_score,
     columns_without_role,
     guess_by_name,
-    squash,
+    tell_of_guesses,
     with_crowd_names,
 )
 from covote.trials.settings import TrialSettings
@@ -92,21 +92,14 @@ def _find_roles(
     needs_truths: bool,
 ) -> RoleColumns:
     recoded = bool({"truth", "choice"} & {*settings.recode, *settings.extract})
-    roles, guessed = assign_roles(table, explicit, name, recoded)
+    roles = assign_roles(table, explicit, name, recoded)
     if needs_truths and not can_score(roles):
         raise cannot_score(table, roles, name)
     if not needs_truths:
         roles = with_crowd_names(table, roles, stated=explicit)
         if not {"item", "choice"} <= roles.keys():
             raise cannot_decide(table, roles, name)
-        guessed = {
-            role: columns
-            for role, columns in roles.items()
-            if role not in explicit and squash(columns[0]) != squash(role)
-        }
-    if guessed:
-        guesses = ", ".join(f"{role} = {' or '.join(names)}" for role, names in guessed.items())
-        notes.say(f"Columns taken by their names: {guesses}.")
+    tell_of_guesses(roles, stated=explicit)
     return roles
 
 

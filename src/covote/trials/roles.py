@@ -11,7 +11,6 @@ from covote.trials import software
 from covote.trials.values import (
     BLANKS,
     convert,
-    filled,
     holds_only_truth_values,
     holds_truth_values,
     label_key,
@@ -81,8 +80,8 @@ def find_column(column: str, columns: Iterable[str], name: str, setting: str) ->
 
 def assign_roles(
     table: pd.DataFrame, explicit: Mapping[str, list[str]], name: str, recoded: bool = False
-) -> tuple[RoleColumns, RoleColumns]:
-    """The columns of each role, and the guesses among them that the user should hear of.
+) -> RoleColumns:
+    """The columns of each role.
 
     A role that is explicitly given no column is not guessed either. Where answers are to be
     `recoded`, their values say nothing yet of whether truth and choice belong together.
@@ -97,10 +96,7 @@ def assign_roles(
         _withdraw_unfit_guess(table, stated, guessed, name)
     roles = stated | guessed
     _check_named_once(table, roles, name)
-    under_other_names = {
-        role: columns for role, columns in guessed.items() if squash(columns[0]) != squash(role)
-    }
-    return roles, under_other_names
+    return roles
 
 
 def with_crowd_names(table: pd.DataFrame, roles: RoleColumns, stated: Iterable[str]) -> RoleColumns:
@@ -126,6 +122,17 @@ def _is_only_shown(table: pd.DataFrame, roles: RoleColumns) -> bool:
         return False
     answers = convert(table[roles["choice"][0]], label_key).unique()
     return bool(convert(table[roles["truth"][0]], label_key).isin(answers).mean() < 0.5)
+
+
+def tell_of_guesses(roles: RoleColumns, stated: Iterable[str]) -> None:
+    """Name the columns that were taken for a role which they are not called."""
+    guesses = [
+        f"{role} = {' or '.join(columns)}"
+        for role, columns in roles.items()
+        if role not in stated and squash(columns[0]) != squash(role)
+    ]
+    if guesses:
+        notes.say(f"Columns taken by their names: {', '.join(guesses)}.")
 
 
 def can_score(roles: RoleColumns) -> bool:
@@ -172,7 +179,7 @@ def _could_be(role: str, column: pd.Series) -> bool:
         return holds_truth_values(column)
     if role == "kind":
         return bool(convert(column, label_key).isin(["human", "agent"]).any())
-    return role == "person" or bool(filled(column).any())
+    return role == "person" or any(cell.casefold() not in BLANKS for cell in column)
 
 
 def _response_objects(

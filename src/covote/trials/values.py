@@ -51,14 +51,20 @@ def _plain(text: str) -> str:
 
 def to_ids(column: pd.Series) -> pd.Series:
     """Ids stay as typed, unless software has made floats of them all: `7.0` is person `7`."""
-    if all(re.fullmatch(r"(-?[0-9]+\.0)?", cell) for cell in column.unique()):
+    distinct = column.unique()
+    if all(re.fullmatch(r"(-?[0-9]+\.0)?", cell) for cell in distinct):
         return convert(column, lambda cell: cell.removesuffix(".0"))
+    if "".join(distinct).isascii():
+        return column
     return convert(column, lambda cell: unicodedata.normalize("NFC", cell))
 
 
 def label_key(text: object) -> str:
     """What two spellings of one answer share: `1.0` and `1`, ` Left` and `LEFT`."""
-    key = _plain(str(text)).strip().casefold()
+    key = str(text)
+    if key.isascii() and key.isdigit() and key[0] != "0":  # as most ids are
+        return key
+    key = _plain(key).strip().casefold()
     if len(key) < 16 and _PLAIN_NUMBER.fullmatch(key):  # a float would round longer ones
         return f"{float(key.replace(',', '.')):z.15g}"
     return key

@@ -87,7 +87,7 @@ def _log_lines(
     first = next(file for file in files if file.name in readable)
     with notes.collect():
         cells = read_cells(first, TrialSettings())
-        roles = assign_roles(cells, {role: [] for role in first.roles}, first.name)[0]
+        roles = assign_roles(cells, {role: [] for role in first.roles}, first.name)
     trials = read_logs([first], TrialSettings())
     try:
         with notes.collect():

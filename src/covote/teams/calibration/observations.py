@@ -89,10 +89,14 @@ def observe(
 
 def behaviour_cues(trials: pd.DataFrame, further: Sequence[str]) -> FloatArray:
     """(n_trials, 2 + n_further): the rating, the log RT, and the `further` columns."""
-    rt = _numbers(trials, "rt")
-    log_rt = np.log(np.where(rt > 0, rt, np.nan))
-    others = [_numbers(trials, name) for name in further]
-    return np.array([_numbers(trials, "confidence"), log_rt, *others]).T
+    columns = ["confidence", "rt", *further]
+    cues = np.full((len(columns), len(trials)), np.nan)
+    for row, column in zip(cues, columns, strict=True):
+        if column in trials:
+            row[:] = trials[column].to_numpy(float, na_value=np.nan)
+    if "rt" in trials:
+        cues[LOG_RT] = np.log(np.where(cues[LOG_RT] > 0, cues[LOG_RT], np.nan))
+    return cues.T
 
 
 def places_among(names: pd.Categorical, known: list[str]) -> IntArray:
@@ -108,9 +112,3 @@ def _names(trials: pd.DataFrame, role: str) -> pd.Categorical:
         names = np.full(len(trials), "", dtype=object)
     codes, categories = pd.factorize(names, sort=True)
     return pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object), validate=False)
-
-
-def _numbers(trials: pd.DataFrame, role: str) -> FloatArray:
-    if role not in trials:
-        return np.full(len(trials), np.nan)
-    return trials[role].to_numpy(float, na_value=np.nan)

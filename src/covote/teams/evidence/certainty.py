@@ -13,6 +13,7 @@ _USUAL_LAPSE = 0.02  # without truths
 _LAPSE_PRIOR_ITEMS = 10.0  # so many items without a lapse
 _MOST_CORRELATION = 0.9
 _ROUNDS = 10
+_TOLERANCE = 0.005
 _MOST_ITEMS = 2_000  # spread evenly; more would not move the fit
 
 
@@ -39,7 +40,7 @@ class Certainty(NamedTuple):
         The `totals` must come from models that did not see those truths.
         """
         items = _spread_evenly(len(truth))
-        totals = totals[:, items]
+        totals = totals.take(items, axis=1)
         is_right = totals.argmax(axis=0) == truth[items]
         chance = 1 / np.isfinite(totals).sum(axis=0)
         lapse = _LAPSES[:, None]
@@ -60,9 +61,10 @@ def from_agreement(totals: FloatArray, tallies: FloatArray) -> Certainty:
 
     `tallies` counts each option's votes. Both are (n_options, n_items).
     """
-    items = _spread_evenly(totals.shape[1])
-    totals = totals[:, items]
-    tallies = tallies[:, items]
+    voted_on = np.flatnonzero(tallies.any(axis=0))
+    items = voted_on[_spread_evenly(len(voted_on))]
+    totals = totals.take(items, axis=1)
+    tallies = tallies.take(items, axis=1)
     n_votes = tallies.sum(axis=0)
     n_pairs = n_votes @ (n_votes - 1)
     certainty = Certainty()
@@ -71,7 +73,10 @@ def from_agreement(totals: FloatArray, tallies: FloatArray) -> Certainty:
         accuracy = np.vdot(beliefs, tallies) / n_votes.sum()
         squares = np.vdot(beliefs, (tallies - accuracy * n_votes) ** 2)
         excess = squares / (accuracy * (1 - accuracy)) - n_votes.sum()
-        certainty = Certainty(float(np.clip(excess / n_pairs, 0, _MOST_CORRELATION)))
+        change = np.clip(excess / n_pairs, 0, _MOST_CORRELATION) - certainty.correlation
+        certainty = Certainty(float(certainty.correlation + change))
+        if abs(change) < _TOLERANCE:
+            break
     return certainty
 
 

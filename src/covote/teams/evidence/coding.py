@@ -71,7 +71,7 @@ def code_votes(
     team_trial: IntArray | None = None,
 ) -> CodedVotes:
     """Unless `options` are stated, they are the answers given, so that no truth moves them."""
-    person, people = pd.factorize(trials["person"], sort=True)
+    person, people = _numbered(trials["person"])
     task, tasks = _tasks(trials)
     if options is None:
         options = chosen_options(trials)
@@ -108,15 +108,22 @@ def code_truths(trials: pd.DataFrame, options: Options) -> IntArray:
 
 def option_numbers(answers: pd.Series, task: IntArray, options: Options) -> IntArray:
     """Each answer's place among the options of its task, or NO_OPTION."""
-    answer, labels = pd.factorize(answers)
+    answer, labels = _numbered(answers)
     places = np.full((len(options), len(labels) + 1), NO_OPTION)  # the last is for no answer
     for number, of_task in enumerate(options.values()):
         places[number, :-1] = pd.Index(of_task, dtype=object).get_indexer(labels)
-    return places[task, answer]
+    return places[0].take(answer) if len(places) == 1 else places[task, answer]
 
 
 def _tasks(trials: pd.DataFrame) -> tuple[IntArray, list[str]]:
     if "task" not in trials:
         return np.zeros(len(trials), dtype=np.int64), [""]
-    task, tasks = pd.factorize(trials["task"], sort=True)
+    task, tasks = _numbered(trials["task"])
     return task, list(tasks)
+
+
+def _numbered(column: pd.Series) -> tuple[IntArray, pd.Index]:
+    """Each cell's place among the sorted labels, or -1; and those labels."""
+    if isinstance(column.dtype, pd.CategoricalDtype):  # as from `plain_votes`
+        return column.cat.codes.to_numpy(np.int64), column.cat.categories
+    return pd.factorize(column, sort=True)

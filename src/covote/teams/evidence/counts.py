@@ -26,7 +26,7 @@ class Cells:
 
     def __init__(self, votes: CodedVotes, n_team_trials: int) -> None:
         self.shape = (len(votes.names.people), *votes.names.exists.shape)
-        flat = np.ravel_multi_index((votes.person, votes.task, votes.choice), self.shape)
+        flat = (votes.person * self.shape[1] + votes.task) * self.shape[2] + votes.choice
         n_votes = np.bincount(flat)
         self.flat = np.flatnonzero(n_votes)
         self.n_votes = n_votes[self.flat]
@@ -63,7 +63,9 @@ def incidence(rows: IntArray, columns: IntArray | None, n_rows: int, n_columns: 
     """How often each pair occurs. By default, the columns count up from 0."""
     if columns is None:
         columns = np.arange(n_columns)
-    return csr_array((np.ones(len(rows)), (rows, columns)), shape=(n_rows, n_columns))
+    order = np.argsort(rows, kind="stable")  # quick, as votes mostly come in runs
+    starts = np.append(0, np.cumsum(np.bincount(rows, minlength=n_rows)))
+    return csr_array((np.ones(len(rows)), columns[order], starts), shape=(n_rows, n_columns))
 
 
 def _class_weights(shown: FloatArray) -> FloatArray:

@@ -100,8 +100,7 @@ class _Fit:
         if self.is_known.sum() >= _FEWEST_KNOWN:
             return self._discounted(model)
         totals = self._totals(table, self._cue_totals(cues), log_prior)
-        certainty = from_agreement(totals[:, has_votes], self.tallies[:, has_votes])
-        return replace(model, certainty=certainty)
+        return replace(model, certainty=from_agreement(totals, self.tallies))
 
     def _summed(self, values: FloatArray | None) -> FloatArray:
         """The sum of `values` over each option's votes, or else their number."""

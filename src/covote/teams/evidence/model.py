@@ -34,10 +34,13 @@ class EvidenceModel:
 
     def support(self, votes: CodedVotes) -> Support:
         """For votes that are coded by the model's own names."""
-        cell = votes.person, votes.task, votes.choice
-        support = self.confusions.of(*cell)
-        support[np.arange(len(votes)), votes.choice] = self.leads[cell] + self.cues.leads(votes)
-        support *= (self.weights[votes.person] * votes.is_cast)[:, None]
+        _, n_tasks, n_options = self.leads.shape
+        choice = np.maximum(votes.choice, 0)
+        cell = (votes.person * n_tasks + votes.task) * n_options + choice
+        support = self.confusions.log_shares.take(self.confusions.row.take(cell), axis=0)
+        own = np.arange(0, support.size, n_options) + choice
+        support.put(own, self.leads.take(cell) + self.cues.leads(votes))
+        support *= (self.weights.take(votes.person) * votes.is_cast)[:, None]
         prior = self.log_prior.take(votes.task, axis=0)
         return Support(self.names.options, support, prior, votes.choice)
 

@@ -60,7 +60,7 @@ def test_people_who_share_no_items_are_still_reported(command, tmp_path):
         (["run", "study.toml"], "[trails]", "Did you mean 'trials'"),
         (["run", "study.toml"], "version = 2", "Update covote"),
         (["run", "study.toml", "--jobs", "0"], "[trials]\nfiles='log.csv'", "jobs must be"),
-        (["train", "study.toml", "--out", "m"], "[trials]\nfiles='log.csv'", "no EEG to train on"),
+        (["train", "log.csv", "--out", "m", "--decoder", "rlda"], "", "no EEG to train rlda on"),
         (["predict", "log.csv", "study.toml"], "", "no covote model"),
         (["simulate", "new", "--channels", "1"], "", "channels"),
         (["init", "absent"], "", "not a folder"),

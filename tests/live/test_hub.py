@@ -70,7 +70,7 @@ def test_a_pause_holds_decisions_and_a_stop_settles_them(setup_of, rows):
 def test_without_a_model_the_team_learns_whom_to_follow(setup_of, until):
     random = np.random.default_rng(0)
     skill = {"a": 0.97, "b": 0.55, "c": 0.55}
-    with Hub(setup_of(decision={"deadline": 600})) as hub:
+    with Hub(setup_of(decision={"deadline": 600, "rule": "calibrated"})) as hub:
         for trial in range(60):
             for member, chance in skill.items():
                 choice = "left" if random.random() < chance else "right"

@@ -66,6 +66,8 @@ def test_a_replay_over_lsl_decides_as_predict_does(simulated, model, name, tmp_p
     np.testing.assert_allclose(probability, both["p_correct"], atol=0.001)
     for role in ("rt", "confidence", "correct"):
         np.testing.assert_allclose(both[f"{role}_live"], both[role])
+    weight = pd.to_numeric(both["live_weight"])
+    np.testing.assert_allclose(weight, both["weight_evidence"], atol=0.02)
     # The EEG matters here, so the agreement is not that of ratings and RTs alone.
     assert (both["weight_calibrated"] - both["weight_calibrated-no-eeg"]).abs().max() > 0.5
 

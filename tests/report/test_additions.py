@@ -66,7 +66,7 @@ def test_a_failed_control_undercuts_a_new_rule_that_uses_eeg(monkeypatch, need, 
         False,
         pd.DataFrame({"correct": [1.0, 0.0]}),
         {"teams": teams, "controls": pd.DataFrame([failure])},
-        teams=TeamFacts(False, 100, 8, 2, {}),
+        teams=TeamFacts(False, 100, 8, 2, {}, "new"),
         decoding=DecodingFacts(
             target, "binary", ["auto"], ["temporal"], 5, {}, ["ern"], [], {}, {}
         ),

@@ -11,7 +11,9 @@ def opening(gain, low, high, pseudo=False):
     teams = pd.DataFrame(rows, columns=columns)
     trials = pd.DataFrame({"person": ["a", "b"], "correct": [1.0, 0.0]})
     tables = {"teams": teams, "eeg_gain": teams[1:]}
-    findings = Findings("x", False, trials, tables, teams=TeamFacts(pseudo, 100, 8, 2, {}))
+    findings = Findings(
+        "x", False, trials, tables, teams=TeamFacts(pseudo, 100, 8, 2, {}, "calibrated")
+    )
     return " ".join(answer(findings))
 
 

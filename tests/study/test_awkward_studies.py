@@ -214,7 +214,7 @@ def test_predict_gives_the_teams_decisions_and_notices_another_rating_scale(
     results = covote.predict(tmp_path / "m", tmp_path, jobs=1)
     decisions = results.tables["decisions"]
     whole = results.teams.query("size == 4")
-    error = whole.set_index("rule")["error"]["calibrated"]
+    error = whole.set_index("rule")["error"]["evidence"]
     assert (decisions["decision"] != decisions["truth"]).mean() == pytest.approx(error)
     assert not any("scale" in text for text in results.warnings)
     study = feature_study(change=lambda table: table.assign(confidence=25 * table["confidence"]))

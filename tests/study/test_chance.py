@@ -58,6 +58,8 @@ def test_new_people_without_a_cue_vote_as_a_majority(run, tmp_path, decoder):
     results = run(with_features(tmp_path, trials, noise(trials, 1), decode))
     errors = results.teams.set_index("rule")["error"]
     assert errors["calibrated"] == pytest.approx(errors["majority"])
+    assert errors["evidence"].mean() == pytest.approx(errors["majority"].mean(), abs=0.01)
+    assert list(errors["evidence"]) == list(errors.get("evidence-no-eeg", errors["evidence"]))
     assert errors["decoded"] == pytest.approx(errors["majority"], abs=0.02 * (decoder == "auto"))
 
 
@@ -77,6 +79,10 @@ def test_teammates_do_not_give_an_item_away(run, tmp_path):
     results = run(study, decoders={"neighbours": KNeighborsClassifier(3)})
     assert score(results, "neighbours") == pytest.approx(0.5, abs=0.07)
     assert abs(eeg_gain(results)["gain"]) < 0.005
+    tests = results.tables["rule_tests"].query(
+        "rule == 'evidence' and against == 'evidence-no-eeg'"
+    )
+    assert tests["gain"].abs().max() < 0.005
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
@@ -93,7 +99,8 @@ def test_an_items_truth_moves_no_vote_on_it_under_any_protocol(run, tmp_path, pr
         found = run(with_features(tmp_path, trials.assign(truth=truth), values, decode)).trials
         estimates.append(found.filter(regex="^(weight_|decoded_|p_correct)"))
     before, after = (table[trials["item"] == item] for table in estimates)
-    assert before["weight_calibrated"].notna().any()
+    for rule in ("calibrated", "evidence", "evidence-no-eeg"):
+        assert before[f"weight_{rule}"].notna().any()
     pd.testing.assert_frame_equal(before, after, check_exact=True)
     assert not estimates[0].equals(estimates[1])
 

@@ -18,9 +18,9 @@ def test_the_table_and_its_default_rules(simulate):
     assert ",".join(table) == (
         "rule,size,teams,error,low,high,method,sampling_error,gain,gain_low,gain_high,p"
     )
-    assert table.rule.unique().tolist() == ["majority", "reported", "rt", "calibrated"]
-    assert table.teams.tolist() == [5, 10, 10, 5, 1] * 4
-    errors = table.error.to_numpy().reshape(4, 5)
+    assert table.rule.unique().tolist() == ["majority", "reported", "rt", "calibrated", "evidence"]
+    assert table.teams.tolist() == [5, 10, 10, 5, 1] * 5
+    errors = table.error.to_numpy().reshape(5, 5)
     np.testing.assert_allclose(table.gain, (errors[0] - errors).ravel(), atol=1e-12)
     assert ((table.low < table.error) & (table.error < table.high)).all()
 

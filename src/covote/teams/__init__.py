@@ -2,8 +2,9 @@
 
 Start at `analyse_teams` in `evaluation.py`. It lays out the votes (`votes.py`), weighs them under
 each rule (`rules.py`), and has `engine` average the error over all teams of each size.
-`calibration` fits the probabilities behind the calibrated rules. `science` goes on to time, team
-confidence and who should be in the team. `decisions.py` has the vote of one actual team.
+`calibration` fits the probabilities behind the calibrated rules, and `evidence` the model behind the
+evidence rules. `science` goes on to time, team confidence and who should be in the team.
+`decisions.py` has the vote of one actual team, and `deciding.py` its table of all items.
 
 Terms
 -----
@@ -16,6 +17,8 @@ team
     Any set of the people in a team trial. Its *size* counts those who missed, too.
 rule
     A way to give each cast vote a weight. The option with the largest summed weight wins.
+support
+    Under the evidence rules, a vote's log-likelihood for every option: see `support.py`.
 cue
     Anything that predicts whether a vote is right, such as its rating, RT or a decoder's score.
 score

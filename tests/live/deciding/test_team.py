@@ -1,11 +1,17 @@
 import sqlite3
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from covote.live.deciding.learning import Learned
 from covote.live.deciding.publishing import publish_decisions
 from covote.live.deciding.team import Score
 from covote.live.deciding.weighing import ReadyVote
 from covote.live.journal import Trial, Vote
+from covote.teams.calibration.probability import Calibration
+from covote.teams.evidence.coding import code_truths, code_votes
+from covote.teams.evidence.fitting import fit_evidence
 
 
 def cast(team, trial_id, member, choice, **more):
@@ -78,3 +84,22 @@ def test_a_trial_is_scored_once_its_truth_comes_unless_it_is_practice(team_of):
     for team_trial in decided:
         team.set_truth(team_trial, "left")
     assert team.scores() == [Score(team=1, majority=0.5)]
+
+
+def test_evidence_may_count_against_a_vote_and_outlives_a_restart(team_of):
+    truth = ["left", "right"] * 20
+    swapped = ["right", "left"] * 20
+    past = pd.DataFrame({"person": np.repeat([*"abc"], 40), "item": [*range(40)] * 3})
+    past = past.assign(
+        truth=truth * 3, choice=truth + truth + swapped, correct=[1.0] * 80 + [0.0] * 40
+    )
+    votes = code_votes(past)
+    evidence = fit_evidence(votes, code_truths(past, votes.names.options))
+    team = team_of()
+    team._weigher.learned = Learned(Calibration.fit(past), None, evidence)
+    team.open(Trial("1"))
+    cast(team, "1", "c", "left")
+    assert team.trials["1"].votes["c"].weight < -1
+    (decided,) = team_of().decide_all()
+    assert (decided.decision.choice, decided.decision.tie) == ("right", False)
+    assert team.trials["1"].tally().winners == ["right"]

@@ -69,7 +69,7 @@ def test_the_better_member_comes_to_weigh_more(learner, plain_setup, until):
     weigher = Weigher(plain_setup("ab"), None)
     weigher.learned = learner.update(trials)
     assert weight(weigher, "a") > weight(weigher, "b")
-    assert weigher.source == "calibrated, learned from this sitting"
+    assert weigher.source == "evidence, learned from this sitting"
     assert weigher.learned.confidence is None
 
 

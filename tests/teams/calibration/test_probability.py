@@ -165,7 +165,7 @@ def test_format_1_still_loads():
     model = Calibration.from_state(saved["state"])
     p = model.predict(pd.DataFrame(saved["trials"]), np.array(saved["scores"], dtype=float))
     np.testing.assert_allclose(p, saved["p_correct"])
-    with pytest.raises(InputError, match="format 3"):
-        Calibration.from_state(saved["state"] | {"format": 3})
+    with pytest.raises(InputError, match="format 4"):
+        Calibration.from_state(saved["state"] | {"format": 4})
     with pytest.raises(InputError, match="damaged"):
         Calibration.from_state(saved["state"] | {"models": {}})

@@ -68,7 +68,7 @@ def test_majority_of_a_thousand_is_exact():
 
 
 def test_halves_count_every_team_of_26():
-    counts = kernels.count_positive(np.array([[1.0] * 13 + [-1.0] * 13]))[0]
+    counts = kernels.count_positive(np.array([[1.0] * 13 + [-1.0] * 13]), np.zeros(1))[0]
     for size, n_teams in enumerate(counts):
         majorities = range(size // 2 + 1, size + 1)
         assert n_teams == sum(comb(13, k) * comb(13, size - k) for k in majorities)

@@ -70,11 +70,12 @@ def test_feature_columns_are_timed_only_once_their_wait_is_stated(run, simulate)
     trials = simulate(3, 100)
     decode = '[decode]\nfeatures = ["score"]\n'
     unknown = run(trials, decode)
-    assert set(unknown.tables["anytime"]["rule"]) == {"calibrated-no-eeg"}
+    assert set(unknown.tables["anytime"]["rule"]) == {"calibrated-no-eeg", "evidence-no-eeg"}
     assert any("teams.eeg_wait" in warning for warning in unknown.warnings)
     times = run(trials, decode + "[teams]\neeg_wait = 0.4").tables["team_time"]
     later = times.pivot_table("time", ["size", "voters"], "rule")
-    for rule, wait in {"calibrated": 0.4, "decoded": 0.4, "calibrated-no-eeg": 0}.items():
+    waits = dict.fromkeys(["calibrated", "decoded", "evidence"], 0.4)
+    for rule, wait in (waits | {"calibrated-no-eeg": 0, "evidence-no-eeg": 0}).items():
         np.testing.assert_allclose(later[rule], later["majority"] + wait)
 
 
@@ -119,7 +120,11 @@ def test_bad_requests_are_explained(simulate, name, more, message):
 
 def test_on_silhouettes_teams_of_seven_save_time_at_about_majoritys_error(data):
     trials = covote.read_trials(data / "silhouettes" / "humans.csv")
-    row = team_table(trials, "anytime").set_index("size").loc[7]
+    table = team_table(trials, "anytime").set_index(["rule", "size"])
+    by_evidence = table.loc["evidence"].loc[4:]
+    assert (by_evidence["gain"] > 0).all()
+    assert (by_evidence["time_share"] < 0.7).all()
+    row = table.loc["calibrated", 7]
     assert row["method"] == "exact"
     assert row["gain"] > -0.002
     assert row["time_share"] < 0.72

@@ -30,7 +30,8 @@ for team, votes in pd.read_csv(sys.argv[1], dtype=str).groupby("team"):
     for name in sys.argv[3:]:
         try:
             start = time.perf_counter()
-            found = getattr(peers, name)().fit_predict(votes[["task", "worker", "label"]].copy())
+            options = {"n_restarts": 1} if name == "MACE" else {}  # its usual ten take hours
+            found = getattr(peers, name)(**options).fit_predict(votes.drop(columns="team"))
             seconds = time.perf_counter() - start
         except Exception:
             continue

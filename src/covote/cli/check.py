@@ -1,10 +1,9 @@
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
 from covote.cli import options, terminal
-from covote.errors import InputError, count
+from covote.errors import count
 
 _RECORDING_COLUMNS = ["recording", "trials", "markers", "matched", "method", "rt_discrepancy_ms"]
 
@@ -25,15 +24,10 @@ def check(
     from covote.jobs.workers import open_workers
     from covote.report.blocks import percent
     from covote.study.checking import check_study
-    from covote.study.settings import is_study, read_study, study_of_tables
+    from covote.study.vote_inputs import Request, requested_study
 
-    if not is_study(paths[0]):
-        reading = options.reading(column, missing, rt_unit, where, recode)
-        study = study_of_tables(reading | {"files": paths, "truths": truths}, {})
-    elif paths[1:] or any((column, missing, rt_unit, where, recode, truths)):
-        raise InputError("A study is checked alone. Put those options in its [trials] section.")
-    else:
-        study = read_study(Path(paths[0]))
+    reading = options.reading(column, missing, rt_unit, where, recode)
+    study = requested_study(Request(paths, truths, reading))
     with terminal.working(most=None), open_workers(cache) as workers:
         checked = check_study(study, workers)
     if checked.recordings is not None:

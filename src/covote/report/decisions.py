@@ -34,8 +34,9 @@ def answer(findings: Findings) -> list[str]:
     unknown = decided[decided["truth"].isna()]
     if len(known):
         n_wrong = int((known["decision"] != known["truth"]).sum())
+        how = "" if facts.model else " each decided without it,"
         sentences.append(
-            f"Of the {count(len(known), 'item')} with a known truth, each decided without it, "
+            f"Of the {count(len(known), 'item')} with a known truth,{how} "
             f"{n_wrong:,} went wrong ({percent(n_wrong / len(known))}); the confidence expected "
             f"{_expected_errors(known)}."
         )
@@ -61,6 +62,8 @@ def _expected_errors(rows: pd.DataFrame) -> str:
 
 
 def _backing(n_known: int, facts: DecisionFacts) -> str:
+    if not facts.key_is_a_sample:
+        return "That is an estimate, and may be too low: the known items are unlike these."
     if n_known >= _ENOUGH_TRUTHS:
         return "That holds if they are like the items whose truth is known."
     if facts.model:

@@ -23,6 +23,7 @@ class DecisionFacts:
     rule: str
     model: str  # the name of its file; empty if the weights were learned from these votes
     uses_eeg: bool
+    key_is_a_sample: bool  # whether the items with a known truth may stand for the others
 
 
 @dataclass(frozen=True)

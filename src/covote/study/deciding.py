@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covote import limits, notes
-from covote.errors import InputError, count, listing
+from covote import notes
+from covote.errors import count, listing
 from covote.jobs.workers import Workers, open_workers
 from covote.paths import PathLike
 from covote.report.findings import DecisionFacts, Findings
@@ -18,18 +18,17 @@ from covote.study.inputs import Inputs, hash_inputs
 from covote.study.publishing import describe_run, publish
 from covote.study.results import Results, check_folder
 from covote.study.settings import Study
+from covote.study.vote_checks import check_votes, warn_of_key_and_copies, without_extra_repeats
 from covote.study.vote_inputs import Request, open_votes
 from covote.teams.calibration.probability import Evidence, calibrate_out_of_fold
 from covote.teams.deciding import Decided, by_weights
 from covote.teams.evaluation import check_rules, decoded_column
 from covote.teams.evidence.coding import CodedVotes, code_truths, code_votes
-from covote.teams.evidence.out_of_fold import Judged, is_affordable, judge_items
+from covote.teams.evidence.out_of_fold import Judged, judge_items
 from covote.teams.further_cues import further_cues
 from covote.teams.rules import EVIDENCE_RULES, RULES, Cues, weigh
 from covote.teams.support import NO_OPTION
 from covote.trials.items import group_codes
-
-_FEW_ITEMS = 10
 
 
 def decide(
@@ -140,7 +139,7 @@ def decide_and_report(
 def _decisions(decided: Decided) -> pd.DataFrame:
     table = decided.table()
     if n_silent := int((table["votes"] == 0).sum()):
-        notes.warn(f"Nobody answered {count(n_silent, 'item')}, which so got no decision.")
+        notes.warn(f"Nobody answered {count(n_silent, 'item')}, which got no decision.")
     if "truth" not in table:
         return table
     truth = table.pop("truth")
@@ -150,67 +149,34 @@ def _decisions(decided: Decided) -> pd.DataFrame:
 def _decide(
     study: Study, inputs: Inputs, model: PathLike | None, same_people: bool, workers: Workers
 ) -> tuple[Decided, DecisionFacts]:
-    trials = inputs.trials
     settings = study.settings.teams
     rule = settings.rules[0]
-    item = group_codes(trials, "task", "item")
+    item = group_codes(inputs.trials, "task", "item")
+    trials = without_extra_repeats(inputs.trials, item)
+    inputs = replace(inputs, trials=trials)
     votes = code_votes(trials, further_cues(trials, settings.cues), team_trial=item)
-    _check_votes(trials, votes, has_model=model is not None)
+    check_votes(trials, votes, has_model=model is not None)
+    key_is_a_sample = True
     if model is None:
-        judged = judge_items(votes, code_truths(trials, votes.names.options))
+        truth = code_truths(trials, votes.names.options)
+        key_is_a_sample = warn_of_key_and_copies(votes, truth)
+        judged = judge_items(votes, truth)
         cues = _learned_cues(study, inputs, votes, workers)
     else:
         judged, cues = _by_model(Path(model), same_people, _context(study, inputs, workers), votes)
+        if cues.evidence is None and rule in EVIDENCE_RULES:
+            rule = rule.replace("evidence", "calibrated")
 
     cues = replace(cues, evidence=judged.support)
     with_eeg = RULES["evidence"].support(cues)
-    if rule != "evidence-no-eeg" and with_eeg is not None:
+    if not rule.endswith("no-eeg") and with_eeg is not None:
         judged = judged._replace(support=with_eeg)
     by_rule = None
     if rule not in EVIDENCE_RULES:
         by_rule = by_weights(judged.support, weigh(rule, _as_cast(trials), cues), item)
-    uses_eeg = rule != "evidence-no-eeg" and _eeg_counts(cues)
-    facts = DecisionFacts(rule, model=Path(model).name if model else "", uses_eeg=uses_eeg)
+    uses_eeg = RULES[rule].needs_eeg or (RULES[rule].uses_eeg and _eeg_counts(cues))
+    facts = DecisionFacts(rule, Path(model).name if model else "", uses_eeg, key_is_a_sample)
     return Decided(trials, item, judged, by_rule), facts
-
-
-def _check_votes(trials: pd.DataFrame, votes: CodedVotes, has_model: bool) -> None:
-    cast = votes.take(votes.is_cast) if not votes.is_cast.all() else votes
-    voters = np.flatnonzero(np.bincount(cast.person))
-    if len(voters) < 2:
-        raise InputError(
-            f"There is a single voter, {votes.names.people[voters[0]]}, and a team needs two.",
-            "If the table holds several people, name their column (--column person=NAME).",
-        )
-    if not is_affordable(votes.names, len(votes)):
-        raise InputError(
-            f"{len(votes):,} votes among {votes.names.n_options.max():,} options are too many; the "
-            f"limit is {limits.EVIDENCE_CELLS:,} votes times options.",
-            "Decide the items in batches. Answers must be choices among options, not free text.",
-        )
-    n_votes = np.bincount(cast.team_trial)
-    if n_votes.max() < 2:
-        raise InputError(
-            "No two people voted on the same item, so there is nothing to combine.",
-            "Check the column for the item (--column item=NAME): it needs one id for all voters.",
-        )
-    pairs = np.sort(cast.team_trial * len(votes.names.people) + cast.person)
-    if n_again := int(np.sum(pairs[1:] == pairs[:-1])):
-        notes.warn(
-            f"In {count(n_again, 'vote')} someone answered an item again. Each counts as a vote; "
-            "if they are copies, remove them."
-        )
-    if has_model:
-        return
-    if alike := [labels[0] for labels in votes.names.options.values() if len(labels) == 1]:
-        notes.warn(f"Every vote of a task is '{listing(alike, 4)}', so nothing else can win there.")
-    if len(n_votes) < _FEW_ITEMS:
-        notes.warn(f"With {count(len(n_votes), 'item')}, confidence and skill are rough guesses.")
-    elif n_votes.max() == 2 and trials["correct"].isna().all():
-        notes.warn(
-            "No item has more than two votes, so agreement cannot show who is right where they "
-            "differ. Add a third voter, or some known truths."
-        )
 
 
 def _learned_cues(study: Study, inputs: Inputs, votes: CodedVotes, workers: Workers) -> Cues:
@@ -263,8 +229,9 @@ def _context(study: Study, inputs: Inputs, workers: Workers) -> Context:
 def _by_model(
     path: Path, same_people: bool, context: Context, votes: CodedVotes
 ) -> tuple[Judged, Cues]:
-    from covote.study.model import load_model  # which loads scikit-learn
-    from covote.study.predicting import cues_by_model, judged_by_model
+    # These load scikit-learn.
+    from covote.study.applying import cues_by_model, judged_by_model
+    from covote.study.model import load_model
 
     model = load_model(path)
     trials = _as_cast(context.trials)

@@ -82,7 +82,11 @@ def read_study(path: PathLike) -> Study:
     if not os.path.isfile(file):  # noqa: PTH113 (Path raises on long names)
         raise InputError(f"There is no study file {file}.", "`covote init FOLDER` drafts one.")
     if file.suffix.casefold() in (".csv", ".tsv", ".xlsx", ".gz"):
-        raise InputError(f"{file} is a table, not a study file.", f"Run: covote teams {file}")
+        raise InputError(
+            f"{file} is a table, not a study file.",
+            f"Run: covote teams {file}",
+            f"To apply a model to it: covote decide {file} --model MODEL",
+        )
     values = read_toml(file)
     version = values.get("version")
     if isinstance(version, int) and version > FORMAT:

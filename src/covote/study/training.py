@@ -117,7 +117,7 @@ def train(
     0    auto    auc   1.0
     """
     check_target(Path(out))
-    request = Request(study, truths, reading, "evidence", cues)
+    request = Request(study, truths, reading, cues=cues)
     loaded = requested_study(request)
     if not loaded.settings.decodes:
         if decoder:

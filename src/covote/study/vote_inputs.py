@@ -24,8 +24,8 @@ class Request(NamedTuple):
     votes: pd.DataFrame | PathLike | Sequence[PathLike]
     truths: PathLike | pd.DataFrame | pd.Series | Mapping[Any, Any] | None
     reading: Mapping[str, Any]
-    rule: str
-    cues: Iterable[str] | str | None
+    rule: str = "evidence"
+    cues: Iterable[str] | str | None = None
 
 
 def requested_study(request: Request) -> Study:

@@ -2,9 +2,9 @@
 
 Start at `analyse_teams` in `evaluation.py`. It lays out the votes (`votes.py`), weighs them under
 each rule (`rules.py`), and has `engine` average the error over all teams of each size.
-`calibration` fits the probabilities behind the calibrated rules, and `evidence` the model behind the
-evidence rules. `science` goes on to time, team confidence and who should be in the team.
-`decisions.py` has the vote of one actual team, and `deciding.py` its table of all items.
+`calibration` and `evidence` fit the models behind the rules of those names. `science` goes on to
+time, team confidence and who should be in the team. `decisions.py` has the vote of one actual team,
+and `deciding.py` its table of all items.
 
 Terms
 -----

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import combinations
 from math import comb, inf
 
 import numpy as np
@@ -15,16 +14,15 @@ from covote.errors import InputError, count, listing
 from covote.settings import check_seed
 from covote.stats.over_items import error_interval, paired_gain
 from covote.teams.calibration.probability import Evidence, calibrate_out_of_fold
-from covote.teams.engine.errors import TeamErrors, method_columns, support_errors, team_errors
-from covote.teams.evidence.coding import code_truths
+from covote.teams.engine.errors import TeamErrors, method_columns
 from covote.teams.evidence.out_of_fold import support_out_of_fold, why_no_support
 from covote.teams.further_cues import further_cues
 from covote.teams.paper_tests import across_teams
 from covote.teams.rules import EVIDENCE_RULES, NO_EEG, RULES, Cues, lacking_cues, obstacles, weigh
+from covote.teams.scoring import compare_rules, graded_supports, score_rules
 from covote.teams.settings import TeamSettings, lead_rule
 from covote.teams.support import GradedSupport
 from covote.teams.votes import Votes, collect_votes
-from covote.trials.items import team_trials
 from covote.trials.reading import from_argument
 
 _LARGEST_DEFAULT_SIZE = 1_000
@@ -214,8 +212,8 @@ def analyse_teams(
     without_eeg = [RULES[rule].without_eeg for rule in shown if cues.has_eeg]
     scored = list(dict.fromkeys([*shown, *filter(None, without_eeg)]))
     weights = pd.DataFrame({rule: weigh(rule, trials, cues) for rule in scored}, index=trials.index)
-    supports = _graded_supports(trials, cues, scored, settings.pseudo)
-    result = _score_rules(votes, weights, supports, sizes, seed)
+    supports = graded_supports(trials, cues, scored, settings.pseudo)
+    result = score_rules(votes, weights, supports, sizes, seed)
     errors = dict(zip(scored, result.errors, strict=True))
 
     eeg_gain = None
@@ -229,7 +227,7 @@ def analyse_teams(
     return TeamResults(
         table=_teams_table(shown, sizes, result, votes, seed),
         eeg_gain=eeg_gain,
-        rule_tests=_rule_tests(errors, sizes, votes.item, seed),
+        rule_tests=compare_rules(errors, sizes, votes.item, seed),
         lead_rule=lead_rule(shown, has_support=bool(supports)),
         weights=weights[shown],
         supports={
@@ -243,67 +241,6 @@ def analyse_teams(
         n_people=n_people,
         n_options=votes.n_options,
     )
-
-
-def _graded_supports(
-    trials: pd.DataFrame, cues: Cues, rules: list[str], pseudo: bool
-) -> dict[str, GradedSupport]:
-    """Those of the rules that have one, after majority's for comparison; or none at all."""
-    if set(rules).isdisjoint(EVIDENCE_RULES):
-        return {}
-    if cues.evidence is None:
-        why = why_no_support(trials, pseudo) or "the model is from before that rule"
-        notes.say(f"Rule evidence weighs votes as calibrated does, since {why}.")
-        return {}
-    supports = {"majority": cues.evidence.with_weights(np.ones(len(trials)))}
-    for rule in rules:
-        if (support := RULES[rule].support(cues)) is not None:
-            supports[rule] = support
-    truth = code_truths(trials, cues.evidence.options)
-    team_trial, _ = team_trials(trials, pseudo)
-    return {rule: support.graded(truth, team_trial) for rule, support in supports.items()}
-
-
-def _score_rules(
-    votes: Votes,
-    weights: pd.DataFrame,
-    supports: dict[str, GradedSupport],
-    sizes: IntArray,
-    seed: int,
-) -> TeamErrors:
-    """The errors under the rules that `weights` has columns for, in that order."""
-    # Without support, the evidence rules have the weights of these, and so their very errors.
-    twins = {} if supports else dict(zip(EVIDENCE_RULES, ("calibrated", NO_EEG), strict=True))
-    twins = {rule: twin for rule, twin in twins.items() if twin in weights}
-    by_support = list(supports)[1:]
-    by_weights = [rule for rule in weights if rule not in by_support and rule not in twins]
-    result = team_errors(votes, np.ascontiguousarray(weights[by_weights].to_numpy().T), sizes, seed)
-    by_rule = dict(zip(by_weights, zip(*result, strict=True), strict=True))
-    if supports:
-        result = support_errors(votes, list(supports.values()), sizes, seed)
-        by_rule = dict(zip(supports, zip(*result, strict=True), strict=True)) | by_rule
-    in_order = [by_rule[twins.get(rule, rule)] for rule in weights]
-    return TeamErrors(*(np.array(field) for field in zip(*in_order, strict=True)))
-
-
-def _rule_tests(
-    errors: dict[str, FloatArray], sizes: IntArray, item: IntArray, seed: int
-) -> pd.DataFrame:
-    """`rule_tests.csv`: every pair of rules, both ways round."""
-    tests = {}
-    for against, rule in combinations(errors, 2):
-        test = paired_gain(errors[against] - errors[rule], item, seed)
-        tests[rule, against] = test
-        mirrored = {"gain": "gain", "gain_low": "gain_high", "gain_high": "gain_low"}
-        tests[against, rule] = test | {new: 0 - test[old] for new, old in mirrored.items()}
-    pairs = [(rule, against) for rule in errors for against in errors if rule != against]
-    rows = [
-        (*pair, *values)
-        for pair in pairs
-        for values in zip(sizes, *tests[pair].values(), strict=True)
-    ]
-    columns = ["rule", "against", "size", "gain", "gain_low", "gain_high", "p"]
-    return pd.DataFrame(rows, columns=columns)
 
 
 def decoded_column(trials: pd.DataFrame, rules: list[str]) -> FloatArray | None:

@@ -8,7 +8,10 @@ A log passes through the files in this order:
    own, `roles` to say which column is which (with `software` for E-Prime and PsychoPy, and `hints`
    if that fails), `rows` to keep only trials, and `values` to read the cells.
 3. `assembly` joins the logs and checks the ids, and `key` adds the truths of an answer key.
-   `answers` then scores the choices, and `plausibility` warns of what reads well but looks wrong.
+   `answers` then scores the choices (`unscored`, if truths may be unknown), and `plausibility`
+   warns of what reads well but looks wrong.
+
+`plain` is a shortcut past all three, for a DataFrame of votes that needs none of it.
 
 `settings` holds what the user may say about any of this. `items` and `order` serve the rest of
 covote: they work on the finished table.
@@ -21,7 +24,7 @@ Only `person`, `kind` and `correct` are always there.
     task, session, run  where the trial belongs
     item                what was shown; one id for all who saw it
     truth, choice       the right answer, and the one given (NaN for a miss)
-    correct             1.0, 0.0, or NaN for a miss
+    correct             1.0, 0.0, or NaN for a miss or an unknown truth
     rt                  the response time in seconds
     confidence          the rating, on the log's own scale
     advice, advice_confidence, final_choice, trust

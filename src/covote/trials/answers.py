@@ -3,6 +3,8 @@
 The table's index is (file, line) here, so that messages can name the rows.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,7 @@ from covote.trials.items import group_codes
 from covote.trials.roles import ANSWER_ROLES
 from covote.trials.values import BLANKS, convert, holds_only_truth_values, label_key
 
-_MAY_BE_OPTIONS = frozenset(["none", "na", "null", ".", "-", "?"])
+MAY_BE_OPTIONS = frozenset(["none", "na", "null", ".", "-", "?"])
 _MANY_NUMBERS = 20  # numeric options past which a task looks like estimation
 _FEW_ANSWERS = 5  # up to which choices may differ from the truths by luck
 
@@ -26,7 +28,7 @@ def name_lines(index: pd.Index) -> str:
 
 def score_answers(trials: pd.DataFrame) -> pd.DataFrame:
     """Give each option one spelling, and fill `correct`: 1, 0, or NaN for a miss."""
-    trials = _with_one_spelling(trials)
+    trials = with_one_spelling(trials)
     if "choice" not in trials:
         return trials
     trials = _without_codes_for_no_response(trials)
@@ -35,70 +37,15 @@ def score_answers(trials: pd.DataFrame) -> pd.DataFrame:
     return _scored_by_log(trials)
 
 
-def score_known(trials: pd.DataFrame) -> pd.DataFrame:
-    """As `score_answers`, but a trial whose truth is unknown stays, with NaN in `correct`."""
-    trials = _with_one_spelling(trials)
-    choices = set(trials["choice"].unique()) - {None}
-    _check_few_options(choices)
-    if "truth" not in trials and "correct" in trials:
-        _check_correct_is_a_score(trials)
-        trials = trials.assign(truth=_truths_from_scores(trials, choices))
-    if "truth" not in trials:
-        _warn_of_untimed_answers(trials)
-        return trials.assign(correct=np.nan)
-    known = trials[trials["truth"].notna()]
-    _check_one_truth_per_item(known)
-    _check_truths_are_chosen(known, choices)
-    _warn_of_untimed_answers(trials)
-    truth = trials["truth"].groupby(group_codes(trials, "task", "item")).transform("first")
-    correct = (trials["choice"] == truth).where(trials["choice"].notna() & truth.notna())
-    return trials.assign(truth=truth.to_numpy(), correct=correct.to_numpy(float))
+def with_one_spelling(trials: pd.DataFrame, options: Iterable[str] = ()) -> pd.DataFrame:
+    """Each answer as it was first written, but whole numbers plainly and blanks as None.
 
-
-def _truths_from_scores(trials: pd.DataFrame, choices: set[str]) -> pd.Series:
-    """The choice of a right vote is the truth. With two options, a wrong one tells it too."""
-    notes.say("The truths were worked out from the choices and whether they were correct.")
-    truth = trials["choice"].where(trials["correct"] == 1)
-    if len(choices) != 2:
-        return truth
-    first, second = choices
-    other = trials["choice"].map({first: second, second: first})
-    return truth.mask((trials["correct"] == 0).to_numpy(), other.to_numpy())
-
-
-def _warn_of_untimed_answers(trials: pd.DataFrame) -> None:
-    """Without every truth, nothing proves that such a code is never right."""
-    if codes := _untimed_choices(trials):
-        notes.warn(
-            f"The choice {listing(sorted(codes))} never has an RT, and counts as an option. If it "
-            "means no response, add it to trials.missing (or --missing)."
-        )
-
-
-def _check_truths_are_chosen(known: pd.DataFrame, choices: set[str]) -> None:
-    """A truth that nobody ever chose is most likely spelt unlike the votes."""
-    is_unchosen = ~known["truth"].isin(choices)
-    if not is_unchosen.any() or not choices:
-        return
-    unchosen = sorted(known["truth"][is_unchosen].unique())
-    chosen = listing(sorted(choices))
-    cause = f"Nobody ever chose the truth {listing(unchosen)}; the votes are {chosen}."
-    remedy = (
-        "If the labels are spelt differently in the truths and the votes, translate them, as in "
-        f"--recode truth:{unchosen[0]}=LABEL or trials.recode."
-    )
-    has_other_name = bool(choices - set(known["truth"].unique()))
-    if has_other_name and is_unchosen.mean() > 0.2:
-        raise InputError(cause, remedy)
-    notes.warn(f"{cause} It cannot win, so its items count as errors. {remedy}")
-
-
-def _with_one_spelling(trials: pd.DataFrame) -> pd.DataFrame:
-    """Each answer as it was first written, but whole numbers plainly and blanks as None."""
+    `options` look blank, and are not.
+    """
     roles = [role for role in ANSWER_ROLES if role in trials]
     texts = {role: trials[role].astype(object).fillna("") for role in roles}
     keys = {role: convert(texts[role], label_key) for role in roles}
-    blanks = BLANKS - _blanks_that_are_options(trials, keys)
+    blanks = BLANKS - _blanks_that_are_options(trials, keys) - set(options)
     spelling: dict[str, str | None] = dict.fromkeys(blanks)
     for role in roles:
         for text in texts[role].unique():
@@ -113,7 +60,7 @@ def _blanks_that_are_options(trials: pd.DataFrame, keys: dict[str, pd.Series]) -
         return set()
     signs_of_answer = trials.filter(["rt", "confidence"]).dropna(axis=1, how="all")
     options = set()
-    for key in sorted(_MAY_BE_OPTIONS.intersection(keys["truth"].unique())):
+    for key in sorted(MAY_BE_OPTIONS.intersection(keys["truth"].unique())):
         chosen = keys["choice"] == key
         really_answered = signs_of_answer.empty or signs_of_answer[chosen].notna().any(axis=None)
         if chosen.any() and really_answered:
@@ -127,7 +74,7 @@ def _blanks_that_are_options(trials: pd.DataFrame, keys: dict[str, pd.Series]) -
 
 def _without_codes_for_no_response(trials: pd.DataFrame) -> pd.DataFrame:
     """A code such as -1 or `timeout` that is never right and never has an RT is no response."""
-    if not (codes := _untimed_choices(trials)):
+    if not (codes := untimed_choices(trials)):
         return trials
     choice = trials["choice"]
     is_code = choice.isin(codes)
@@ -138,7 +85,7 @@ def _without_codes_for_no_response(trials: pd.DataFrame) -> pd.DataFrame:
     return trials.assign(choice=choice.mask(is_code, None))
 
 
-def _untimed_choices(trials: pd.DataFrame) -> set[str]:
+def untimed_choices(trials: pd.DataFrame) -> set[str]:
     """Those that never have an RT, while the others do, and are never known to be right."""
     if "rt" not in trials:
         return set()
@@ -156,7 +103,7 @@ def _untimed_choices(trials: pd.DataFrame) -> set[str]:
 
 def _scored_by_log(trials: pd.DataFrame) -> pd.DataFrame:
     """Without truths the log's own `correct` counts, but only where there is a choice."""
-    _check_correct_is_a_score(trials)
+    check_correct_is_a_score(trials)
     answered = trials["choice"].notna()
     unscored = answered & trials["correct"].isna()
     if unscored.any():
@@ -167,7 +114,7 @@ def _scored_by_log(trials: pd.DataFrame) -> pd.DataFrame:
     return trials.assign(correct=trials["correct"].where(answered))
 
 
-def _check_correct_is_a_score(trials: pd.DataFrame) -> None:
+def check_correct_is_a_score(trials: pd.DataFrame) -> None:
     """In a yes/no task, a column called `correct` may hold the right answer and not the score."""
     scored = trials[trials["choice"].notna() & trials["correct"].notna()]
     if "item" not in scored or scored["correct"].nunique() < 2:
@@ -196,7 +143,7 @@ def _scored_by_truth(trials: pd.DataFrame) -> pd.DataFrame:
         )
         trials = trials[~unknown]
     _check_options(trials)
-    _check_one_truth_per_item(trials)
+    check_one_truth_per_item(trials)
     correct = (trials["choice"] == trials["truth"]).astype(float).where(trials["choice"].notna())
     if "correct" in trials and (differs := (trials["correct"] - correct).abs() == 1).any():
         notes.warn(
@@ -209,7 +156,7 @@ def _scored_by_truth(trials: pd.DataFrame) -> pd.DataFrame:
 def _check_options(trials: pd.DataFrame) -> None:
     truths = set(trials["truth"].unique())
     choices = set(trials["choice"].dropna().unique())
-    _check_few_options(truths | choices)
+    check_few_options(truths | choices)
     _check_same_codes(trials)
     if len(choices) > _MANY_NUMBERS and _are_numbers(choices):
         notes.warn(
@@ -223,7 +170,7 @@ def _check_options(trials: pd.DataFrame) -> None:
         )
 
 
-def _check_few_options(answers: set[str]) -> None:
+def check_few_options(answers: set[str]) -> None:
     if len(answers) > limits.OPTIONS:
         raise InputError(
             f"Truth and choice hold {len(answers):,} different answers; "
@@ -270,7 +217,7 @@ def _coded_unlike(answered: pd.DataFrame, whose: str) -> InputError:
     )
 
 
-def _check_one_truth_per_item(trials: pd.DataFrame) -> None:
+def check_one_truth_per_item(trials: pd.DataFrame) -> None:
     if "item" not in trials:
         return
     keys = [role for role in ("task", "item") if role in trials]

@@ -6,12 +6,13 @@ import pandas as pd
 
 from covote import limits, notes
 from covote.errors import InputError, count, listing
-from covote.trials.answers import name_lines, score_answers, score_known
+from covote.trials.answers import name_lines, score_answers
 from covote.trials.key import Key, with_key
 from covote.trials.plausibility import warn_if_implausible
 from covote.trials.roles import ANSWER_ROLES, ID_ROLES, ROLES
 from covote.trials.settings import TrialSettings
 from covote.trials.text import too_large
+from covote.trials.unscored import score_known
 from covote.trials.values import convert, label_key
 
 

@@ -51,7 +51,7 @@ def cannot_decide(table: pd.DataFrame, roles: RoleColumns, name: str) -> InputEr
     options = " ".join(f"--column {role}=NAME" for role in lacking)
     return InputError(
         f"{name} does not say what was answered to which item: it has no column for the "
-        f"{' or the '.join(lacking)}.",
+        f"{' or the '.join(lacking)}, or only an empty one.",
         f"Its columns: {listing(table.columns, 40)}.",
         f"Give {options}, or set trials.columns.",
         _wide_hint(table),

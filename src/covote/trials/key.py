@@ -42,6 +42,13 @@ def with_key(trials: pd.DataFrame, key: Key, settings: TrialSettings) -> pd.Data
     _check_matches(
         entries, trials, is_matched=entries.reset_index().index.isin(place), name=key.name
     )
+    if "task" in trials and "task" not in entries:
+        n_tasks = trials["task"][place >= 0].groupby(place[place >= 0]).nunique()
+        if (n_tasks > 1).any():
+            notes.warn(
+                f"{key.name} names no task, and {count((n_tasks > 1).sum(), 'item')} of it occur "
+                "in several. Each gets the same truth in all; if that is wrong, add a column task."
+            )
     truth = pd.Series(entries["truth"].to_numpy()[place], trials.index).where(place >= 0, "")
     if "truth" in trials:
         truth = _joined(truth, trials, key.name)

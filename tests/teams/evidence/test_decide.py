@@ -95,11 +95,11 @@ def test_ties_misses_tasks_and_repeats_are_told(said):
     votes = pd.DataFrame(rows, columns=["person", "task", "item", "choice"])
     decisions = covote.decide(votes, rule="majority")
     assert decisions["tie"].tolist() == [True, False, False]
-    assert decisions["votes"].tolist() == [2, 0, 3]
+    assert decisions["votes"].tolist() == [2, 0, 2]
     assert decisions["decision"].fillna("").tolist()[1:] == ["", "red"]
     assert decisions["confidence"].isna().tolist() == [False, True, False]
     assert warned(said, "Nobody answered 1 item")
-    assert warned(said, "In 1 vote someone answered an item again")
+    assert warned(said, "1 vote of b left out")
 
 
 @pytest.mark.parametrize(
@@ -108,6 +108,7 @@ def test_ties_misses_tasks_and_repeats_are_told(said):
         (lambda votes: votes[votes["person"] == "p00"], None, "single voter, p00"),
         (lambda votes: votes.assign(item=votes.index), None, "No two people voted"),
         (lambda votes: votes.drop(columns="choice"), None, "no column for the choice"),
+        (lambda v: v.assign(choice=v.choice.mask(v.person == "p00", "y")), None, "by nobody else"),
         (None, {"other": "o0"}, "matches no item"),
         (None, pd.DataFrame({"item": ["i0", "i0"], "truth": ["o0", "o1"]}), "contradicts itself"),
         (None, {"i0": "zero", "i1": "one"}, "spelt differently"),
@@ -131,6 +132,62 @@ def test_a_key_is_read_by_its_meaning_and_what_does_not_fit_is_warned_of(said):
     assert decisions["truth"][2:].str.lower().tolist() == key_of(trials)[2:].tolist()
     assert warned(said, "Nobody ever chose the truth o 1")
     assert warned(said, "1 item that nobody voted on: i1.png")
+
+
+def test_without_truths_a_copied_voter_does_not_pass_for_an_expert(said):
+    trials = crowd(4, 200, skill=[0.4, 1.2, 1.2, 1.2])
+    copied = pd.concat([trials, trials[trials["person"] == "p00"].assign(person="copy")])
+    assert error(covote.decide(votes_of(copied)), trials) < 0.15
+    assert warned(said, "copy, p00 agree far more")
+    experts = crowd(5, 200, skill=[3, 3, 0.6, 0.6, 0.6])
+    assert error(covote.decide(votes_of(experts)), experts) < 0.04
+    assert not warned(said, "p00, p01 agree")
+
+
+def test_a_list_of_confirmed_cases_does_not_set_the_prior(said):
+    trials = crowd(5, 400, skill=0.5)
+    key = key_of(trials)
+    decisions = covote.decide(votes_of(trials), truths=key[key == "o1"][:150])
+    assert error(decisions[decisions["truth"].isna()], trials) < 0.35
+    assert warned(said, "unlike the others")
+
+
+def test_a_batch_with_one_truth_stays_unanimous():
+    trials = crowd(7, 200, skill=1.8, shares=[1, 0])
+    decisions = covote.decide(votes_of(trials))
+    assert error(decisions, trials) < 0.01
+    assert decisions["confidence"].mean() > 0.95
+
+
+def test_the_order_of_the_rows_changes_nothing():
+    trials = crowd(5, 100, skill=0.6, shares=[0.8, 0.2])
+    as_given, by_truth = (
+        covote.decide(table).sort_values("item", ignore_index=True)
+        for table in (trials, trials.sort_values("truth"))
+    )
+    pd.testing.assert_frame_equal(as_given, by_truth)
+
+
+def test_none_is_an_option_if_voters_agree_on_it_and_is_told_of_either_way(said):
+    votes = votes_of(crowd(5, 60, options=3, skill=2))
+    assert "none" in set(covote.decide(votes.replace({"o0": "none"}))["decision"])
+    assert warned(said, "counts as an option")
+    skipped = np.random.default_rng(0).random(len(votes)) < 0.2
+    decisions = covote.decide(votes.assign(choice=votes["choice"].mask(skipped, "None")))
+    assert decisions["votes"].sum() == np.sum(~skipped)
+    assert warned(said, "was read as no answer")
+
+
+def test_a_cue_on_another_scale_than_the_models_is_left_out(said, tmp_path):
+    trials = crowd(5, 100)
+    trials["pupil"] = np.random.default_rng(0).normal(2.0 * (trials.choice == trials.truth))
+    covote.train(trials, tmp_path / "model.covote", cues="pupil")
+    usual, shifted = (
+        covote.decide(trials.assign(pupil=trials["pupil"] - shift), model=tmp_path / "model.covote")
+        for shift in (0, 4)
+    )
+    assert error(usual, trials) < error(shifted, trials) < 0.15
+    assert warned(said, "The cue pupil lies")
 
 
 LABELS = st.sampled_from(["a", "A", "b", " b", "1", "01", "1.0", "10", "na", "é", "x.png", "[a]"])

@@ -31,9 +31,14 @@ def said():
         yield said
 
 
-def errors_at(trials, size, **options):
-    table = evaluate_teams(trials, ["majority", "evidence"], size, **options)
-    return table["error"].tolist()
+def errors_at(trials, size):
+    """Of majority and of evidence. No calibration is fitted, which would take most of the time."""
+    trials = read_trials(trials)
+    folds = Evidence.of_items(trials)
+    support = support_out_of_fold(trials, folds.folds, folds.training)
+    cues = Cues(p_correct=np.full(len(trials), 0.7), evidence=support)
+    results = analyse_teams(trials, TeamSettings(rules=["evidence"], sizes=size), cues)
+    return results.table["error"].tolist()
 
 
 def with_random_support(seed, people, options):
@@ -55,23 +60,32 @@ def with_random_support(seed, people, options):
     return trials, support, cues
 
 
-def brute_force_score(trials, support, team):
-    first = trials.loc[team[0]]
-    labels = chosen_options(trials)[first["task"]]
-    if len(labels) < 2:  # the second option is the truth that nobody chose, if there is just one
-        others = set(trials["truth"][trials["task"] == first["task"]]) - set(labels)
-        labels = [*(labels or [None]), others.pop() if len(others) == 1 else None]
-    tenths = np.round(10 * (support.prior[team[0]] + support.votes[list(team)].sum(axis=0)))
-    winners = [labels[option] for option in np.flatnonzero(tenths == tenths.max())]
-    return winners.count(first["truth"]) / len(winners)
+def scorer(trials, support):
+    """From a team's rows to its expected correctness, in whole tenths."""
+    options = {}
+    for task, labels in chosen_options(trials).items():
+        others = set(trials["truth"][trials["task"] == task]) - set(labels)
+        # A second option without a name is the truth that nobody chose, if there is just one.
+        options[task] = [*(labels or [None]), others.pop() if len(others) == 1 else None]
+    task, truth = trials["task"].tolist(), trials["truth"].tolist()
+
+    def score(team):
+        tenths = np.round(10 * (support.prior[team[0]] + support.votes[list(team)].sum(axis=0)))
+        winners = [
+            options[task[team[0]]][place] for place in np.flatnonzero(tenths == tenths.max())
+        ]
+        return winners.count(truth[team[0]]) / len(winners)
+
+    return score
 
 
 def brute_force(trials, support):
+    score = scorer(trials, support)
     expected = np.full((trials["item"].nunique(), trials.groupby("item").size().max()), np.nan)
     for number, (_, votes) in enumerate(trials.groupby("item", sort=False)):
         for size in range(1, len(votes) + 1):
             teams = combinations(votes.index, size)
-            scores = [brute_force_score(trials, support, team) for team in teams]
+            scores = [score(team) for team in teams]
             expected[number, size - 1] = 1 - np.mean(scores)
     return expected
 
@@ -104,13 +118,9 @@ def test_the_sampled_engine_and_the_timed_one_agree_with_brute_force(monkeypatch
     inputs = ScienceInputs.of(trials, results, {"evidence": Wait()}, team_settings, seed=0)
     timed = fastest_voters(inputs.timed_votes, inputs.sizes)
     np.testing.assert_allclose(timed.query("voters == size")["error"], expected, atol=1e-9)
+    score = scorer(trials, support)
     fastest_two = [
-        np.mean(
-            [
-                brute_force_score(trials, support, by_time(trials, team)[:2])
-                for team in combinations(votes.index, 3)
-            ]
-        )
+        np.mean([score(by_time(trials, team)[:2]) for team in combinations(votes.index, 3)])
         for _, votes in trials.groupby("item")
     ]
     found = timed.query("size == 3 and voters == 2")["error"].item()
@@ -153,6 +163,12 @@ def test_a_short_record_leaves_the_majority_of_three_alone():
     for seed in range(3):
         majority, evidence = errors_at(crowd(5, 8, seed=seed, skill=1.5), 3)
         assert evidence == pytest.approx(majority, abs=0.02)
+
+
+def test_many_options_with_few_items_each_leave_the_plurality_alone():
+    errors = [errors_at(crowd(6, 160, 16, seed, skill=1.7), 5) for seed in range(4)]
+    majority, evidence = np.mean(errors, axis=0)
+    assert evidence < majority + 0.015
 
 
 def test_it_comes_near_the_rule_that_knows_every_voters_confusions():

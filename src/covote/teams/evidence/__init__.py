@@ -7,7 +7,7 @@ factor:
 1. `skill.py`: what it says that this person gave this answer.
 2. `cues.py`: what its rating, RT and further cues add to that.
 3. `confusions.py`: which options it points to if it is wrong.
-4. `dependence.py`: the factor, for voters who err together.
+4. `dependence.py`: the factor, for voters who err together. Without truths, `copies.py`.
 
 `prior.py` has the options' shares. `certainty.py` turns an item's summed evidence into
 probabilities. `out_of_fold.py` keeps each item's truth from its own votes.

@@ -44,6 +44,7 @@ class CodedVotes:
     task: IntArray
     choice: IntArray  # NO_OPTION for a miss
     team_trial: IntArray
+    lot: Array  # orders the items for dealing them into folds, whatever the order of the rows
     cues: FloatArray  # (n_trials, n_cues), as from `behaviour_cues`
 
     def __len__(self) -> int:
@@ -56,6 +57,11 @@ class CodedVotes:
     @property
     def is_cast(self) -> BoolArray:
         return self.choice != NO_OPTION
+
+    def cast(self) -> "CodedVotes":
+        """Without the misses."""
+        is_cast = self.is_cast
+        return self if is_cast.all() else self.take(is_cast)
 
     def per_team_trial(self, values: Array) -> IntArray:
         """From a whole number that a team trial's votes share, such as their task."""
@@ -79,7 +85,12 @@ def code_votes(
     choice = option_numbers(trials["choice"], task, names.options)
     if team_trial is None:
         team_trial, _ = team_trials(trials, pseudo=False)
-    return CodedVotes(names, person, task, choice, team_trial, behaviour_cues(trials, further))
+    lot = team_trial
+    if {"item", "truth"} <= set(trials):
+        ids = trials.filter(["task", "item"])
+        lot = pd.util.hash_pandas_object(ids, index=False).to_numpy().view(np.int64)
+    cues = behaviour_cues(trials, further)
+    return CodedVotes(names, person, task, choice, team_trial, lot, cues)
 
 
 def chosen_options(trials: pd.DataFrame) -> Options:

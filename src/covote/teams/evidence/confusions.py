@@ -7,6 +7,8 @@ import numpy as np
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.teams.evidence.counts import Cells, incidence
 
+_JEFFREYS = 0.5
+
 
 class Confusions(NamedTuple):
     """Log shares of the truths behind a wrong answer, above equal ones; 0 for the answer itself."""
@@ -18,12 +20,11 @@ class Confusions(NamedTuple):
         return self.log_shares.take(self.row[person, task, choice], axis=0)
 
 
-def fit_confusions(
-    errors: FloatArray, cells: Cells, exists: BoolArray, n_team_trials: int
-) -> Confusions:
+def fit_confusions(errors: FloatArray, cells: Cells, exists: BoolArray, noise: float) -> Confusions:
     """A person's shares are shrunk toward the pool's, and those toward equal ones.
 
-    `errors` is that of `Counts`, from so many team trials.
+    `errors` is that of `Counts`. `noise` is the scatter around equal shares that its items would
+    give, one by one.
     """
     n_people, n_tasks, n_options = cells.shape
     n_answers = n_tasks * n_options
@@ -34,12 +35,10 @@ def fit_confusions(
     is_rival = (exists[:, None] & ~np.eye(n_options, dtype=bool)).reshape(n_answers, n_options)
     answer = cells.flat % n_answers
     pool = incidence(answer, None, n_answers, len(cells)) @ errors
-    # Jeffreys's prior. In a large crowd its unit is no vote, but an item's votes for an option.
-    unit = max(errors.sum() / max(n_team_trials, 1) / (n_options - 1), 1)
-    pool += is_rival * unit / 2
+    pool += is_rival * _prior_errors(pool, is_rival, noise)
     shares = _normalised(pool)
 
-    correlation = _within_cells(errors, _normalised(pool[answer] - errors))
+    correlation = _within_cells(errors, _normalised(np.maximum(pool[answer] - errors, 0)))
     if correlation > 0:
         personal = _normalised(correlation * errors + (1 - correlation) * shares[answer])
         row.flat[cells.flat] = n_answers + np.arange(len(cells))
@@ -47,6 +46,15 @@ def fit_confusions(
         is_rival = np.concatenate([is_rival, is_rival[answer]])
     relative = shares * is_rival.sum(axis=1, keepdims=True)
     return Confusions(np.log(np.where(is_rival, relative, 1)), row)
+
+
+def _prior_errors(pool: FloatArray, is_rival: BoolArray, noise: float) -> float:
+    """What to add to every count, so that they shrink as James and Stein (1961) would have it."""
+    n_rivals = is_rival.sum(axis=1, keepdims=True)
+    scatter = np.sum((pool - pool.sum(axis=1, keepdims=True) / n_rivals) ** 2 * is_rival)
+    signal = max(scatter - noise, 1e-9)
+    mean_count = pool.sum() / max(np.sum(is_rival[pool.any(axis=1)]), 1)
+    return float(max(mean_count * noise / signal, _JEFFREYS))
 
 
 def _within_cells(errors: FloatArray, expected: FloatArray) -> float:

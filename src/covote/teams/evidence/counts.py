@@ -10,7 +10,7 @@ from covote.teams.evidence.coding import CodedVotes
 
 
 class Counts(NamedTuple):
-    """Sums of beliefs. The first three are (n_people, n_tasks, n_options)."""
+    """Sums of beliefs. The first four are (n_people, n_tasks, n_options)."""
 
     shown: FloatArray  # votes on items whose truth is that option
     hits: FloatArray  # those of them that were for it
@@ -19,6 +19,7 @@ class Counts(NamedTuple):
     false_alarms: FloatArray  # votes for the option, when another was true
     others_shown: FloatArray  # all votes, when another was true
     errors: FloatArray  # (n_cells, n_options): a cell's wrong votes by truth, weighted as those
+    truth_weights: FloatArray  # (n_tasks, n_options): those weights
 
 
 class Cells:
@@ -48,10 +49,13 @@ class Cells:
         weight = _class_weights(shown.sum(axis=0))
         errors = by_truth * weight[self.task]
         errors[own] = 0
-        weighted = shown * weight
-        others_shown = weighted.sum(axis=2, keepdims=True) - weighted
+        others_shown = _of_others(shown * weight)
+        # Weights add no information, so the counts are scaled to what they are worth (Kish, 1965).
+        squares = _of_others(shown.sum(axis=0) * weight**2)
+        worth = others_shown.sum(axis=0) / np.maximum(squares, 1e-12)
+        false_alarms = self._spread(errors.sum(axis=1)) * worth
         hits = self._spread(by_truth[own])
-        return Counts(shown, hits, self._spread(errors.sum(axis=1)), others_shown, errors)
+        return Counts(shown, hits, false_alarms, others_shown * worth, errors, weight)
 
     def _spread(self, per_cell: FloatArray) -> FloatArray:
         table = np.zeros(self.shape)
@@ -66,6 +70,11 @@ def incidence(rows: IntArray, columns: IntArray | None, n_rows: int, n_columns: 
     order = np.argsort(rows, kind="stable")  # quick, as votes mostly come in runs
     starts = np.append(0, np.cumsum(np.bincount(rows, minlength=n_rows)))
     return csr_array((np.ones(len(rows)), columns[order], starts), shape=(n_rows, n_columns))
+
+
+def _of_others(values: FloatArray) -> FloatArray:
+    """Per option, which is the last axis: the sum over the other options."""
+    return np.maximum(values.sum(axis=-1, keepdims=True) - values, 0)
 
 
 def _class_weights(shown: FloatArray) -> FloatArray:

@@ -12,11 +12,12 @@ from covote.arrays import FloatArray, IntArray
 from covote.teams.evidence.certainty import Certainty, from_agreement
 from covote.teams.evidence.coding import CodedVotes
 from covote.teams.evidence.confusions import fit_confusions
-from covote.teams.evidence.counts import Cells
+from covote.teams.evidence.copies import shares_of_copies
+from covote.teams.evidence.counts import Cells, Counts
 from covote.teams.evidence.cues import CueLeads
 from covote.teams.evidence.dependence import fit_dependence
 from covote.teams.evidence.model import EvidenceModel
-from covote.teams.evidence.prior import PriorFit
+from covote.teams.evidence.prior import PriorFit, key_is_a_sample
 from covote.teams.evidence.skill import Leads, SkillFit
 from covote.teams.support import NO_OPTION
 
@@ -26,16 +27,15 @@ _FIRST_LEAD = 1.0  # of every vote, before anything is learned
 # Agreement can mislead however much of it there is, for voters may share an error. So beside known
 # truths it is worth about this many trials per person.
 _AGREEMENT_WORTH = 50
-_FEWEST_KNOWN = 10  # team trials, to tell voters who err together from voters who are both right
+FEWEST_KNOWN = 10  # team trials, to tell voters who err together from voters who are both right
 
 
-def fit_evidence(votes: CodedVotes, truth: IntArray) -> EvidenceModel:
-    """`truth` is per trial, as from `code_truths`. Misses play no part."""
-    is_cast = votes.is_cast
-    if not is_cast.all():
-        votes = votes.take(is_cast)
-        truth = truth[is_cast]
-    return _Fit(votes, truth).run()
+def fit_evidence(votes: CodedVotes, truth: IntArray, for_a_run: bool = False) -> EvidenceModel:
+    """`truth` is per trial, as from `code_truths`. Misses play no part.
+
+    `for_a_run` says that the model will judge a run of items that was held out of these.
+    """
+    return _Fit(votes.cast(), truth[votes.is_cast]).run(for_a_run)
 
 
 class _Fit:
@@ -43,6 +43,7 @@ class _Fit:
 
     def __init__(self, votes: CodedVotes, truth: IntArray) -> None:
         self.votes = votes
+        self.key_is_a_sample = key_is_a_sample(votes, truth)
         self.exists = votes.names.exists
         self.task = votes.per_team_trial(votes.task)
         self.tallies = self._summed(None)
@@ -53,17 +54,20 @@ class _Fit:
         self.known = 1.0 * (self.is_known & (truth == np.arange(len(self.tallies))[:, None]))
         self.cells = Cells(votes, len(truth))
 
+        self.has_key = self.is_known.sum() >= FEWEST_KNOWN
+        self.shares = np.ones(len(votes.names.people)) if self.has_key else shares_of_copies(votes)
+
         n_people = max(len(np.unique(self.cells.person)), 1)
         known_each = n_votes @ self.is_known / n_people / _AGREEMENT_WORTH
         unknown_each = n_votes @ self.is_unknown / n_people / _AGREEMENT_WORTH
         self.worth = np.where(self.is_known, 1, 1 / (1 + known_each * unknown_each))
         self.trust_in_guess = 1 / (1 + known_each) if unknown_each else 0.0
 
-    def run(self) -> EvidenceModel:
+    def run(self, for_a_run: bool) -> EvidenceModel:
         cells = self.cells
         skill = SkillFit(len(self.votes.names.people), self.exists)
-        has_votes = self.is_known | self.is_unknown
-        prior = PriorFit(self.task, has_votes, self.exists)
+        typical = self.is_unknown | (self.is_known & self.key_is_a_sample)
+        prior = PriorFit(self.task, typical, self.exists, for_a_run)
         cues = CueLeads.guessed(self.votes)
         of_cues = self._cue_totals(cues)
         log_prior = np.where(self.exists, 0.0, -np.inf)
@@ -76,7 +80,8 @@ class _Fit:
             if not n_done or self.is_unknown.any():
                 beliefs = self._beliefs(self._totals(table, of_cues, log_prior))
                 counts = cells.count((beliefs * self.worth).T)
-                confusions = fit_confusions(counts.errors, cells, self.exists, has_votes.sum())
+                noise = self._noise_of_errors(beliefs, counts)
+                confusions = fit_confusions(counts.errors, cells, self.exists, noise)
                 log_prior = prior.log_shares(beliefs.T)
                 observed = self._share_observed(beliefs)
             leads = skill.step(counts, observed)
@@ -94,10 +99,10 @@ class _Fit:
             confusions,
             cues,
             log_prior,
-            weights=np.ones(len(leads.general)),
+            weights=np.append(self.shares, 1.0),
             certainty=Certainty(),
         )
-        if self.is_known.sum() >= _FEWEST_KNOWN:
+        if self.has_key:
             return self._discounted(model)
         totals = self._totals(table, self._cue_totals(cues), log_prior)
         return replace(model, certainty=from_agreement(totals, self.tallies))
@@ -109,13 +114,15 @@ class _Fit:
         return np.bincount(place, values, shape[0] * shape[1]).reshape(shape).astype(float)
 
     def _cue_totals(self, cues: CueLeads) -> FloatArray | float:
-        return self._summed(cues.leads(self.votes)) if len(cues.used) else 0.0
+        if not len(cues.used):
+            return 0.0
+        return self._summed(cues.leads(self.votes) * self.shares[self.votes.person])
 
     def _totals(
         self, table: FloatArray, of_cues: FloatArray | float, log_prior: FloatArray
     ) -> FloatArray:
         totals = log_prior.T.take(self.task, axis=1)
-        totals += (self.cells.by_team_trial @ table).T
+        totals += (self.cells.by_team_trial @ (table * self.shares[self.cells.person, None])).T
         totals += of_cues
         return totals
 
@@ -123,6 +130,16 @@ class _Fit:
         odds = np.exp(totals - totals.max(axis=0))
         odds *= self.is_unknown / odds.sum(axis=0)
         return odds + self.known
+
+    def _noise_of_errors(self, beliefs: FloatArray, counts: Counts) -> float:
+        """See `fit_confusions`. Those who err on an item often agree, so items are the unit."""
+        if len(beliefs) == 2:  # a wrong answer can point only one way
+            return 0.0
+        weighted = beliefs * self.worth * counts.truth_weights.T.take(self.task, axis=1)
+        squares = weighted**2
+        noise = squares.sum(axis=0) - squares  # per answer, over the other truths
+        spread = (weighted.sum(axis=0) - weighted) ** 2 / (len(beliefs) - 1)
+        return float(np.vdot(self.tallies**2, noise - spread))
 
     def _share_observed(self, beliefs: FloatArray) -> float:
         """How much of the variance in being right the beliefs resolve: 1 with all truths known."""

@@ -16,6 +16,7 @@ from covote.teams.support import Support
 from covote.trials.values import label_key
 
 _NEW = -1  # a task or option that the model has not seen
+_LEAST_SHARE = 0.1
 _PREFIX = "evidence/"  # of its arrays in a model file
 
 
@@ -71,7 +72,10 @@ class EvidenceModel:
         support = np.take_along_axis(self.confusions.of(*cell), place, axis=1) * is_seen
         lead = np.where(choice == _NEW, self.general_leads[person], self.leads[cell])
         as_trained = replace(votes, person=person, task=task_of[votes.task])
-        support[rows, votes.choice] = lead + self.cues.leads(as_trained)
+        with_cues = lead + self.cues.leads(as_trained)
+        # A stranger's habits are unknown, so their cues may weaken a vote but not turn it round.
+        least = np.where(person == stranger, np.minimum(lead, _LEAST_SHARE * lead), -np.inf)
+        support[rows, votes.choice] = np.maximum(with_cues, least)
         support *= (self.weights[person] * votes.is_cast)[:, None]
 
         log_prior = np.where(places == _NEW, np.inf, self.log_prior[task_of[:, None], places])

@@ -13,6 +13,7 @@ from covote.teams.evidence.certainty import Certainty
 from covote.teams.evidence.coding import CodedVotes, Names, chosen_options, code_truths, code_votes
 from covote.teams.evidence.fitting import fit_evidence
 from covote.teams.evidence.model import EvidenceModel
+from covote.teams.evidence.prior import key_is_a_sample
 from covote.teams.support import NO_OPTION, Support
 
 _FOLDS = 10
@@ -59,7 +60,7 @@ def support_out_of_fold(
         votes = replace(votes, names=votes.names._replace(people=[""]), person=nobody)
     support = blank_support(votes)
     for fold, rows in enumerate(training):
-        model = fit_evidence(votes.take(rows), truth[rows])
+        model = fit_evidence(votes.take(rows), truth[rows], for_a_run=True)
         _fill_in(support, model, votes, folds == fold)
     return support
 
@@ -90,7 +91,7 @@ def fit_calibrated(votes: CodedVotes, truth: IntArray) -> EvidenceModel:
     model = fit_evidence(votes, truth)
     item_halves = _folds_of_known(votes, truth, 2)
     is_known = item_halves >= 0
-    if is_known.sum() < _FEWEST_TO_CALIBRATE:
+    if is_known.sum() < _FEWEST_TO_CALIBRATE or not key_is_a_sample(votes, truth):
         return model
     halves = item_halves[votes.team_trial]
     support = blank_support(votes)
@@ -105,11 +106,12 @@ def fit_calibrated(votes: CodedVotes, truth: IntArray) -> EvidenceModel:
 def _folds_of_known(votes: CodedVotes, truth: IntArray, n_folds: int) -> IntArray:
     """Per team trial: its fold, or -1 if its truth is unknown.
 
-    They are dealt by a fixed lot, since a key is often sorted by its truths.
+    They are dealt by lot, since a key is often sorted by its truths.
     """
     known = np.flatnonzero(votes.per_team_trial(truth != NO_OPTION))
+    known = known[np.argsort(votes.per_team_trial(votes.lot)[known], kind="stable")]
     folds = np.full(votes.team_trial.max(initial=-1) + 1, -1)
-    folds[known] = np.random.default_rng(0).permutation(len(known)) % n_folds
+    folds[known] = np.arange(len(known)) % n_folds
     return folds
 
 

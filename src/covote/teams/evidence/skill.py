@@ -21,6 +21,7 @@ _ANSWER_SD = 0.5
 _GUESS_WORTH = 2.0
 _PRIOR_VOTES = 2.0  # at an accuracy halfway from chance to certainty
 _LEAST_LEAD = 0.1  # of the pool as a whole, which is never taken to be worse than guessing
+_RATES = ("shown", "hits", "false_alarms", "others_shown")
 _RATE_PRECISION = 0.5  # ties a rate to its count where few votes bear on it
 
 
@@ -70,7 +71,7 @@ class SkillFit:
 
     def step(self, counts: Counts, observed: float) -> Leads:
         """`observed` is as in `_Effects.step`."""
-        pool = Counts(*(values.sum(axis=0) for values in counts))
+        pool = counts._replace(**{name: getattr(counts, name).sum(axis=0) for name in _RATES})
         accuracy = self._accuracy(pool)
         hit_rate = (pool.hits + accuracy) / (pool.shown + 1)
         alarm_rate = (pool.false_alarms + 1 - accuracy) / (pool.others_shown + self._n_rivals)
@@ -79,8 +80,9 @@ class SkillFit:
 
         lead_of_task = np.maximum(logit(accuracy) + np.log(self._n_rivals), _LEAST_LEAD)
         lead_in_pool = np.log(hit_rate / alarm_rate)
-        p_right = expit(lead_in_pool - np.log(self._n_rivals))
-        information = (pool.hits + pool.false_alarms) * p_right * (1 - p_right)
+        variance = (1 - hit_rate) / (hit_rate * (pool.shown + 1))
+        variance += (1 - alarm_rate) / (alarm_rate * (pool.others_shown + self._n_rivals))
+        information = self._exists / variance
         distance = lead_in_pool - lead_of_task - self._answer.values
         self._answer.step(information * distance, information, observed)
 

@@ -1,0 +1,78 @@
+"""The errors of all rules, each through the engine for its kind, and rule against rule."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from covote import notes
+from covote.arrays import FloatArray, IntArray
+from covote.stats.over_items import paired_gain
+from covote.teams.engine.errors import TeamErrors, support_errors, team_errors
+from covote.teams.evidence.coding import code_truths
+from covote.teams.evidence.out_of_fold import why_no_support
+from covote.teams.rules import EVIDENCE_RULES, NO_EEG, RULES, Cues
+from covote.teams.support import GradedSupport
+from covote.teams.votes import Votes
+from covote.trials.items import team_trials
+
+
+def graded_supports(
+    trials: pd.DataFrame, cues: Cues, rules: list[str], pseudo: bool
+) -> dict[str, GradedSupport]:
+    """Those of the rules that have one, after majority's for comparison; or none at all."""
+    if set(rules).isdisjoint(EVIDENCE_RULES):
+        return {}
+    if cues.evidence is None:
+        why = why_no_support(trials, pseudo) or "the model is from before that rule"
+        notes.say(f"Rule evidence weighs votes as calibrated does, since {why}.")
+        return {}
+    supports = {"majority": cues.evidence.with_weights(np.ones(len(trials)))}
+    for rule in rules:
+        if (support := RULES[rule].support(cues)) is not None:
+            supports[rule] = support
+    truth = code_truths(trials, cues.evidence.options)
+    team_trial, _ = team_trials(trials, pseudo)
+    return {rule: support.graded(truth, team_trial) for rule, support in supports.items()}
+
+
+def score_rules(
+    votes: Votes,
+    weights: pd.DataFrame,
+    supports: dict[str, GradedSupport],
+    sizes: IntArray,
+    seed: int,
+) -> TeamErrors:
+    """The errors under the rules that `weights` has columns for, in that order."""
+    # Without support, the evidence rules have the weights of these, and so their very errors.
+    twins = {} if supports else dict(zip(EVIDENCE_RULES, ("calibrated", NO_EEG), strict=True))
+    twins = {rule: twin for rule, twin in twins.items() if twin in weights}
+    by_support = list(supports)[1:]
+    by_weights = [rule for rule in weights if rule not in by_support and rule not in twins]
+    result = team_errors(votes, np.ascontiguousarray(weights[by_weights].to_numpy().T), sizes, seed)
+    by_rule = dict(zip(by_weights, zip(*result, strict=True), strict=True))
+    if supports:
+        result = support_errors(votes, list(supports.values()), sizes, seed)
+        by_rule = dict(zip(supports, zip(*result, strict=True), strict=True)) | by_rule
+    in_order = [by_rule[twins.get(rule, rule)] for rule in weights]
+    return TeamErrors(*(np.array(field) for field in zip(*in_order, strict=True)))
+
+
+def compare_rules(
+    errors: dict[str, FloatArray], sizes: IntArray, item: IntArray, seed: int
+) -> pd.DataFrame:
+    """`rule_tests.csv`: every pair of rules, both ways round."""
+    tests = {}
+    for against, rule in combinations(errors, 2):
+        test = paired_gain(errors[against] - errors[rule], item, seed)
+        tests[rule, against] = test
+        mirrored = {"gain": "gain", "gain_low": "gain_high", "gain_high": "gain_low"}
+        tests[against, rule] = test | {new: 0 - test[old] for new, old in mirrored.items()}
+    pairs = [(rule, against) for rule in errors for against in errors if rule != against]
+    rows = [
+        (*pair, *values)
+        for pair in pairs
+        for values in zip(sizes, *tests[pair].values(), strict=True)
+    ]
+    columns = ["rule", "against", "size", "gain", "gain_low", "gain_high", "p"]
+    return pd.DataFrame(rows, columns=columns)

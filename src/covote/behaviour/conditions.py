@@ -1,8 +1,9 @@
 """Measures by correctness, rating, difficulty and block: per person first, then over people."""
 
+import numpy as np
 import pandas as pd
 
-from covote.stats.over_people import friedman, summarise
+from covote.stats.over_people import friedman, mean_interval, summarise
 
 _MEAN_COLUMNS = ["by", "measure", "level", "mean", "low", "high", "people", "trials"]
 _TEST_COLUMNS = ["by", "measure", "people", "q", "w", "p", "difference", "low", "high"]
@@ -41,6 +42,7 @@ def compare_conditions(
 
 def _last_minus_first(by_level: pd.DataFrame) -> dict[str, float]:
     """That difference and its interval, in those who have both levels. Rows are people."""
-    differences = by_level.iloc[:, -1] - by_level.iloc[:, 0]
-    summary = summarise(differences.to_frame("difference")).loc["difference"]
-    return {"difference": summary["mean"], "low": summary["low"], "high": summary["high"]}
+    values = by_level.to_numpy(float, na_value=np.nan)
+    summary = mean_interval(values[:, -1] - values[:, 0])
+    mean, low, high = (float(summary[name]) for name in ("mean", "low", "high"))
+    return {"difference": mean, "low": low, "high": high}

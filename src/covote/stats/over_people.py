@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtr, stdtr, stdtrit
 
-from covote.arrays import FloatArray, IntArray
+from covote.arrays import Array, FloatArray, IntArray
 from covote.stats.scores import auc
 
 _RESAMPLES = 1_999
@@ -27,14 +27,23 @@ def summarise(values: pd.DataFrame, measure: str | None = None) -> pd.DataFrame:
 
     Intervals stay within what the `measure` can be. By default each column names its own.
     """
-    mean = values.mean()
-    people = values.count()
-    half_width = t_half_width(values.sem(), people)
-    limits = [_limits(measure or column) for column in values]
-    floor, ceiling = np.reshape(limits, (-1, 2)).T
-    low = np.maximum(mean - half_width, floor)
-    high = np.minimum(mean + half_width, ceiling)
-    return pd.DataFrame({"mean": mean, "low": low, "high": high, "people": people})
+    limits = np.reshape([_limits(measure or column) for column in values], (-1, 2)).T
+    columns = mean_interval(values.to_numpy(float, na_value=np.nan), *limits)
+    return pd.DataFrame(columns, index=values.columns)
+
+
+def mean_interval(
+    values: FloatArray, floor: ArrayLike = -np.inf, ceiling: ArrayLike = np.inf
+) -> dict[str, Array]:
+    """The columns of `summarise` from an array, which is many times faster than pandas here."""
+    people = np.sum(~np.isnan(values), axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):  # too few people give NaN
+        mean = np.nansum(values, axis=0) / people
+        variance = np.nansum((values - mean) ** 2, axis=0) / np.maximum(people - 1, 0)
+        half_width = t_half_width(np.sqrt(variance / people), people)
+        low = np.maximum(mean - half_width, floor)
+        high = np.minimum(mean + half_width, ceiling)
+    return {"mean": mean, "low": low, "high": high, "people": people}
 
 
 def t_half_width(standard_error: ArrayLike, people: ArrayLike) -> FloatArray:

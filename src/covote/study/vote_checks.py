@@ -62,6 +62,10 @@ def check_votes(trials: pd.DataFrame, votes: CodedVotes, has_model: bool) -> Non
             "Check the column for the item (--column item=NAME): it needs one id for all voters.",
         )
     _check_voters_meet(cast, n_votes)
+    for labels in votes.names.options.values():
+        bare = pd.Series([label.casefold().rstrip(".,;!?") for label in labels], dtype=object)
+        if alike := [labels[place] for place in np.flatnonzero(bare.duplicated(keep=False))]:
+            notes.warn(f"These answers look alike but count as different: {listing(alike)}.")
     if has_model:
         return
     if alike := [labels[0] for labels in votes.names.options.values() if len(labels) == 1]:

@@ -1,9 +1,8 @@
 """The m fastest, the anytime rule and team confidence, against one team at a time."""
 
-import json
 from collections import defaultdict
 from itertools import combinations
-from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,10 @@ import pytest
 from hypothesis import given, settings
 
 from covote import InputError
+from covote.teams.decisions import is_cast, vote
 from covote.teams.rules import log_odds_weights
 from covote.teams.science import fastest, trajectories
-from covote.teams.science.anytime import Anytime, choose_threshold
+from covote.teams.science.anytime import choose_threshold
 from covote.teams.science.confidence import TeamConfidence
 from covote.teams.science.fastest import fastest_voters
 from covote.teams.science.held_out import held_out_tables
@@ -25,10 +25,18 @@ from .small_studies import score, small_studies, timed_votes_of
 MODEL = TeamConfidence((0.1, -0.3, 0.2, 0.3, -0.4, 0.1, -0.2, 0.5, 0.2, 0.1), 1.5)
 
 
-def arrival(vote, slowest, wait):
-    if vote.kind == "agent":
-        return np.nan_to_num(vote.rt)
-    rt = slowest if np.isnan(vote.rt) else vote.rt
+def probability(model, choices, weights, n_options):
+    """None stands for a member who has not voted."""
+    n_votes = sum(map(is_cast, choices))
+    return model.probability(
+        vote(choices, weights).totals.values(), n_votes, len(choices), n_options
+    )
+
+
+def arrival(cast, slowest, wait):
+    if cast.kind == "agent":
+        return np.nan_to_num(cast.rt)
+    rt = slowest if np.isnan(cast.rt) else cast.rt
     return max(rt + wait.after_response, wait.after_stimulus)
 
 
@@ -38,7 +46,7 @@ def arriving(trials, wait):
         slowest = item["rt"][item["choice"].notna()].max()
         if np.isnan(slowest):
             continue
-        times = [arrival(vote, slowest, wait) for vote in item.itertuples()]
+        times = [arrival(cast, slowest, wait) for cast in item.itertuples()]
         late = max(slowest + wait.after_response, wait.after_stimulus)
         silent = np.where(item["kind"] == "agent", slowest, late)
         yield list(item.assign(time=times, silent=silent).itertuples())
@@ -85,7 +93,8 @@ def live(team, rule, trials):
         stop_time = time
         counted = cast
         choices = [m.choice if m in cast else None for m in team]
-        if rule.commits(choices, [m.weight for m in team], trials.attrs["n_options"], time):
+        sure = probability(MODEL, choices, [m.weight for m in team], trials.attrs["n_options"])
+        if time == rule.deadline or (counted and sure >= rule.threshold):
             break
     return 1 - score(counted, trials), stop_time, len(counted)
 
@@ -102,7 +111,7 @@ def test_the_frontier_equals_the_live_rule_team_by_team(deadline, trials):
         table = held_out_tables(timed_votes_of(trials, wait), sizes, chosen)["anytime_frontier"]
     items = list(arriving(trials, wait))
     for row in table.itertuples():
-        rule = Anytime(MODEL, row.threshold, deadline)
+        rule = SimpleNamespace(threshold=row.threshold, deadline=deadline)
         by_item = [
             np.mean([live(team, rule, trials) for team in combinations(votes, row.size)], axis=0)
             for votes in items
@@ -122,7 +131,7 @@ def test_confidence_and_coverage_equal_brute_force(trials):
         pairs = list(combinations(item.itertuples(), 2))
         for pair in pairs:
             votes = [m.choice for m in pair], [m.weight for m in pair], trials.attrs["n_options"]
-            teams.append((MODEL.probability(*votes), score(pair, trials), 1 / len(pairs)))
+            teams.append((probability(MODEL, *votes), score(pair, trials), 1 / len(pairs)))
     confidence, right, share = np.transpose(teams)
     brier = np.average(right * (1 - confidence) ** 2 + (1 - right) * confidence**2, weights=share)
     assert tables["team_confidence"]["brier"].item() == pytest.approx(brier)
@@ -222,7 +231,7 @@ def test_passing_on_items_is_seldom_said_to_help_people_who_guess(simulate):
 def test_heavier_votes_never_come_to_mean_less(simulate):
     trials = simulate(4, 200)
     model = TeamConfidence.fit(trials, 2 - trials["correct"].to_numpy(), 1)
-    assert model.probability(["a"], [2], 2) >= model.probability(["a"], [1], 2) > 0.6
+    assert probability(model, ["a"], [2], 2) >= probability(model, ["a"], [1], 2) > 0.6
 
 
 def test_the_threshold_keeps_a_margin():
@@ -232,29 +241,17 @@ def test_the_threshold_keeps_a_margin():
     assert choose_threshold(noise[:1] + np.array([-1, 0, 0]), np.arange(1)) == 2
 
 
-def test_a_fitted_rule_is_quick_when_sure_and_survives_json(simulate):
+def test_a_fitted_confidence_is_high_when_heavy_votes_agree(simulate):
     trials = simulate(6, 200)
     weights = log_odds_weights(trials["true_p"].to_numpy(), 2)
-    rule = Anytime.fit(trials, weights, 5, TeamSettings(deadline=3))
-    assert Anytime.from_state(json.loads(json.dumps(rule.state()))) == rule
-    assert rule.confidence == TeamConfidence.fit(trials, weights, 5)
-    waiting = [None] * 3
-    assert rule.commits(["a", "a", *waiting], [3] * 5, 2, elapsed=0.5)
-    assert not rule.commits(["a", "b", *waiting], [3] * 5, 2, elapsed=0.5)
-    assert rule.commits([None] * 5, [1] * 5, 2, elapsed=3)
-    assert rule.confidence.probability(["a", "b"], [1, 1], 2) == 0.5
-    assert rule.confidence.probability([None], [1], 16) == 1 / 16
+    model = TeamConfidence.fit(trials, weights, 5)
+    assert probability(model, ["a", "a", None, None, None], [3] * 5, 2) > 0.95
+    assert probability(model, ["a", "b"], [1, 1], 2) == 0.5
+    assert probability(model, [None], [1], 16) == 1 / 16
     with pytest.raises(InputError, match="No team of 9"):
-        Anytime.fit(trials, weights, 9)
+        TeamConfidence.fit(trials, weights, 9)
 
 
-def test_saved_rules_stay_readable_and_damaged_ones_are_refused():
-    state = json.loads((Path(__file__).parent / "anytime-1.json").read_text(encoding="utf-8"))
-    rule = Anytime.from_state(state)
+def test_confidence_follows_its_formula():
     # One vote of two, with a lead of 1: 0.1 + 0.2 + 0.3 - 0.4 / 2 + 0.1 / 2 + 0.8 in log odds.
-    assert rule.confidence.probability(["a", None], [1.5, 1], 2) == pytest.approx(0.7773, abs=1e-4)
-    for damage in ({"threshold": "high"}, {"confidence": {"format": 1}}, {"confidence": 3}):
-        with pytest.raises(InputError, match="damaged"):
-            Anytime.from_state(state | damage)
-    with pytest.raises(InputError, match="format 2"):
-        Anytime.from_state(state | {"format": 2})
+    assert probability(MODEL, ["a", None], [1.5, 1], 2) == pytest.approx(0.7773, abs=1e-4)

@@ -80,6 +80,6 @@ class TeamTrial:
     def confidence(self, model: TeamConfidence) -> float:
         """That the leader of the tally is right."""
         size = len(self.expected | self.votes.keys())
-        return model.of_totals(
+        return model.probability(
             self.tally().totals.values(), len(self.weighed), size, self.n_options
         )

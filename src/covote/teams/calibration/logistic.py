@@ -77,7 +77,7 @@ def fit_logistic(
         equations = _normal_equations(
             design, correct, log_odds, offset, person_starts, len(personal_sd)
         )
-        for _ in range(_VARIANCE_STEPS):
+        for _ in range(_VARIANCE_STEPS if len(variance) else 0):
             variance = _updated_variance(equations, pooled_sd, variance, personal_sd)
         proposal, _ = _solve(equations, pooled_sd, variance)
         loss_before = loss(fit, log_odds)

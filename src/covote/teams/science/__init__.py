@@ -4,8 +4,8 @@ Start at `tables.py`, which lists every table and the function behind it. All of
 of `timed_votes.py`, and most follow the single teams that `team_samples.py` draws.
 
 - Time: `fastest.py`.
-- Team confidence and the anytime rule: the models are `confidence.py` and `anytime.py`, which live
-  teams use too. `held_out.py` and `confidence_tables.py` score them.
+- Team confidence and the anytime rule: `confidence.py`, which live teams use too, and `anytime.py`.
+  `held_out.py` and `confidence_tables.py` score them.
 - Members: `members.py`, `contributions.py` and `selection.py`.
 
 Terms

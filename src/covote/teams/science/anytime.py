@@ -1,30 +1,16 @@
 """The anytime rule: votes come in one by one, and the team commits once it is sure enough."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from covote.arrays import FloatArray, IntArray
-from covote.errors import Unavailable
 from covote.stats.over_items import mean_over_items
-from covote.teams.decisions import is_cast
 from covote.teams.science import arrival_kernels
-from covote.teams.science.confidence import (
-    FORMAT,
-    Examples,
-    TeamConfidence,
-    reading_state,
-    training_votes,
-)
-from covote.teams.science.timed_votes import Wait
-from covote.teams.science.trajectories import Trajectories, follow_teams
+from covote.teams.science.trajectories import Trajectories
 from covote.teams.settings import TeamSettings
 
 NO_RT = "Timing needs response times (the column rt)."
-_NO_WAIT = Wait()
 
 
 class Stops(NamedTuple):
@@ -38,72 +24,6 @@ class Stops(NamedTuple):
     def at(self, threshold: IntArray) -> "Stops":
         """With one column: each team trial's at the index of its own threshold."""
         return Stops(*(np.take_along_axis(values, threshold[:, None], axis=1) for values in self))
-
-
-@dataclass(frozen=True)
-class Anytime:
-    """The rule for one team: a model of its confidence, and when to stop waiting."""
-
-    confidence: TeamConfidence
-    threshold: float
-    deadline: float | None = None  # in seconds from the stimulus
-
-    @classmethod
-    def fit(
-        cls,
-        trials: pd.DataFrame,
-        weights: FloatArray,
-        size: int,
-        settings: TeamSettings | None = None,
-        wait: Wait = _NO_WAIT,
-    ) -> Self:
-        """For teams of `size`. `weights` are per trial and out of fold; NaN for a miss."""
-        if settings is None:
-            settings = TeamSettings()
-        timed_votes = training_votes(trials, weights, size, wait, settings.pseudo)
-        used = timed_votes.timed & (timed_votes.n_people >= size)
-        if not used.any():
-            raise Unavailable(NO_RT)
-        trajectories = follow_teams(timed_votes, timed_votes.lead_rule, [size])[size]
-        examples = Examples.draw([trajectories], timed_votes.seed)
-        model = TeamConfidence.from_examples(examples, timed_votes.item)
-
-        stopped = stops(trajectories, model.along(trajectories), settings)
-        majority = follow_teams(timed_votes, "majority", [size])[size].with_all_votes()
-        excess = 1 - stopped.score - majority.error[:, None]
-        chosen = choose_threshold(excess[used], timed_votes.item[used])
-        return cls(model, settings.thresholds[chosen], settings.deadline)
-
-    def commits(
-        self,
-        choices: Iterable[Hashable | None],
-        weights: Iterable[float],
-        n_options: int,
-        elapsed: float,
-    ) -> bool:
-        """Whether to decide now on the votes so far, with None for each that is still out."""
-        if self.deadline is not None and elapsed >= self.deadline:
-            return True
-        choices = list(choices)
-        if not any(is_cast(choice) for choice in choices):
-            return False
-        return self.confidence.probability(choices, weights, n_options) >= self.threshold
-
-    def state(self) -> dict[str, Any]:
-        """The rule as JSON values."""
-        return {
-            "format": FORMAT,
-            "confidence": self.confidence.state(),
-            "threshold": self.threshold,
-            "deadline": self.deadline,
-        }
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        with reading_state(state, "anytime rule"):
-            deadline = None if state["deadline"] is None else float(state["deadline"])
-            confidence = TeamConfidence.from_state(state["confidence"])
-            return cls(confidence, float(state["threshold"]), deadline)
 
 
 def stops(trajectories: Trajectories, confidence: FloatArray, settings: TeamSettings) -> Stops:

@@ -1,9 +1,8 @@
 """The probability that a team's decision is right, from the votes that are in."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,12 @@ from scipy.special import expit
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.errors import InputError, count
 from covote.teams.calibration.logistic import fit_logistic
-from covote.teams.decisions import TIE, is_cast, vote
+from covote.teams.decisions import TIE
 from covote.teams.science.arrival_kernels import N_FIELDS, N_VOTES, SCORE, SECOND, TOP
 from covote.teams.science.timed_votes import TimedVotes, Wait, collect_timed_votes
 from covote.teams.science.trajectories import Trajectories, follow_teams
 from covote.teams.support import GradedSupport
 
-FORMAT = 1
 _CORRELATIONS = np.array([1, 1 / 4, 1 / 16])  # between members' errors; the fit blends them
 # If all weights double, each of `_terms` grows by 2 to this power.
 _POWERS = np.array([0, 0, 0, 0.5, 0, 0.5, 1, 1, 1, 1])
@@ -82,7 +80,7 @@ class TeamConfidence:
 
         With `support`, they only tell votes from misses.
         """
-        timed_votes = training_votes(trials, weights, size, Wait(), pseudo, support)
+        timed_votes = _training_votes(trials, weights, size, pseudo, support)
         trajectories = follow_teams(timed_votes, timed_votes.lead_rule, [size])[size]
         return cls.from_examples(Examples.draw([trajectories], timed_votes.seed), timed_votes.item)
 
@@ -119,20 +117,12 @@ class TeamConfidence:
         return cls(tuple(coefficients.tolist()), scale)
 
     def probability(
-        self, choices: Iterable[Hashable | None], weights: Iterable[float], n_options: int
+        self, totals: Iterable[float], n_votes: int, size: int, n_options: int
     ) -> float:
-        """That the winner of `vote(choices, weights)` is right; in a tie, the one that is drawn.
+        """That the leader is right; in a tie, the one that is drawn.
 
-        There is a choice for every member, and it is None for one who has not voted so far.
+        `totals` are the options' summed weights or support, from `n_votes` of `size` members.
         """
-        choices = list(choices)
-        n_votes = sum(is_cast(choice) for choice in choices)
-        return self.of_totals(
-            vote(choices, weights).totals.values(), n_votes, len(choices), n_options
-        )
-
-    def of_totals(self, totals: Iterable[float], n_votes: int, size: int, n_options: int) -> float:
-        """The same from the options' summed weights or support, with so many votes in."""
         totals = sorted(totals, reverse=True)
         states = np.zeros((N_FIELDS, 1))
         states[TOP] = totals[0] if totals else 0.0
@@ -153,25 +143,11 @@ class TeamConfidence:
         """Each team's confidence after each member, (n_teams, size)."""
         return self.predict(trajectories.states, trajectories.chance[:, None], trajectories.size)
 
-    def state(self) -> dict[str, Any]:
-        """The model as JSON values."""
-        return {"format": FORMAT, "coefficients": list(self.coefficients), "scale": self.scale}
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        with reading_state(state, "team confidence"):
-            coefficients = tuple(map(float, state["coefficients"]))
-            scale = float(state["scale"])
-            is_complete = len(coefficients) == _N_TERMS and np.isfinite(coefficients).all()
-            if not (is_complete and scale > 0):
-                raise ValueError
-            return cls(coefficients, scale)
-
 
 def _terms(
     states: FloatArray, chance: FloatArray, size: IntArray | int, scale: float
 ) -> Iterator[FloatArray]:
-    """The model's predictors, one at a time to save memory. Saved models rely on their order."""
+    """The model's predictors, one at a time to save memory."""
     n_votes = np.maximum(states[N_VOTES], 1)
     per_vote = 1 / n_votes
     share_out = 1 - n_votes / size
@@ -188,13 +164,12 @@ def _terms(
         yield lead / (n_votes * correlation + (1 - correlation))
 
 
-def training_votes(
+def _training_votes(
     trials: pd.DataFrame,
     weights: FloatArray,
     size: int,
-    wait: Wait,
     pseudo: bool,
-    support: GradedSupport | None = None,
+    support: GradedSupport | None,
 ) -> TimedVotes:
     """The votes under majority, and under these weights as the lead rule."""
     cast = trials["correct"].notna().to_numpy()
@@ -202,7 +177,7 @@ def training_votes(
     if not (np.isfinite(weights) & (weights > 0))[cast].all():
         raise InputError("Every cast vote needs a finite weight above zero.")
     by_rule = {"majority": cast.astype(float), "weighted": weights}
-    waits = {"majority": Wait(), "weighted": wait}
+    waits = {"majority": Wait(), "weighted": Wait()}
     supports = {} if support is None else {"weighted": support}
     timed_votes = collect_timed_votes(trials, by_rule, waits, pseudo, 0, supports)
     largest = int(timed_votes.n_people.max())
@@ -211,16 +186,3 @@ def training_votes(
             f"No team of {size} exists: no item was shown to more than {count(largest, 'person')}."
         )
     return timed_votes
-
-
-@contextmanager
-def reading_state(state: dict[str, Any], what: str) -> Iterator[None]:
-    """Refuse a saved state of another format, or one that the block then fails to read."""
-    remedy = "Train the model again."
-    saved_format = state.get("format")
-    if saved_format != FORMAT:
-        raise InputError(f"The saved {what} has format {saved_format}, not {FORMAT}.", remedy)
-    try:
-        yield
-    except (LookupError, TypeError, ValueError, AttributeError):
-        raise InputError(f"The saved {what} is damaged.", remedy) from None

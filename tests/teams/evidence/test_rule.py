@@ -146,13 +146,16 @@ def test_an_items_truth_moves_no_support_on_it(new_truth):
     assert not np.array_equal(before.votes, after.votes)
 
 
-@pytest.mark.parametrize("in_blocks", [False, True])
-def test_where_nothing_tells_votes_apart_it_errs_as_majority_does(in_blocks):
+def test_truths_in_blocks_do_not_turn_the_prior_against_each_fold():
+    trials = crowd(3, 1000).sort_values(["person", "truth"], kind="stable")
+    majority, evidence = errors_at(trials, 2)  # whose ties the prior would settle
+    assert evidence < majority + 0.02
+
+
+def test_where_nothing_tells_votes_apart_it_errs_as_majority_does():
     differences = []
     for seed in range(6):
         trials = crowd(6, 100, seed=seed)
-        if in_blocks:
-            trials = trials.sort_values(["person", "truth"], kind="stable")
         trials["confidence"] = np.random.default_rng(seed).normal(size=len(trials))
         majority, evidence = errors_at(trials, 3)
         differences.append(evidence - majority)

@@ -82,8 +82,8 @@ class _Fit:
                 counts = cells.count((beliefs * self.worth).T)
                 noise = self._noise_of_errors(beliefs, counts)
                 confusions = fit_confusions(counts.errors, cells, self.exists, noise)
-                log_prior = prior.log_shares(beliefs.T)
                 observed = self._share_observed(beliefs)
+                log_prior = prior.log_shares((beliefs * np.where(self.is_known, 1, observed)).T)
             leads = skill.step(counts, observed)
             previous = table[own]
             table = confusions.of(cells.person, cells.task, cells.choice)
@@ -145,7 +145,7 @@ class _Fit:
         """How much of the variance in being right the beliefs resolve: 1 with all truths known."""
         n_right = self.tallies * beliefs
         total = n_right.sum() * (1 - n_right.sum() / max(len(self.votes), 1))
-        return float(1 - np.vdot(n_right, 1 - beliefs) / max(total, 1e-9))
+        return max(float(1 - np.vdot(n_right, 1 - beliefs) / max(total, 1e-9)), 0.0)
 
     def _fitted_cues(self, cues: CueLeads, leads: Leads, beliefs: FloatArray) -> CueLeads:
         votes = self.votes

@@ -15,7 +15,7 @@ _UNLIKE_P = 0.001
 
 
 class PriorFit:
-    """Equal shares, as most designs have, and the observed ones, averaged by their Bayes factor.
+    """Equal shares, as most designs have, until the Bayes factor favours the observed ones.
 
     If a run of items was held out, and truths come in blocks, the shares in training run against
     those of the test. The counts are then divided by the overdispersion between runs.
@@ -48,7 +48,8 @@ class PriorFit:
         log_unequal = gammaln(n_options) - gammaln(n_options + n_items)  # under a flat Dirichlet
         log_unequal += gammaln(counts + 1).sum(axis=1, keepdims=True)
         p_unequal = expit(log_unequal + n_items * np.log(n_options))
-        shares = p_unequal * (counts + 1) / (n_items + n_options) + (1 - p_unequal) / n_options
+        trust = np.maximum(2 * p_unequal - 1, 0)  # even a slight prior would settle every tie
+        shares = trust * (counts + 1) / (n_items + n_options) + (1 - trust) / n_options
         return np.where(exists, np.log(shares), -np.inf)
 
 

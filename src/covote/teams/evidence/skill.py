@@ -15,8 +15,8 @@ from covote.arrays import BoolArray, FloatArray
 from covote.teams.evidence.counts import Counts
 
 # First guesses at spreads, in log odds. Each counts as two well-measured values.
-_SKILL_SD = 0.3
-_LEANING_SD = 0.2
+_SKILL_SD = 0.5
+_LEANING_SD = 0.25
 _ANSWER_SD = 0.5
 _GUESS_WORTH = 2.0
 _PRIOR_VOTES = 2.0  # at an accuracy halfway from chance to certainty

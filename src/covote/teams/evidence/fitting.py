@@ -58,6 +58,7 @@ class _Fit:
         self.shares = np.ones(len(votes.names.people)) if self.has_key else shares_of_copies(votes)
 
         n_people = max(len(np.unique(self.cells.person)), 1)
+        self.record = len(votes) / n_people
         known_each = n_votes @ self.is_known / n_people / _AGREEMENT_WORTH
         unknown_each = n_votes @ self.is_unknown / n_people / _AGREEMENT_WORTH
         self.worth = np.where(self.is_known, 1, 1 / (1 + known_each * unknown_each))
@@ -65,7 +66,7 @@ class _Fit:
 
     def run(self, for_a_run: bool) -> EvidenceModel:
         cells = self.cells
-        skill = SkillFit(len(self.votes.names.people), self.exists)
+        skill = SkillFit(len(self.votes.names.people), self.exists, self.record)
         typical = self.is_unknown | (self.is_known & self.key_is_a_sample)
         prior = PriorFit(self.task, typical, self.exists, for_a_run)
         cues = CueLeads.guessed(self.votes)

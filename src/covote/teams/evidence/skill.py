@@ -19,6 +19,7 @@ _SKILL_SD = 0.5
 _LEANING_SD = 0.25
 _ANSWER_SD = 0.5
 _GUESS_WORTH = 2.0
+_SHORT_RECORD = 100  # votes; few cannot correct a guess, and so many get half its variance
 _PRIOR_VOTES = 2.0  # at an accuracy halfway from chance to certainty
 _LEAST_LEAD = 0.1  # of the pool as a whole, which is never taken to be worse than guessing
 _RATES = ("shown", "hits", "false_alarms", "others_shown")
@@ -58,14 +59,16 @@ class _Effects:
 class SkillFit:
     """Takes one step for each set of counts, so that beliefs and skills can settle together."""
 
-    def __init__(self, n_people: int, exists: BoolArray) -> None:
+    def __init__(self, n_people: int, exists: BoolArray, record: float) -> None:
+        """`record` is the mean number of votes per person."""
+        caution = np.sqrt((record + 1) / (record + 1 + _SHORT_RECORD))
         n_tasks, n_options = exists.shape
         self._exists = exists
         self._n_rivals = exists.sum(axis=1, keepdims=True) - 1
-        self._skill = _Effects((n_people, 1, 1), _SKILL_SD)
-        self._answer_skill = _Effects((n_people, n_tasks, n_options), _LEANING_SD)
-        self._leaning = _Effects((n_people, n_tasks, n_options), _LEANING_SD)
-        self._answer = _Effects(exists.shape, _ANSWER_SD)
+        self._skill = _Effects((n_people, 1, 1), caution * _SKILL_SD)
+        self._answer_skill = _Effects((n_people, n_tasks, n_options), caution * _LEANING_SD)
+        self._leaning = _Effects((n_people, n_tasks, n_options), caution * _LEANING_SD)
+        self._answer = _Effects(exists.shape, caution * _ANSWER_SD)
         # The average person's log odds of a hit and of a false alarm, above those of the pool.
         self._shift = np.zeros((2, n_tasks, n_options))
 

@@ -11,6 +11,7 @@ from covote.teams.evidence.coding import CodedVotes
 from covote.teams.evidence.counts import incidence
 
 _MOST_VOTERS = 200  # the busiest
+_MOST_VOTES = 100_000  # of more, every so many items will do
 _FEWEST_SHARED = 30  # items
 _NEAR_COPY = 0.75  # Cohen's kappa
 _LEAST_EXCESS = 0.25  # of kappa over the product of skills, beside its sampling error
@@ -20,6 +21,9 @@ def shares_of_copies(votes: CodedVotes) -> FloatArray:
     """Per person: 1, or their share of the one vote that near-copies are worth together."""
     n_people = len(votes.names.people)
     shares = np.ones(n_people)
+    if len(votes) > _MOST_VOTES:
+        step = -(-len(votes) // _MOST_VOTES)
+        votes = votes.take(np.flatnonzero(votes.team_trial % step == 0))
     n_votes = np.bincount(votes.person, minlength=n_people)
     team_size = np.bincount(votes.team_trial)
     is_sparse = team_size @ (team_size - 1) < np.count_nonzero(n_votes) ** 2 * _FEWEST_SHARED / 10
@@ -52,6 +56,7 @@ def _agreement(votes: CodedVotes, people: IntArray) -> tuple[FloatArray, FloatAr
 
     def products(columns: IntArray, n_columns: int) -> FloatArray:
         matrix = incidence(votes.person, columns, n_people, n_columns)[people]
+        matrix.sum_duplicates()  # or the product would visit every pair of votes
         return (matrix @ matrix.T).toarray()
 
     n_shared = products(votes.team_trial, n_items)

@@ -76,7 +76,7 @@ def whole_command(folder, peer):
         os.environ["COVOTE_CACHE"] = tempfile.mkdtemp(dir=folder)  # so that no result is reused
         seconds, _, _ = run_process("-m", "covote", "teams", PANDEMIC, *options)
         show(
-            f"covote teams, 4 rules and report, {run}",
+            f"covote teams, 5 rules and report, {run}",
             f"{seconds:.1f} s, {seconds / peer:.2f} of cbci",
         )
 

@@ -58,8 +58,9 @@ def test_new_people_without_a_cue_vote_as_a_majority(run, tmp_path, decoder):
     results = run(with_features(tmp_path, trials, noise(trials, 1), decode))
     errors = results.teams.set_index("rule")["error"]
     assert errors["calibrated"] == pytest.approx(errors["majority"])
-    assert errors["evidence"].mean() == pytest.approx(errors["majority"].mean(), abs=0.01)
-    assert list(errors["evidence"]) == list(errors.get("evidence-no-eeg", errors["evidence"]))
+    assert errors["evidence"] == pytest.approx(errors["majority"], abs=0.01)
+    if decoder == "auto":
+        assert errors["evidence"] == errors["evidence-no-eeg"]
     assert errors["decoded"] == pytest.approx(errors["majority"], abs=0.02 * (decoder == "auto"))
 
 

@@ -212,8 +212,9 @@ def analyse_teams(
     without_eeg = [RULES[rule].without_eeg for rule in shown if cues.has_eeg]
     scored = list(dict.fromkeys([*shown, *filter(None, without_eeg)]))
     weights = pd.DataFrame({rule: weigh(rule, trials, cues) for rule in scored}, index=trials.index)
-    supports = graded_supports(trials, cues, scored, settings.pseudo)
-    result = score_rules(votes, weights, supports, sizes, seed)
+    graded = graded_supports(trials, cues, scored, settings.pseudo)
+    supports = graded.by_rule if graded else {}
+    result = score_rules(votes, weights, graded, sizes, seed)
     errors = dict(zip(scored, result.errors, strict=True))
 
     eeg_gain = None
@@ -230,9 +231,7 @@ def analyse_teams(
         rule_tests=compare_rules(errors, sizes, votes.item, seed),
         lead_rule=lead_rule(shown, has_support=bool(supports)),
         weights=weights[shown],
-        supports={
-            rule: supports[rule] for rule in shown if rule in supports and rule != "majority"
-        },
+        supports={rule: supports[rule] for rule in shown if rule in supports},
         errors={rule: errors[rule] for rule in shown},
         skipped={} if settings.rules else {rule: why for rule, why in reasons.items() if why},
         paper_tests=paper_tests,

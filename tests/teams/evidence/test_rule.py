@@ -246,3 +246,14 @@ def test_on_silhouettes_four_networks_do_not_drag_one_human_down(data):
     table = team_table(trials, "agent_gain", "evidence", sizes=1)
     row = table.query("rule == 'evidence' and agent == 'all agents together'").iloc[0]
     assert row["error_with"] < row["error_without"] + 0.01
+
+
+def test_the_papers_tests_keep_majority_beside_the_evidence_rule():
+    _, results = from_behaviour(crowd(4, 30), TeamSettings(paper_tests=True), 0, "test")
+    assert set(results.paper_tests["rule"]) == {"calibrated"}
+
+
+def test_a_named_rule_without_eeg_is_timed_beside_any_lead_rule():
+    trials = crowd(3, 30).assign(rt=np.random.default_rng(0).lognormal(size=90))
+    table = team_table(trials, "anytime", ["rt", "calibrated-no-eeg"], sizes=3)
+    assert table["rule"].tolist() == ["rt", "calibrated-no-eeg"]

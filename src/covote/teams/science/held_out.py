@@ -9,7 +9,7 @@ import pandas as pd
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.stats.over_items import error_interval, paired_gain
 from covote.teams.engine.errors import method_columns
-from covote.teams.rules import RULES
+from covote.teams.rules import EVIDENCE_RULES, RULES
 from covote.teams.science.anytime import Stops, choose_threshold, stops
 from covote.teams.science.confidence import Examples, TeamConfidence
 from covote.teams.science.confidence_tables import confidence_columns
@@ -26,12 +26,11 @@ def held_out_tables(timed_votes: TimedVotes, sizes: list[int], settings: TeamSet
     """The tables on team confidence and, for rules that can be timed, on the anytime rule."""
     sizes = landmark_sizes(sizes)
     studied = timed_votes.studied_rules
-    rules = []
-    for rule in studied:
-        rules.append(rule)
-        # The same rule without EEG shows whether the EEG is worth its wait.
-        if rule in RULES and RULES[rule].without_eeg in timed_votes.arrivals:
-            rules.append(RULES[rule].without_eeg)
+    # A rule without EEG shows whether the EEG is worth its wait.
+    without_eeg = [rule.without_eeg for rule in RULES.values()]
+    timed = [rule for rule in without_eeg if rule in timed_votes.arrivals]
+    rules = list(dict.fromkeys([*studied, *timed]))
+    rules.sort(key=lambda rule: rule in EVIDENCE_RULES)  # their rows come last
     majority = {}
     if timed_votes.arrivals:
         by_size = follow_teams(timed_votes, "majority", sizes)

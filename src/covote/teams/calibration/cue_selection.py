@@ -24,11 +24,17 @@ def useful_cues(observed: Observations, correct: FloatArray) -> list[int]:
     for cue in observed.cue_numbers:
         values = observed.cue(cue)
         known = ~np.isnan(values)
-        if not known.any() or np.ptp(values[known]) < 1e-9:
+        if not varies(values):
             continue
         if cue < FIRST_SCORE or _mantel_z(values[known], correct[known], strata[known]) > _ENTRY_Z:
             used.append(cue)
     return used
+
+
+def varies(values: FloatArray) -> bool:
+    """Whether a cue differs between the trials that have it."""
+    known = values[~np.isnan(values)]
+    return len(known) > 0 and np.ptp(known) >= 1e-9
 
 
 def answer_matters(observed: Observations, correct: FloatArray) -> bool:
@@ -68,13 +74,13 @@ def _p_person_by_person(
     """
     answer = pair_codes(observed.task.codes, observed.choice.codes)
     residual = residual - _group_mean(residual, answer)
-    varies = (accuracy > 0) & (accuracy < 1)
-    cell = pair_codes(unit[varies], observed.choice.codes[varies])
-    df = len(np.unique(cell)) - len(np.unique(unit[varies]))
+    is_mixed = (accuracy > 0) & (accuracy < 1)
+    cell = pair_codes(unit[is_mixed], observed.choice.codes[is_mixed])
+    df = len(np.unique(cell)) - len(np.unique(unit[is_mixed]))
     if not df:
         return 1.0
-    variance = np.bincount(cell, (accuracy * (1 - accuracy))[varies])
-    chi_squared = np.sum(np.bincount(cell, residual[varies]) ** 2 / variance)
+    variance = np.bincount(cell, (accuracy * (1 - accuracy))[is_mixed])
+    chi_squared = np.sum(np.bincount(cell, residual[is_mixed]) ** 2 / variance)
     return float(chdtrc(df, chi_squared))
 
 

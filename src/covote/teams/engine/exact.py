@@ -53,10 +53,22 @@ def errors_by_halves(grid: VoteGrid, weights: FloatArray, sizes: IntArray) -> Fl
     """For any weights on a two-sided grid, at a cost of about the root of the number of teams."""
     to_win, to_lose = margins(grid.options, weights)
     start = np.zeros(grid.n_team_trials)
-    n_won = count_positive(to_win, start)[:, sizes]
-    n_lost = count_positive(to_lose, start)[:, sizes]
-    errors = 0.5 + (n_lost - n_won) / (2 * n_teams(grid, sizes))  # a tie errs by one half
+    errors = errors_of_margins(grid, to_win, to_lose, start, start, sizes)
     return errors + _silent_team_correction(grid, sizes)
+
+
+def errors_of_margins(
+    grid: VoteGrid,
+    to_win: FloatArray,
+    to_lose: FloatArray,
+    win_start: FloatArray,
+    lose_start: FloatArray,
+    sizes: IntArray,
+) -> FloatArray:
+    """By halves, from each vote's margins and what each team trial's sums of them start at."""
+    n_won = count_positive(to_win, win_start)[:, sizes]
+    n_lost = count_positive(to_lose, lose_start)[:, sizes]
+    return 0.5 + (n_lost - n_won) / (2 * n_teams(grid, sizes))  # a tie errs by one half
 
 
 def errors_by_enumeration(grid: VoteGrid, weights: FloatArray, sizes: IntArray) -> FloatArray:

@@ -52,9 +52,9 @@ class BySupport:
 
     def by_halves(self, rule: int, grid: VoteGrid, sizes: IntArray) -> FloatArray:
         votes, start = self._margins(rule, grid)
-        n_won = kernels.count_positive(votes, start - TIE_GAP)[:, sizes]
-        n_lost = kernels.count_positive(-votes, -start - TIE_GAP)[:, sizes]
-        return 0.5 + (n_lost - n_won) / (2 * exact.n_teams(grid, sizes))
+        return exact.errors_of_margins(
+            grid, votes, -votes, start - TIE_GAP, -start - TIE_GAP, sizes
+        )
 
     def by_enumeration(self, rule: int, grid: VoteGrid, sizes: IntArray) -> FloatArray:
         laid_out = self._supports[rule].of(grid.rows)

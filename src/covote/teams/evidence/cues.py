@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from covote.arrays import FloatArray, IntArray
 from covote.teams.calibration.cue_model import Term, cue_terms, design_of, habits
+from covote.teams.calibration.cue_selection import varies
 from covote.teams.calibration.logistic import Coefficients, fit_logistic
 from covote.teams.calibration.observations import FIRST_SCORE, LOG_RT, RATING
 from covote.teams.evidence.coding import CodedVotes
@@ -31,7 +32,7 @@ class CueLeads:
     @classmethod
     def guessed(cls, votes: CodedVotes) -> Self:
         """With the habits of these votes, and the slopes of the first guess."""
-        used = np.array([cue for cue, values in enumerate(votes.cues.T) if _varies(values)], int)
+        used = np.array([cue for cue, values in enumerate(votes.cues.T) if varies(values)], int)
         n_people = len(votes.names.people)
         n_columns = len(votes.names.options) + 1
         centre = np.zeros((n_people + 1, n_columns, len(used)))
@@ -100,11 +101,6 @@ class CueLeads:
             terms += cue_terms(cue if cue < FIRST_SCORE else _FURTHER, z)
         terms.sort(key=lambda term: not term.personal_sd)
         return [*terms, Term(np.ones(len(votes)), pooled_sd=_SLOPE_SD)]
-
-
-def _varies(values: FloatArray) -> bool:
-    known = values[~np.isnan(values)]
-    return len(known) > 0 and np.ptp(known) > 1e-9
 
 
 def _mean_of_others(values: FloatArray, group: IntArray) -> FloatArray:

@@ -30,13 +30,13 @@ def open_with_mne(path: Path, name: str, renamed: Mapping[str, Path]) -> Recordi
     if renamed:
         overrides = {_MNE_KEYWORDS[key]: part.resolve() for key, part in renamed.items()}
         raw = mne.io.read_raw_brainvision(path, overrides=overrides, verbose="error")
-        return _from_raw(raw, name)
+        return from_raw(raw, name)
     lower = path.name.casefold()
     if lower.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
         epochs = mne.read_epochs(path, preload=lower.endswith(".gz"), verbose="error")
         return _from_epochs(epochs, name)
     try:
-        return _from_raw(_read_raw(path), name)
+        return from_raw(_read_raw(path), name)
     except TypeError as error:
         holds_epochs = lower.endswith(".set") and "trials" in str(error)  # MNE's way of saying so
         if not holds_epochs:
@@ -82,7 +82,7 @@ def _signals(info: Any) -> tuple[list[int], dict[str, str]]:
     return rows, kinds
 
 
-def _from_raw(raw: Any, name: str) -> Recording:
+def from_raw(raw: Any, name: str) -> Recording:
     rows, kinds = _signals(raw.info)
     onsets = raw.annotations.onset - raw.first_time
     texts = [str(text) for text in raw.annotations.description]

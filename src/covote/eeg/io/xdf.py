@@ -9,17 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covote import notes
-from covote.arrays import FloatArray, IntArray
+from covote.arrays import FloatArray
 from covote.eeg.channels import is_trigger
+from covote.eeg.io.timestamps import Timeline
 from covote.eeg.io.triggers import trigger_onsets
-from covote.eeg.recording import Recording, Segments, TimedCode, as_markers
+from covote.eeg.recording import Recording, TimedCode, as_markers
 from covote.errors import InputError, listing
 
 Stream = dict[str, Any]  # as pyxdf gives it; its "time_series" is (samples, channels)
 
-_BREAK = 0.2  # seconds without a sample; shorter delays are the jitter of a wireless link
-_ON_THE_LINE = 0.004  # seconds; timestamps this near to their straight line move no marker
 _MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3}
 
 
@@ -35,10 +33,7 @@ def open_xdf(path: Path, name: str, stream_name: str | None) -> Recording:
     eeg = _eeg_stream(streams, name, stream_name)
     samples = eeg["time_series"]
     nominal_rate = float(_field(eeg["info"], "nominal_srate"))
-    firsts, lengths = _stretches(eeg["time_stamps"], nominal_rate)
-    stamps = _even_stamps(eeg["time_stamps"], firsts, lengths)
-    segments = _segments(stamps, firsts, lengths, nominal_rate)
-    rate = _rate(segments, nominal_rate, name)
+    timeline = Timeline.of(eeg["time_stamps"], nominal_rate, name)
 
     channels = _channels(eeg)
     triggers = [i for i, channel in enumerate(channels) if is_trigger(channel.label)]
@@ -46,23 +41,23 @@ def open_xdf(path: Path, name: str, stream_name: str | None) -> Recording:
     to_microvolts = np.array([[_MICROVOLTS.get(channels[i].unit, 1.0)] for i in signals])
 
     timed_codes = [marker for stream in streams if stream is not eeg for marker in _markers(stream)]
-    timed_codes = _moved_with_samples(timed_codes, eeg["time_stamps"], stamps, rate)
+    timed_codes = timeline.at_stamps(timed_codes)
     for column in triggers:
-        timed_codes += _trigger_markers(stamps, samples[:, column])
+        timed_codes += timeline.at_samples(*trigger_onsets(samples[:, column]))
 
     def read(start: int, stop: int) -> FloatArray:
         return (samples[start:stop, signals].T * to_microvolts).astype(np.float32, order="C")
 
     return Recording(
         name,
-        rate,
-        n_samples=len(stamps),
+        timeline.rate,
+        n_samples=len(samples),
         labels=[channels[i].label for i in signals],
         read=read,
-        markers=as_markers([(time - stamps[0], code) for time, code in timed_codes], name),
-        gaps=[(first / rate, first / rate) for first in firsts[1:]],
+        markers=as_markers(timed_codes, name),
+        gaps=timeline.gaps,
         kinds=_stated_kinds(channels),
-        segments=segments,
+        segments=timeline.segments,
     )
 
 
@@ -76,62 +71,6 @@ def _load(path: Path, name: str) -> list[Stream]:
     # pyxdf's own smoothing would also respace the markers of a stream that declares a rate.
     streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
     return streams
-
-
-def _stretches(stamps: FloatArray, nominal_rate: float) -> tuple[IntArray, IntArray]:
-    """The first sample, and the number of samples, of each stretch between breaks."""
-    is_break = np.abs(np.diff(stamps)) > _BREAK + 1 / nominal_rate
-    firsts = np.r_[0, np.flatnonzero(is_break) + 1]
-    return firsts, np.diff(firsts, append=len(stamps))
-
-
-def _even_stamps(stamps: FloatArray, firsts: IntArray, lengths: IntArray) -> FloatArray:
-    """The timestamps without their jitter: on a straight line within each stretch."""
-    even = stamps.copy()
-    for first, length in zip(firsts, lengths, strict=True):
-        if length > 1:
-            stretch = slice(first, first + length)
-            index = np.arange(length)
-            line = np.polyfit(index, stamps[stretch] - stamps[first], 1)
-            even[stretch] = stamps[first] + np.polyval(line, index)
-    return even
-
-
-def _segments(
-    even_stamps: FloatArray, firsts: IntArray, lengths: IntArray, nominal_rate: float
-) -> Segments:
-    seconds = even_stamps[firsts + lengths - 1] - even_stamps[firsts]
-    rates = np.full(len(firsts), nominal_rate)
-    np.divide(lengths - 1, seconds, out=rates, where=seconds > 0)
-    return Segments(even_stamps[firsts] - even_stamps[0], rates, firsts, lengths)
-
-
-def _rate(segments: Segments, nominal_rate: float, name: str) -> float:
-    """The declared rate, unless the timestamps of the longest stretch clearly give another."""
-    measured = float(segments.rates[np.argmax(segments.lengths)])
-    if abs(measured / nominal_rate - 1) < 0.002:
-        return nominal_rate
-    notes.say(f"{name} declares {nominal_rate:g} Hz, but its timestamps give {measured:.2f} Hz.")
-    return measured
-
-
-def _moved_with_samples(
-    timed_codes: list[TimedCode], stamps: FloatArray, even_stamps: FloatArray, rate: float
-) -> list[TimedCode]:
-    """Move markers with their samples, where lost packets put those off the straight line."""
-    per_second = max(round(rate), 1)
-    n_seconds = len(stamps) // per_second
-    if not n_seconds or not timed_codes:
-        return timed_codes
-
-    def median_by_second(values: FloatArray) -> FloatArray:
-        return np.median(values[: n_seconds * per_second].reshape(n_seconds, per_second), axis=1)
-
-    times = median_by_second(stamps)
-    shifts = median_by_second(even_stamps - stamps)
-    if np.abs(shifts).max() < _ON_THE_LINE:
-        return timed_codes
-    return [(time + float(np.interp(time, times, shifts)), code) for time, code in timed_codes]
 
 
 def _field(node: Any, key: str) -> Any:

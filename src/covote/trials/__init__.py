@@ -13,6 +13,7 @@ A log passes through the files in this order:
 
 `plain` is a shortcut past all three, for a DataFrame of votes that needs none of it.
 
+`account` records how a log was read.
 `settings` holds what the user may say about any of this. `items` and `order` serve the rest of
 covote: they work on the finished table.
 

@@ -11,6 +11,7 @@ from covote import notes
 from covote.errors import InputError, count, listing
 from covote.paths import roles_in_name
 from covote.trials import rows, values, wide
+from covote.trials.account import LogAccount, account_of
 from covote.trials.hints import cannot_decide, cannot_score
 from covote.trials.roles import (
     ANSWER_ROLES,
@@ -42,8 +43,10 @@ def interpret(
     settings: TrialSettings,
     default_person: str = "",
     has_key: bool = False,
-) -> pd.DataFrame:
-    """Role columns first, then the others. Answers stay text, to be compared across files.
+) -> tuple[pd.DataFrame, LogAccount]:
+    """The typed columns, roles first, and how they were found.
+
+    Answers stay text, to be compared across files.
 
     `path_roles` are the roles that the file's path fills, such as `{"person": "01"}`.
     `default_person` is the person if neither the table nor its path names one. `has_key` says
@@ -53,6 +56,7 @@ def interpret(
     if any("{person}" in column for columns in explicit.values() for column in columns):
         table = wide.to_long(table, explicit, name)
         explicit["person"] = [wide.PERSON_COLUMN]
+    rows_read = len(table)
     table = rows.filter_rows(table, settings, name)
     # The path is a statement, a column's name only a guess: so the path's roles are not guessed.
     explicit = {role: [] for role in path_roles} | explicit
@@ -80,8 +84,10 @@ def interpret(
     for column in columns_without_role(table, roles):
         label = f"{column}_in_log" if column in ROLES else column
         typed[label] = _numbers_or_text(_without_missing(table[column], settings), name)
+    from_path = {role: cells[role].iloc[0] for role in cells if role not in roles and len(table)}
     # As arrays, since a wide table's index repeats and pandas cannot align on that.
-    return pd.DataFrame({label: column.array for label, column in typed.items()}, index=table.index)
+    log = pd.DataFrame({label: column.array for label, column in typed.items()}, index=table.index)
+    return log, account_of(name, table, rows_read, roles, from_path)
 
 
 def _find_roles(

@@ -11,6 +11,7 @@ import pandas as pd
 from covote import limits
 from covote.errors import InputError, listing
 from covote.paths import Found, PathLike, find_files
+from covote.trials.account import LogAccount
 from covote.trials.assembly import assemble
 from covote.trials.key import KEY_NAMES, Key
 from covote.trials.log import interpret
@@ -189,29 +190,48 @@ def read_study_logs(
     settings: TrialSettings, folder: Path, key: Key | None = None
 ) -> tuple[pd.DataFrame, list[Found]]:
     """The trials table of the study in that folder, and the logs that it came from."""
+    trials, files, _ = read_study_logs_with_accounts(settings, folder, key)
+    return trials, files
+
+
+def read_study_logs_with_accounts(
+    settings: TrialSettings, folder: Path, key: Key | None = None
+) -> tuple[pd.DataFrame, list[Found], list[LogAccount]]:
+    """As `read_study_logs`, and how each of the logs was read."""
     files = find_files(settings.files, folder)
     if settings.truths:  # a pattern such as *.csv may match the key too
         key = key or _read_key(settings.truths, folder, settings)
         key_path = (folder / settings.truths).resolve()
         files = [file for file in files if file.path.resolve() != key_path] or files
-    return read_logs(files, settings, key), files
+    trials, accounts = _read_with_accounts(files, settings, key)
+    return trials, files, accounts
 
 
 def read_logs(
     files: Sequence[Found], settings: TrialSettings, key: Key | None = None
 ) -> pd.DataFrame:
-    """The trials table. Every file is tried before giving up, so that all problems show at once."""
+    """The trials table of those files."""
+    trials, _ = _read_with_accounts(files, settings, key)
+    return trials
+
+
+def _read_with_accounts(
+    files: Sequence[Found], settings: TrialSettings, key: Key | None
+) -> tuple[pd.DataFrame, list[LogAccount]]:
+    """Every file is tried before giving up, so that all problems show at once."""
     if not files:
         raise InputError("No log was named.", "Give at least one file, or set trials.files.")
     logs = {}
+    accounts = []
     problems: list[str] = []
     n_rows = 0
     for file, default_person in zip(files, _default_people(files), strict=True):
         try:
             cells = read_cells(file, settings)
-            logs[file.name] = interpret(
+            logs[file.name], account = interpret(
                 cells, file.name, file.roles, settings, default_person, has_key=key is not None
             )
+            accounts.append(account)
             n_rows += len(logs[file.name])
         except InputError as error:
             problems.extend(error.args)
@@ -219,7 +239,7 @@ def read_logs(
             raise too_large("The set of logs", limits.ROWS, "rows")
     if problems:
         raise InputError(*dict.fromkeys(problems))
-    return assemble(logs, settings, key)
+    return assemble(logs, settings, key), accounts
 
 
 def _default_people(files: Sequence[Found]) -> list[str]:
@@ -260,7 +280,7 @@ def from_frame(
     frame.attrs = {}
     cells = {name: _as_cells(column) for name, column in frame.drop(columns=untouched).items()}
     table = pd.DataFrame(cells, frame.index, dtype=object)
-    log = interpret(table, "the table", {}, settings, has_key=key is not None)
+    log, _ = interpret(table, "the table", {}, settings, has_key=key is not None)
     return assemble({"the table": log.join(frame[untouched])}, settings, key)
 
 

@@ -105,6 +105,22 @@ def test_fmriprep_files_are_found_and_a_restless_person_is_excluded(tmp_path, ru
         run(tmp_path)
 
 
+@pytest.mark.parametrize(("marked", "dropped"), [(0, 2), (1, 2), (5, 5)])
+def test_volumes_that_fmriprep_marks_as_unsteady_are_dropped(tmp_path, marked, dropped):
+    path = write_run(tmp_path)
+    columns = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
+    motion = pd.DataFrame(np.random.default_rng(0).normal(0, 0.001, (100, 6)), columns=columns)
+    confounds = tmp_path / "run-1_desc-confounds_timeseries.tsv"
+    motion.to_csv(confounds, sep="\t", index=False)
+    expected, _, _ = contrast(path, "go-left - stop", drop=dropped)
+    marks = {f"non_steady_state_outlier{n:02}": np.eye(100)[n] for n in range(marked)}
+    marks["motion_outlier00"] = np.eye(100)[marked]
+    motion.assign(**marks).to_csv(confounds, sep="\t", index=False)
+    z, _, said = contrast(path, "go-left - stop")
+    assert np.array_equal(z.dataobj, expected.dataobj)
+    assert ("loses its first 5 volumes" in said) == (marked == 5)
+
+
 @pytest.mark.parametrize(
     ("name", "content", "reason"),
     [

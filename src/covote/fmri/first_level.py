@@ -15,7 +15,7 @@ from covote import notes
 from covote.arrays import Array, BoolArray, FloatArray
 from covote.errors import InputError, count
 from covote.fmri.contrasts import ContrastDesign
-from covote.fmri.runs import BoldRun, read_image, read_motion, volume_times
+from covote.fmri.runs import BoldRun, count_unsteady, read_image, read_motion, volume_times
 from covote.fmri.settings import FmriSettings
 
 _FEWEST_VOLUMES = 20
@@ -80,7 +80,7 @@ def _fit_run(
     name = run.bold.name
     image = read_image(run.bold, 4)
     times = volume_times(run, image, settings.tr)
-    steady = slice(settings.drop, None)  # the first volumes come before the signal has settled
+    steady = slice(_n_dropped(run, settings.drop), None)
     if len(times[steady]) < _FEWEST_VOLUMES:
         raise InputError(f"{name} has only {count(len(times), 'volume')}.")
     for design in designs.values():
@@ -96,6 +96,7 @@ def _fit_run(
         raise InputError(f"{name} has no voxel with a positive, changing signal in its mask.")
     good = ~censor(data[mask], times[steady], motion, settings)
     row |= {"tr": times[1] - times[0], "volumes": len(good), "censored": int((~good).sum())}
+    row["dropped"] = steady.start
 
     mask_image = new_img_like(image, mask.astype(np.uint8))
     fwhm = settings.smooth if settings.smooth > 0 else None
@@ -119,6 +120,18 @@ def _fit_run(
         else:
             contrasts[contrast] = estimate
     return _RunFit(image.affine, mean, mask, contrasts)
+
+
+def _n_dropped(run: BoldRun, at_least: int) -> int:
+    """How many first volumes to leave out, since they come before the signal has settled."""
+    unsteady = count_unsteady(run.motion) if run.motion else 0
+    if unsteady <= at_least:
+        return at_least
+    notes.say(
+        f"{run.bold.name} loses its first {count(unsteady, 'volume')}, not {at_least}: "
+        "fMRIPrep marks so many as not steady."
+    )
+    return unsteady
 
 
 def _check_onsets(onsets: pd.Series, times: FloatArray, name: str) -> None:

@@ -13,14 +13,13 @@ import pandas as pd
 from covote import limits, notes
 from covote.arrays import FloatArray
 from covote.errors import InputError, count, listing
+from covote.fmri import names
 from covote.fmri.settings import FmriSettings
 from covote.paths import Found, find_files, roles_in_name
 from covote.trials.tables import read_table
 from covote.trials.text import decode, read_bytes
 
 _NIFTI = re.compile(r"\.nii(\.gz)?$", re.IGNORECASE)
-# The parts of a run's name that its motion and events files do not have.
-_DERIVED = re.compile(r"_(space|res|den|desc)-[^_]+|_bold$")
 _MOTION_ENDINGS = (
     "_desc-confounds_timeseries.tsv",
     "_desc-confounds_regressors.tsv",
@@ -29,6 +28,7 @@ _MOTION_ENDINGS = (
     "_motion.1D",
 )
 _FMRIPREP_MOTION = ["trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z"]
+_FMRIPREP_UNSTEADY = "non_steady_state_outlier"  # begins a column's name for each such volume
 _EVENT_COLUMNS = ["onset", "duration", "trial_type"]
 
 
@@ -49,7 +49,7 @@ class BoldRun:
 
 
 def find_runs(settings: FmriSettings, folder: Path) -> list[BoldRun]:
-    """Files that the settings do not name are looked for beside each run, by fMRIPrep's names."""
+    """Files that the settings do not name are looked for beside each run, by their usual names."""
     bolds = _find(settings.files, folder)
     motion_files = _find(settings.motion, folder)
     events_files = _find(settings.events, folder)
@@ -60,48 +60,76 @@ def find_runs(settings: FmriSettings, folder: Path) -> list[BoldRun]:
         if not _NIFTI.search(bold.path.name):
             raise InputError(f"{bold.name} is not a NIfTI file.", "End fmri.files in .nii.gz.")
         name = _NIFTI.sub("", bold.path.name)
-        stem = _DERIVED.sub("", name)
-        first = seen.setdefault(bold.path.parent / stem, bold.name)
-        if first != bold.name:
-            raise InputError(
-                f"{first} and {bold.name} are the same run.", "Name one space in fmri.files."
-            )
+        stems = names.stems_of(name)
+        _claim(seen, bold.path.parent / names.without_run_zeros(stems[-1]), bold)
         if motion_files:
             motion: Found | None = _partner(bold, motion_files, "motion")
-        else:
-            motion = _beside(bold, f"rp_{name}.txt", *(stem + end for end in _MOTION_ENDINGS))
+        elif motion := _motion_beside(bold, name, stems):
+            _claim(seen, motion.path, bold)
         if events_files:
             events: Found | None = _partner(bold, events_files, "events")
         else:
-            events = _beside(bold, f"{stem}_events.tsv")
+            events = _beside(bold, *(f"{stem}_events.tsv" for stem in stems))
         mask = shared_mask
         if mask is None and "desc-preproc_bold" in name:
-            mask = _beside(bold, name.replace("desc-preproc_bold", "desc-brain_mask") + ".nii.gz")
-        runs.append(BoldRun(bold, motion, events, mask, sidecar=_beside(bold, f"{name}.json")))
+            mask_name = name.replace("desc-preproc_bold", "desc-brain_mask")
+            mask = _beside(bold, f"{mask_name}.nii.gz", f"{mask_name}.nii")
+        sidecar = _beside(bold, f"{name}.json", f"{names.without_spm_prefix(name)}.json")
+        runs.append(BoldRun(bold, motion, events, mask, sidecar))
     return runs
 
 
 def _find(patterns: list[str], folder: Path) -> list[Found]:
     """The files, with the roles that their names give where the pattern gives none."""
-    files = find_files(patterns, folder)
-    return [replace(file, roles=roles_in_name(file.name) | file.roles) for file in files]
+    return [
+        replace(file, roles=roles_in_name(names.without_spm_prefix(file.path.name)) | file.roles)
+        for file in find_files(patterns, folder)
+    ]
 
 
-def _beside(bold: Found, *names: str) -> Found | None:
-    """The first of these files that lies in the run's folder."""
-    for name in names:
-        if (path := bold.path.with_name(name)).is_file():
-            return Found(path, Path(bold.name).with_name(name).as_posix(), bold.roles)
+def _claim(seen: dict[Path, str], mark: Path, bold: Found) -> None:
+    """Refuse a second version of a run, which would count twice. All versions share `mark`."""
+    first = seen.setdefault(mark, bold.name)
+    if first != bold.name:
+        raise InputError(
+            f"{first} and {bold.name} are the same run.",
+            "Name one space, and one stage of preprocessing, in fmri.files.",
+        )
+
+
+def _motion_beside(bold: Found, name: str, stems: tuple[str, str]) -> Found | None:
+    own, *of_earlier_steps = names.spm_motion_names(name)
+    usual = [stem + ending for stem in stems for ending in _MOTION_ENDINGS]
+    if motion := _beside(bold, own, *usual):
+        return motion
+    if motion := _beside(bold, *of_earlier_steps):
+        notes.say(
+            "Motion files were paired with runs by their names without SPM's prefixes, as "
+            "fmri_runs.csv lists; fmri.motion overrides it."
+        )
+    return motion
+
+
+def _beside(bold: Found, *wanted: str) -> Found | None:
+    """The first of these files that lies in the run's folder, with or without zeros in `run-01`."""
+    neighbours = sorted(bold.path.parent.iterdir())
+    there = {names.without_run_zeros(path.name): path for path in neighbours}
+    for name in wanted:
+        for path in (bold.path.with_name(name), there.get(names.without_run_zeros(name))):
+            if path and path.is_file():
+                return Found(path, Path(bold.name).with_name(path.name).as_posix(), bold.roles)
     return None
 
 
 def _partner(bold: Found, files: list[Found], key: str) -> Found:
-    """The one file whose person, session, task and run do not contradict those of `bold`."""
-    fitting = [
-        file
-        for file in files
-        if all(bold.roles.get(role, value) == value for role, value in file.roles.items())
-    ]
+    """The one file whose person, session, task, run and acquisition do not contradict `bold`'s."""
+    of_run = names.identity(bold.path.name, bold.roles)
+
+    def fits(file: Found) -> bool:
+        stated = names.identity(file.path.name, file.roles)
+        return all(of_run.get(label, value) == value for label, value in stated.items())
+
+    fitting = [file for file in files if fits(file)]
     if len(fitting) != 1:
         raise InputError(
             f"{bold.name} needs one file of fmri.{key}, and these fit it: "
@@ -215,6 +243,15 @@ def read_motion(file: Found, stated_format: str | None, n_volumes: int) -> Float
     if motion_format != "afni":  # the others write radians
         rotations = np.degrees(rotations)
     return np.c_[shifts, rotations]
+
+
+def count_unsteady(file: Found) -> int:
+    """How many first volumes a table of fMRIPrep's marks as taken before the signal settled."""
+    if file.path.suffix != ".tsv":
+        return 0
+    table = read_table(file.path, file.name, _FMRIPREP_MOTION.__contains__)
+    marks = table.filter(like=_FMRIPREP_UNSTEADY).apply(pd.to_numeric, errors="coerce")
+    return int(marks.eq(1).any(axis=1).cummin().sum())
 
 
 def _guess_motion_format(path: Path, motion: FloatArray) -> str:

@@ -212,8 +212,11 @@ def methods(tables: dict[str, pd.DataFrame], settings: FmriSettings) -> list[str
         motion = ", six motion parameters"
         if not has_motion.all():
             motion += " where given"
+    dropped = count(settings.drop, "volume")
+    if (tables["fmri_runs"]["dropped"] > settings.drop).any():
+        dropped += " or as many more as fMRIPrep marked as not steady"
     sentences = [
-        f"Each fMRI run, without its first {count(settings.drop, 'volume')}, was {smoothed}scaled "
+        f"Each fMRI run, without its first {dropped}, was {smoothed}scaled "
         "to percent signal change and fitted in nilearn with Glover's response "
         f"function{motion}, cosine drifts below 0.01 Hz and AR(1) noise; runs were pooled as fixed "
         "effects."

@@ -25,7 +25,7 @@ from covote.study.analysis_result import AnalysisResult, stack
 from covote.study.decoding.estimates import Estimates
 
 Maps = dict[str, Array]  # those of a PersonFit
-_RUN_COLUMNS = ["person", "run", "tr", "volumes", "censored", "motion", "left_out"]
+_RUN_COLUMNS = ["person", "run", "tr", "volumes", "censored", "motion", "left_out", "dropped"]
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def _first_level(
             people[name] = entry.arrays
         rows += runs
     table = pd.DataFrame(rows, columns=_RUN_COLUMNS)
-    table = table.astype({"volumes": "Int64", "censored": "Int64"})
+    table = table.astype({"volumes": "Int64", "censored": "Int64", "dropped": "Int64"})
     motion_files = {run.bold.name: run.motion.name if run.motion else None for run in bold.runs}
     table["motion"] = table["run"].map(motion_files)
     for reason in table["left_out"].dropna().unique():

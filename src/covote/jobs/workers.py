@@ -12,6 +12,7 @@ from typing import Any, Self
 from covote import notes
 from covote.errors import InputError, require
 from covote.jobs.cache import Cache, Entry, cache_folder, code_version
+from covote.jobs.threads import alone_on_one_thread
 from covote.paths import PathLike
 
 _WORTH_STARTING = 6.0  # seconds of work left for which starting other processes pays
@@ -27,10 +28,12 @@ class Job:
     arguments: tuple[Any, ...]
 
     def __call__(self, cache: Cache) -> Entry:
-        """One thread each: sums then round alike everywhere, and workers do not compete."""
-        from threadpoolctl import threadpool_limits
-
-        with notes.collect() as said, notes.watch(lambda *_: None), threadpool_limits(1):
+        needs_torch = any(getattr(argument, "needs_torch", False) for argument in self.arguments)
+        with (
+            alone_on_one_thread(needs_torch),
+            notes.collect() as said,
+            notes.watch(lambda *_: None),
+        ):
             entry = self.function(cache, *self.arguments)
         entry.values["notes"] = [list(note) for note in said]
         if self.key and "problem" not in entry.values:
@@ -158,4 +161,9 @@ def _connect(address: str) -> Any:
         notes.progress("Waiting for Dask workers")
         client.wait_for_workers(1)
         notes.progress("Waiting for Dask workers", 1)
+    if (threads := max(client.nthreads().values(), default=1)) > 1:
+        notes.say(
+            f"A Dask worker has {threads} threads, but runs one job at a time. For more speed, "
+            f"start it with --nworkers {threads} --nthreads 1."
+        )
     return client

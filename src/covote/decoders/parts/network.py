@@ -30,6 +30,7 @@ class NetworkDecoder(Decoder):
     """
 
     is_slow = True
+    needs_torch = True  # a job then loads it first, to limit its threads
     learning_rate: float
     max_epochs: int
     patience: int

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-import tempfile
+import secrets
+import shutil
 from collections.abc import Collection, Container, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,22 @@ from covote.errors import InputError, listing
 
 _VERSION = 1
 _FINGERPRINT_BYTES = 4_000_000  # with the size, enough to tell that a file was changed
+
+
+def unused_path(folder: Path, prefix: str, suffix: str = "") -> Path:
+    """A name for a temporary file or folder, to use in place of `tempfile` in a user's folder.
+
+    On Windows `tempfile` tries for hours where it may not write (CPython gh-66305). And only the
+    owner may read what it makes, there even once that is moved elsewhere (gh-118486).
+    """
+    return folder / f"{prefix}{secrets.token_hex(6)}{suffix}"
+
+
+def probe(folder: Path) -> None:
+    """Raise an OSError unless a file can be made in the folder. `os.access` ignores ACLs."""
+    path = unused_path(folder, ".covote-probe-")
+    path.touch(exist_ok=False)
+    path.unlink()
 
 
 class OwnFiles:
@@ -29,18 +46,21 @@ class OwnFiles:
             self._refuse_foreign(expected, self._unchanged(at_stake))
             upwards = (self.folder, *self.folder.absolute().parents)
             existing = next(folder for folder in upwards if folder.exists())
-            tempfile.TemporaryFile(dir=existing).close()
+            probe(existing)
 
     @contextmanager
     def replacing(self) -> Iterator[Path]:
         """Yield an empty folder whose files then take the place of the earlier ones."""
         with self._explaining():
             self.folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".covote-writing-", dir=self.folder) as work:
-                new = Path(work, "new")
-                new.mkdir()
-                yield new
-                self._swap(new, old=Path(work, "old"))
+            work = unused_path(self.folder, ".covote-writing-")
+            work.mkdir()
+            try:
+                (work / "new").mkdir()
+                yield work / "new"
+                self._swap(work / "new", old=work / "old")
+            finally:
+                shutil.rmtree(work, ignore_errors=True)
 
     def _swap(self, new: Path, old: Path) -> None:
         paths = sorted(path for path in new.rglob("*") if path.is_file())

@@ -1,12 +1,16 @@
 """The journal, and the two parts that do little but keep things in it: the sitting and faults."""
 
+import os
+import shutil
 import sqlite3
+from pathlib import Path
 
 import pytest
 
 from covote.errors import InputError
 from covote.live.journal import Journal, Trial, Vote
 from covote.live.sitting import Sitting
+from covote.trials import journal as reading
 
 
 def test_an_updated_row_keeps_its_place(journal):
@@ -26,6 +30,55 @@ def test_a_folder_is_free_again_once_its_journal_is_closed(journal):
         Journal(journal.path.parent)
     journal.close()
     Journal(journal.path.parent).close()
+
+
+def test_a_commit_waits_for_the_drive_itself(journal):
+    for pragma, expected in {"fullfsync": 1, "synchronous": 2, "journal_mode": "wal"}.items():
+        assert journal._db.execute(f"PRAGMA {pragma}").fetchone() == (expected,)
+
+
+def vote(journal, trial):
+    journal.add_members([("a", "human")])
+    journal.save(Trial(trial, item=trial, truth="left"), Vote(trial, "a", "left"))
+
+
+def items_in(path):
+    header, *rows = reading.read_journal(path, "it")
+    return [row[header.index("item")] for row in rows]
+
+
+def test_the_votes_of_a_hub_that_died_are_read_and_its_folder_left_alone(journal, tmp_path):
+    vote(journal, "1")
+    folder = tmp_path / "100% #1"
+    folder.mkdir()
+    names = {"journal.sqlite", "journal.sqlite-wal"}
+    for name in names:
+        shutil.copy(journal.path.with_name(name), folder)
+    assert items_in(folder / "journal.sqlite") == ["1"]
+    assert {path.name for path in folder.iterdir()} == names
+
+
+@pytest.mark.skipif(os.name == "nt", reason="imitates a share by a POSIX path")
+def test_a_journal_on_a_share_is_read(journal, monkeypatch):
+    vote(journal, "1")
+    monkeypatch.setattr(Path, "as_uri", lambda path: f"file://server{path}")  # as on Windows
+    assert items_in(Path(f"/{journal.path}")) == ["1"]
+
+
+def test_a_journal_is_read_whole_while_its_hub_moves_votes_out_of_the_log(journal, monkeypatch):
+    vote(journal, "1")
+    read_bytes = reading.read_bytes
+    trials = ["2"]
+
+    def interrupted(path, name):
+        content = read_bytes(path, name)
+        if trials:
+            vote(journal, trials.pop())
+            journal._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        return content
+
+    monkeypatch.setattr(reading, "read_bytes", interrupted)
+    assert items_in(journal.path) == ["1", "2"]
 
 
 def test_a_sitting_keeps_its_seed_and_comes_back_from_a_stop_as_paused(plain_setup, journal):

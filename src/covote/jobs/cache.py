@@ -5,7 +5,6 @@ import hashlib
 import json
 import os
 import re
-import tempfile
 import zlib
 from dataclasses import dataclass, field
 from functools import cache
@@ -21,6 +20,7 @@ import covote
 from covote import notes
 from covote.arrays import Array
 from covote.errors import InputError
+from covote.folders import unused_path
 from covote.paths import PathLike
 
 DEFAULT_GB = 20.0
@@ -123,18 +123,20 @@ class Cache:
         values = np.frombuffer(json.dumps(entry.values).encode(), dtype=np.uint8)
         arrays = {name: np.asarray(array, order="C") for name, array in entry.arrays.items()}
         content = safetensors.numpy.save(arrays | {"__values__": values})
+        path = self.folder / f"{key}.entry"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            handle, name = tempfile.mkstemp(".partial", key, self.folder)
+            partial = unused_path(self.folder, key, ".partial")
             try:
-                with os.fdopen(handle, "wb") as file:
+                with partial.open("xb") as file:
+                    with contextlib.suppress(OSError):  # some network drives have no modes
+                        partial.chmod(self.folder.stat().st_mode & 0o666)  # as shared as its folder
                     file.writelines([_checksum(key, content), content])
-                Path(name).chmod(self.folder.stat().st_mode & 0o666)  # as shared as its folder
-                Path(name).replace(self.folder / f"{key}.entry")
+                partial.replace(path)
             finally:
-                Path(name).unlink(missing_ok=True)
+                partial.unlink(missing_ok=True)
         except OSError as error:
-            if not (self.folder / f"{key}.entry").is_file():
+            if not os.path.isfile(path):  # noqa: PTH113 (Path raises in a folder that is barred)
                 notes.warn(
                     f"The cache cannot be written ({error.strerror}), so work is repeated. "
                     "Choose another folder with --cache."
@@ -142,10 +144,12 @@ class Cache:
 
     def entries(self) -> list[tuple[Path, int]]:
         """Each entry and its bytes, the most recently used first. Other files are not ours."""
-        if not self.folder.is_dir():
+        try:
+            paths = list(self.folder.iterdir())
+        except OSError:
             return []
         stats = {}
-        for path in self.folder.iterdir():
+        for path in paths:
             if _ENTRY.fullmatch(path.name):
                 with contextlib.suppress(OSError):  # another run may have removed it
                     stats[path] = path.stat()

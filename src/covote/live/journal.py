@@ -3,12 +3,14 @@
 import json
 import sqlite3
 from collections.abc import Iterable
+from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from covote.errors import InputError
+from covote.folders import probe
 from covote.trials.journal import APPLICATION, FORMAT, check_format
 
 JOURNAL = "journal.sqlite"
@@ -101,20 +103,12 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self.path = folder / JOURNAL
         self._lock = _lock_folder(folder)
-        self._db = sqlite3.connect(self.path)
         try:
-            self._prepare()
+            self._db = _open(self.path)
         except (InputError, sqlite3.DatabaseError) as error:
-            self.close()
+            self._lock.close()
             cause = error.args if isinstance(error, InputError) else [f"{self.path}: {error}."]
             raise InputError(*cause, "For a new sitting, name another folder with --out.") from None
-
-    def _prepare(self) -> None:
-        (n_tables,) = self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()
-        if n_tables == 0:
-            self._db.executescript(_SCHEMA)
-        check_format(self._db, str(self.path))
-        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
 
     def save(self, *rows: Trial | Vote | Decision) -> None:
         """Add or update them, all or none."""
@@ -169,16 +163,40 @@ class Journal:
         self._lock.close()
 
 
+def _open(path: Path) -> sqlite3.Connection:
+    with ExitStack() as on_failure:
+        database = on_failure.enter_context(closing(sqlite3.connect(path)))
+        # Without fullfsync, macOS leaves a commit in the drive's cache, which a power cut loses.
+        database.executescript("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;")
+        (n_tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
+        if n_tables == 0:
+            database.executescript(_SCHEMA)
+        check_format(database, str(path))
+        database.execute("PRAGMA journal_mode = WAL")
+        # SQLite opens a read-only file without complaint, and fails only at the first write.
+        database.executescript("BEGIN; DELETE FROM facts WHERE 0; ROLLBACK;")
+        on_failure.pop_all()
+    return database
+
+
 def _lock_folder(folder: Path) -> sqlite3.Connection:
     """A connection that keeps other hubs out until it is closed, or this process ends or dies."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        probe(folder)
         lock = sqlite3.connect(folder / "journal.lock", timeout=0)
     except (OSError, sqlite3.Error) as error:
-        raise InputError(f"{folder} cannot be written to: {error}.") from None
+        raise _unwritable(folder, error) from None
     try:
         lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.OperationalError:
+    except sqlite3.OperationalError as error:
         lock.close()
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise _unwritable(folder, error) from None
         raise InputError(f"Another hub is using {folder}.", "Stop it first.") from None
     return lock
+
+
+def _unwritable(folder: Path, error: Exception) -> InputError:
+    cause = getattr(error, "strerror", None) or error
+    return InputError(f"{folder} cannot be written to: {cause}.", "Name another folder with --out.")

@@ -1,15 +1,19 @@
 """The journal of a live sitting, as a log with a row per vote."""
 
 import sqlite3
-from contextlib import closing
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from covote import limits, notes
 from covote.errors import InputError, count
+from covote.trials.text import read_bytes
 
 MAGIC = b"SQLite format 3\0"
 APPLICATION = int.from_bytes(b"cvte")  # tells a journal from other SQLite files
 FORMAT = 1
+_READINGS = 20  # of a journal that a hub is writing, until two in a row agree
 
 _VOTES = """
 SELECT member AS person, kind, task, session, block, item, truth, choice, rt, confidence, onset,
@@ -43,13 +47,13 @@ def check_format(database: sqlite3.Connection, name: str) -> None:
 def read_journal(path: Path, name: str) -> list[list[str]]:
     """A header and rows of text, without practice trials and without columns that are empty."""
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+        with _opened_copy(path, name) as database:
             check_format(database, name)
             cursor = database.execute(_VOTES, [limits.ROWS + 1])
             header = [column for column, *_ in cursor.description]
             votes = cursor.fetchall()
             simulated = database.execute(_SIMULATED).fetchone()
-    except sqlite3.Error as error:
+    except (sqlite3.Error, OSError) as error:
         raise InputError(f"{name} cannot be read as a journal: {error}.") from None
     truth_at = header.index("truth")
     known = [vote for vote in votes if vote[truth_at] is not None]
@@ -62,3 +66,32 @@ def read_journal(path: Path, name: str) -> list[list[str]]:
     rows = [["" if cell is None else str(cell) for cell in vote] for vote in known]
     used = [at for at in range(len(header)) if any(row[at] for row in rows)]
     return [[row[at] for at in used] for row in (header, *rows)]
+
+
+@contextmanager
+def _opened_copy(path: Path, name: str) -> Iterator[sqlite3.Connection]:
+    """Even to read a journal SQLite writes beside it, and shares memory through those files.
+
+    That fails in a read-only folder and is unsafe on a network drive, so SQLite gets a copy.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        for ending, content in _settled_files(path.resolve(), name).items():
+            Path(folder, f"journal{ending}").write_bytes(content)
+        with closing(sqlite3.connect(Path(folder, "journal"))) as database:
+            yield database
+
+
+def _settled_files(path: Path, name: str) -> dict[str, bytes]:
+    """The journal's files at one moment, by their endings.
+
+    While a hub runs, and after it has died, the latest votes are in the write-ahead log.
+    """
+    earlier = None
+    for _ in range(_READINGS):
+        files = {"": read_bytes(path, name)}
+        if (log := path.with_name(f"{path.name}-wal")).exists():
+            files["-wal"] = read_bytes(log, f"{name}-wal")
+        if files == earlier:
+            return files
+        earlier = files
+    raise InputError(f"{name} keeps changing as it is read.", "Pause the sitting and try again.")

@@ -1,11 +1,13 @@
 PYTHON ?= python3
 ifeq ($(OS),Windows_NT)
-BIN := .venv/Scripts
+SCRIPTS := Scripts
 else
-BIN := .venv/bin
+SCRIPTS := bin
 endif
+BIN := .venv/$(SCRIPTS)
+LOWEST := .venv-lowest/$(SCRIPTS)
 
-.PHONY: demo test bench
+.PHONY: demo test test-lowest bench
 
 demo: .venv/installed
 	$(BIN)/covote demo
@@ -17,6 +19,10 @@ test: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/python tests/live/install_chromium.py
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-lowest: .venv-lowest/installed
+	$(LOWEST)/python tests/live/install_chromium.py
+	$(LOWEST)/pytest -q -n 2 --dist worksteal
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/all.py
@@ -32,3 +38,9 @@ bench: .venv/installed-dev
 	$(BIN)/python -m pip install -q torch==2.13.0
 	$(BIN)/python -m pip install -q -e ".[dev]"
 	touch $@ .venv/installed
+
+.venv-lowest/installed: pyproject.toml tests/lowest_versions.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(LOWEST)/python tests/lowest_versions.py > .venv-lowest/lowest.txt
+	$(LOWEST)/python -m pip install -q -r .venv-lowest/lowest.txt -e ".[test]"
+	touch $@

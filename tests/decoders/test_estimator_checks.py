@@ -88,9 +88,16 @@ def expected_failures(decoder):
     return OTHER_WORDS | OTHER_BEHAVIOUR
 
 
-@estimator_checks.parametrize_with_checks(
-    list(DECODERS.values()), expected_failed_checks=expected_failures, **STRICT
-)
+def with_checks():
+    """Older releases of scikit-learn give the cases as a generator, which pytest warns of."""
+    mark = estimator_checks.parametrize_with_checks(
+        list(DECODERS.values()), expected_failed_checks=expected_failures, **STRICT
+    )
+    names, cases = mark.args
+    return pytest.mark.parametrize(names, list(cases), **mark.kwargs)
+
+
+@with_checks()
 def test_passes_scikit_learns_checks(estimator, check, request, monkeypatch):
     if "_invariance" in request.node.name:
         # Decoders compute in float32, where a trial's last digits depend on the rest of its batch.

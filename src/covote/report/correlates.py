@@ -216,7 +216,7 @@ def _paper_tests(findings: Findings, contrast: str) -> list[Block]:
     test = tests["test"].iloc[0]
     by_event = findings.objects["erps"][contrast]
     log_p = {
-        event: erps.uncorrected[test].copy().apply_function(np.log10, verbose="error")
+        event: _log10(erps.uncorrected[test])
         for event, erps in by_event.items()
         if test in erps.uncorrected
     }
@@ -229,6 +229,13 @@ def _paper_tests(findings: Findings, contrast: str) -> list[Block]:
         caption += f" The maps show the {test} test."
     name = f"erps_{file_stem(contrast)}_uncorrected"
     return [Figure(name, caption, scalp.draw_p_values, (tests, maps))]
+
+
+def _log10(evoked: Any) -> Any:
+    """`apply_function` asks for its function's signature, which a ufunc lacks before NumPy 2.4."""
+    logged = evoked.copy()
+    logged.data = np.log10(evoked.data)
+    return logged
 
 
 def _bands(findings: Findings, contrast: str) -> list[Block]:

@@ -14,5 +14,5 @@ these, from `blocks.py`:
   drawn later, perhaps by another process, and also saved as `figures/NAME.svg`.
 
 Sections share the colours in `style.py`, and the phrases in `team_wording.py` and `over_people.py`.
-`answer.py` writes the sentences that open the report.
+`answer.py` writes the sentences that open the report. `check/` is the page of `covote check`.
 """

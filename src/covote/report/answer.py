@@ -4,7 +4,7 @@ import pandas as pd
 
 from covote.behaviour.levels import has
 from covote.errors import count
-from covote.report import controls, decisions, fmri
+from covote.report import controls, decisions, fmri, pairing
 from covote.report.blocks import interval, number, percent, points
 from covote.report.decoding import CHANCE
 from covote.report.findings import DecodingFacts, Findings
@@ -28,7 +28,8 @@ def answer(findings: Findings) -> list[str]:
         return decisions.answer(findings)
     if findings.trials.empty:
         return fmri.answer(findings)
-    sentences = [*_teams(findings), *_decoding(findings), *controls.failures(findings)]
+    sentences = [*_teams(findings), *_decoding(findings)]
+    sentences += [*pairing.failures(findings), *controls.failures(findings)]
     if not findings.teams:
         sentences += _without_teams(findings)
     return sentences
@@ -65,7 +66,7 @@ def _teams(findings: Findings) -> list[str]:
         its_doubt = doubt if _rests_on_eeg(findings, rule, eeg_gain) else ""
         sentences.append(_weighting(rule, majority, weighted, its_doubt))
     if eeg_gain is not None and size > 1:
-        sentences.append(_added_by_eeg(eeg_gain, doubt))
+        sentences.append(_added_by_eeg(eeg_gain, doubt, pairing.doubt(findings)))
     if findings.teams.pseudo:
         sentences.append("Pseudo-teams have independent errors, so they flatter real teams.")
     return sentences
@@ -101,15 +102,18 @@ def _weighting(rule: str, majority: pd.Series, row: pd.Series, doubt: str) -> st
     )
 
 
-def _added_by_eeg(row: pd.Series, doubt: str) -> str:
+def _added_by_eeg(row: pd.Series, doubt: str, doubt_of_none: str) -> str:
+    """A failed control undercuts only a gain. A wrong pairing would also hide one."""
     gain = points(row["gain"])
     if row["gain_low"] > 0:
         return f"The EEG added {gain} points to what behaviour gives ({_spread(row)}){doubt}."
     if row["gain_high"] < 0:
-        return f"The EEG did not help: it cost {points(-row['gain'])} points ({_spread(row)})."
-    if row["gain"] == 0:
-        return "The EEG added nothing to what behaviour gives."
-    return f"What the EEG added, {gain} points, cannot be told from zero ({_spread(row)})."
+        finding = f"The EEG did not help: it cost {points(-row['gain'])} points ({_spread(row)})"
+    elif row["gain"] == 0:
+        finding = "The EEG added nothing to what behaviour gives"
+    else:
+        finding = f"What the EEG added, {gain} points, cannot be told from zero ({_spread(row)})"
+    return f"{finding}{doubt_of_none}."
 
 
 def _spread(row: pd.Series) -> str:
@@ -132,7 +136,7 @@ def _decoding(findings: Findings) -> list[str]:
 
     sentence = f"Tested {_FOR_WHOM[protocol]}, {_claim(findings, facts)} {_with_interval(score)}"
     if metric in CHANCE and score["low"] <= CHANCE[metric] <= score["high"]:
-        sentence += ", which cannot be told from chance"
+        sentence += ", which cannot be told from chance" + pairing.doubt(findings)
     else:
         sentence += controls.doubt(findings)
     if facts.target == "confidence" and lead != "rt":

@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,9 +23,19 @@ class Figure:
 
 
 @dataclass(frozen=True)
+class Cell:
+    """A table's cell that is more than its text."""
+
+    text: str
+    odd: bool = False  # marked for the eye
+    link: str = ""  # the id of what it leads to
+    wraps: bool = False  # prose, which may take several lines
+
+
+@dataclass(frozen=True)
 class Table:
     caption: str
-    cells: pd.DataFrame  # already formatted
+    cells: pd.DataFrame  # already formatted, as texts or `Cell`s
     folded: bool = False  # shown only when the reader opens it
 
 
@@ -51,7 +61,19 @@ class Verdicts:
     lines: list[Verdict]
 
 
-Block = str | Heading | Caution | Figure | Table | Verdicts
+@dataclass(frozen=True)
+class Card:
+    """Blocks about one thing among many. Shut, it shows only its title and the `remark`."""
+
+    id: str
+    title: str
+    remark: str
+    blocks: "list[Block]"
+    odd: bool
+    open: bool
+
+
+Block = str | Heading | Caution | Figure | Table | Verdicts | Card
 
 
 @dataclass(frozen=True)
@@ -59,6 +81,14 @@ class Section:
     id: str  # its anchor in the page
     title: str
     blocks: list[Block]
+
+
+def figures_in(blocks: list[Block]) -> Iterator[Figure]:
+    for block in blocks:
+        if isinstance(block, Figure):
+            yield block
+        elif isinstance(block, Card):
+            yield from figures_in(block.blocks)
 
 
 def file_stem(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from covote.report import pairing
 from covote.report.blocks import Block, Table, Verdict, Verdicts, intervals, number
 from covote.report.findings import Findings
 
@@ -16,9 +17,10 @@ def doubt(findings: Findings, of_gain: bool = False) -> str:
     failed = _failed_by_lead(findings)
     if of_gain:
         failed = failed[~failed["control"].isin(["choice", "rt"])]
-    if failed.empty:
-        return ""
-    return f", but that is in doubt: the decoder failed {_named(failed)}"
+    reasons = [f"the decoder failed {_named(failed)}"] if len(failed) else []
+    if unconfirmed := pairing.reason_for_doubt(findings):
+        reasons.append(unconfirmed)
+    return f", but that is in doubt: {', and '.join(reasons)}" if reasons else ""
 
 
 def failures(findings: Findings) -> list[str]:

@@ -1,6 +1,5 @@
 """The report's sections in order, as one offline HTML file."""
 
-import base64
 from typing import Any
 
 from covote.report import (
@@ -10,6 +9,7 @@ from covote.report import (
     fmri,
     metacognition,
     methods,
+    pairing,
     people,
     saliency,
     team_confidence,
@@ -21,6 +21,10 @@ from covote.report import (
 from covote.report.answer import answer
 from covote.report.blocks import Section
 from covote.report.findings import Findings
+from covote.report.templating import fill, group_alike
+
+# Kinds of warning, in the order in which they arose: those from reading the files come first.
+_OPENING_WARNINGS = 4
 
 # In the order of the page, between the answer and the methods.
 SECTIONS = [
@@ -58,23 +62,16 @@ def render(
     record: dict[str, Any],
 ) -> str:
     """The HTML. `pictures` holds each figure's SVG by name, and `record` is `run.json`."""
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    templates = Environment(
-        loader=PackageLoader("covote.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return templates.get_template("report.html").render(
+    return fill(
+        "report.html",
+        pictures,
+        numbered=True,
         findings=findings,
         answer=answer(findings),
-        failures=controls.failures(findings),
+        failures=[*controls.failures(findings), *pairing.failures(findings)],
         sections=parts,
-        pictures={name: base64.b64encode(svg.encode()).decode() for name, svg in pictures.items()},
+        first_warnings=group_alike(warnings)[:_OPENING_WARNINGS],
         warnings=warnings,
         remarks=remarks,
         record=record,
-        kind=lambda block: type(block).__name__,
     )

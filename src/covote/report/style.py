@@ -18,6 +18,7 @@ INK = "#222222"
 GREY = "#777777"
 FAINT = "#DDDDDD"
 WIDTH = 7.0  # inches: a journal's two columns
+WIDE = 9.4  # inches: the check page
 MOST_MARKERS = 20  # on one line; more would run together
 # Keyword arguments of `plot` for a line to compare with, such as chance or equality.
 GUIDE = {"color": GREY, "linewidth": 0.8, "linestyle": ":"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -25,6 +25,13 @@ class Checked:
     problems: list[CovoteError]
     people: pd.DataFrame | None = None  # None if the trials could not be read
     recordings: pd.DataFrame | None = None
+    inputs: Inputs | None = None  # as they were read, before any screening
+    with_eeg: dict[str, int] = field(default_factory=dict)  # decodable trials, by recording
+
+    @property
+    def messages(self) -> list[str]:
+        """Of the problems, each once."""
+        return list(dict.fromkeys(map(str, self.problems)))
 
 
 def check_study(study: Study, workers: Workers) -> Checked:
@@ -36,7 +43,8 @@ def check_study(study: Study, workers: Workers) -> Checked:
     if not settings.has_trials:
         return Checked(problems)
     try:
-        inputs, _ = screened(read_inputs(study), settings.behaviour)
+        as_read = read_inputs(study)
+        inputs, _ = screened(as_read, settings.behaviour)
     except CovoteError as error:
         problems.append(error)
         if settings.eeg and settings.trials:
@@ -45,10 +53,13 @@ def check_study(study: Study, workers: Workers) -> Checked:
     problems += inputs.problems
 
     trials = inputs.trials
-    people = _count_trials(inputs)
+    people = count_trials(inputs)
+    with_eeg = {}
     if inputs.recordings or settings.decode.features:
         with _noting(problems):
-            people["with_eeg"] = _per_person(trials, _decodable(study, inputs, workers))
+            usable = _decodable(study, inputs, workers)
+            people["with_eeg"] = _per_person(trials, usable)
+            with_eeg = {one.file.name: int(usable[one.rows].sum()) for one in inputs.recordings}
     with _noting(problems):
         has_decoder = settings.decodes or decoded_column(trials, settings.teams.rules) is not None
         check_rules(trials, settings.teams, has_decoder, "pca-lars" in settings.decode.decoders)
@@ -56,7 +67,8 @@ def check_study(study: Study, workers: Workers) -> Checked:
         collect_votes(trials, settings.teams.pseudo)
     except Unavailable as reason:
         notes.say(f"No teams can be formed. {reason.sentence}")
-    return Checked(problems, people, inputs.recording_table() if inputs.recordings else None)
+    recordings = inputs.recording_table() if inputs.recordings else None
+    return Checked(problems, people, recordings, as_read, with_eeg)
 
 
 @contextmanager
@@ -67,7 +79,7 @@ def _noting(problems: list[CovoteError]) -> Iterator[None]:
         problems.append(error)
 
 
-def _count_trials(inputs: Inputs) -> pd.DataFrame:
+def count_trials(inputs: Inputs) -> pd.DataFrame:
     trials = inputs.trials
     people = describe_people(trials)[["person", "trials", "misses", "accuracy"]]
     for role, column in (("rt", "with_rt"), ("confidence", "rated")):

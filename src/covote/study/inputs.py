@@ -13,8 +13,9 @@ from covote.errors import InputError
 from covote.jobs.cache import content_key, file_hash
 from covote.paths import Found
 from covote.study.settings import Study
+from covote.trials.account import LogAccount
 from covote.trials.key import Key
-from covote.trials.reading import read_study_logs
+from covote.trials.reading import read_study_logs_with_accounts
 
 if TYPE_CHECKING:
     from covote.eeg.matching.events import Matched
@@ -27,6 +28,7 @@ class Inputs:
     recordings: "list[Matched]" = field(default_factory=list)
     channels: list[str] = field(default_factory=list)
     problems: list[InputError] = field(default_factory=list)
+    accounts: list[LogAccount] = field(default_factory=list)  # how each log was read
 
     def recording_table(self) -> pd.DataFrame:
         """How each recording was matched to the log."""
@@ -52,16 +54,19 @@ def read_inputs(study: Study, key: Key | None = None) -> Inputs:
         raise InputError(f"{study.file} has no trials.", "Add a [trials] or an [eeg] section.")
     trials = None
     logs: list[Found] = []
+    accounts: list[LogAccount] = []
     if settings.trials:
         notes.progress("Reading logs")
-        trials, logs = read_study_logs(settings.trials, study.folder, key)
+        trials, logs, accounts = read_study_logs_with_accounts(settings.trials, study.folder, key)
         notes.progress("Reading logs", 1)
     if settings.eeg is None:
-        return Inputs(trials, logs)
+        return Inputs(trials, logs, accounts=accounts)
     from covote.eeg.matching.recordings import match_study
 
     matched = match_study(trials, settings.eeg, study.folder)
-    return Inputs(matched.trials, logs, matched.recordings, matched.channels, matched.problems)
+    return Inputs(
+        matched.trials, logs, matched.recordings, matched.channels, matched.problems, accounts
+    )
 
 
 def settle(problems: list[InputError], keep_going: bool) -> None:

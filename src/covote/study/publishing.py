@@ -11,7 +11,7 @@ from covote.jobs.cache import Cache, Entry, content_key, versions
 from covote.jobs.workers import Job, Workers
 from covote.report import decisions, fmri
 from covote.report.answer import answer
-from covote.report.blocks import Figure
+from covote.report.blocks import Figure, Section, figures_in
 from covote.report.findings import Findings
 from covote.report.page import render, sections
 from covote.study.results import REPORT, Results, write_results
@@ -48,8 +48,8 @@ def publish(
     return Results(
         answer=answer(findings),
         tables=findings.tables,
-        warnings=_texts(said, "warning"),
-        notes=_texts(said, "note"),
+        warnings=texts_of(said, "warning"),
+        notes=texts_of(said, "note"),
         report=report,
         objects=findings.objects,
         target=findings.decoding.target if findings.decoding else None,
@@ -65,19 +65,24 @@ def _write(
         parts = fmri.sections_without_decisions(findings, record["versions"])
     else:
         parts = sections(findings, record["versions"])
-    figures = [block for part in parts for block in part.blocks if isinstance(block, Figure)]
-    jobs = [_figure_job(figure, findings.simulated) for figure in figures]
-    drawn = zip(figures, workers.map("Drawing figures", jobs), strict=True)
-    pictures = {figure.name: entry.values["svg"] for figure, entry in drawn}
+    pictures = draw_figures(parts, findings.simulated, workers)
 
-    warnings = _texts(said, "warning")
-    remarks = _texts(said, "note")
+    warnings = texts_of(said, "warning")
+    remarks = texts_of(said, "note")
     files = findings.files | {f"figures/{name}.svg": svg.encode() for name, svg in pictures.items()}
     files[REPORT] = render(findings, parts, pictures, warnings, remarks, record).encode()
     write_results(out, findings.tables, files, record | {"warnings": warnings, "notes": remarks})
 
 
-def _texts(said: list[notes.Note], level: str) -> list[str]:
+def draw_figures(parts: list[Section], simulated: bool, workers: Workers) -> dict[str, str]:
+    """Each figure's SVG, by its name."""
+    figures = [figure for part in parts for figure in figures_in(part.blocks)]
+    jobs = [_figure_job(figure, simulated) for figure in figures]
+    drawn = zip(figures, workers.map("Drawing figures", jobs), strict=True)
+    return {figure.name: entry.values["svg"] for figure, entry in drawn}
+
+
+def texts_of(said: list[notes.Note], level: str) -> list[str]:
     return [note.text for note in said if note.level == level]
 
 

@@ -86,26 +86,36 @@ def write_xdf():
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
     def sample(stamp, row):
-        if isinstance(row, str):
-            values = bytes([1, len(row)]) + row.encode()
+        if isinstance(row[0], str):
+            values = b"".join(bytes([1, len(text)]) + text.encode() for text in row)
         else:
             values = np.float32(row).tobytes()
         return struct.pack("<Bd", 8, stamp) + values
 
+    def elements(fields):
+        return "".join(f"<{name}>{value}</{name}>" for name, value in fields.items())
+
     def write(path, streams):
-        """`streams` are (type, declared rate, timestamps, rows of numbers or texts)."""
+        """`streams` are (type, declared rate, timestamps, rows of numbers or texts).
+
+        A dict of further fields of the header may follow; its `channels` are (label, type).
+        """
         out = b"XDF:" + chunk(file_header, b"<info><version>1.0</version></info>")
-        for number, (kind, rate, stamps, rows) in enumerate(streams, 1):
+        for number, (kind, rate, stamps, rows, *more) in enumerate(streams, 1):
             key = struct.pack("<I", number)
-            is_text = isinstance(rows[0], str)
+            rows = [[row] if isinstance(row, str) else row for row in rows]
             fields = {
                 "name": f"{kind}{number}",
                 "type": kind,
-                "channel_count": 1 if is_text else len(rows[0]),
+                "channel_count": len(rows[0]),
                 "nominal_srate": rate,
-                "channel_format": "string" if is_text else "float32",
-            }
-            xml = "".join(f"<{name}>{value}</{name}>" for name, value in fields.items())
+                "channel_format": "string" if isinstance(rows[0][0], str) else "float32",
+            } | dict(*more)
+            channels = "".join(
+                elements({"channel": elements({"label": label, "type": kind})})
+                for label, kind in fields.pop("channels", [])
+            )
+            xml = elements(fields | {"desc": elements({"channels": channels})})
             samples = b"".join(sample(stamp, row) for stamp, row in zip(stamps, rows, strict=True))
             out += chunk(stream_header, key + f"<info>{xml}</info>".encode())
             out += chunk(stream_samples, key + struct.pack("<BI", 4, len(rows)) + samples)

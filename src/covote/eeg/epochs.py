@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from covote.eeg.matching.events import Matched
     from covote.eeg.preprocessing.stream import Epoch, EpochStream
 
-_NOT_IN_FILE = "dropped from the epochs file, or cut too short"
+_NOT_IN_FILE = "cut too short in the epochs file"
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ DROPPED = "(dropped epoch)"  # holds the place of an epoch that the user removed
 _BRAINVISION_STIMULUS = re.compile(r"(?:Stimulus/)?S\s*([0-9]{1,9})")
 _BRAINVISION_RESPONSE = re.compile(r"(?:Response/)?R\s*([0-9]{1,9})")
 _WHOLE_NUMBER = re.compile(r"([0-9]{1,18})(?:\.0*)?")
+_ERPLAB_BINS = re.compile(r"B[0-9,]{1,200}\((?P<code>.+)\)")
 _BOUNCE = 0.1  # seconds within which the same code again is one marker, doubled
 
 
@@ -32,8 +33,13 @@ def canonical(code: object) -> str:
 
 
 def tags(code: object) -> set[str]:
-    """The parts of a code between its slashes, in lower case: `Face/left` has two."""
-    return {canonical(tag).casefold() for tag in canonical(code).split("/")}
+    """The parts of a code between its slashes, in lower case: `Face/left` has two.
+
+    ERPLAB writes an event's bins around its code, so `B1(11)` also has the part `11`.
+    """
+    parts = canonical(code).split("/")
+    parts += [binned["code"] for part in parts if (binned := _ERPLAB_BINS.fullmatch(part))]
+    return {canonical(part).casefold() for part in parts}
 
 
 def tagged(text: str, number: object) -> str:
@@ -123,6 +129,7 @@ class MarkedTrials:
     unnamed: Markers  # all the rest
     correct: FloatArray  # per trial: 1, 0, or NaN
     n_doubled: int  # starts that came twice, and were counted once
+    epoched: bool = False  # the trials are cut epochs, so the times between them mean nothing
 
     def first(self, later: Markers) -> IntArray:
         """Per trial, the index of its first marker among `later`, or -1."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from covote import limits
 from covote.arrays import FloatArray, IntArray
-from covote.eeg.markers import DROPPED, Markers
+from covote.eeg.markers import Markers
 from covote.errors import InputError
 
 Annotation = tuple[float, float, str]  # onset and duration in seconds, and the text
@@ -21,7 +21,15 @@ TimedCode = tuple[float, str]  # a marker as a reader finds it: its time in seco
 Gap = tuple[float, float]  # the start and end, in seconds, of samples that cannot be used
 
 _CHUNK_VALUES = 1 << 21  # 8 MB
-_GAP_TEXT = re.compile(r"bad([ _-].*)?|(edge )?boundary|new segment/?.*", re.IGNORECASE | re.DOTALL)
+# An export to BrainVision puts a type, such as Comment, before the text.
+_BAD_SPAN = re.compile(r"(comment/)?bad([ _-].*)?", re.IGNORECASE | re.DOTALL)
+_JOIN = re.compile(
+    r"(\w+/)?((bad|edge)[ _])?boundary(/.*)?"  # EEGLAB, and recordings that MNE-Python joined
+    r"|(comment/)?(new ?segment|dc ?correction)(/.*)?"  # BrainVision
+    r"|start of a new segment.*"  # BioSig
+    r"|break cnt|epoc",  # EGI
+    re.IGNORECASE | re.DOTALL,
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ class Recording:
     kinds: dict[str, str] = field(default_factory=dict)  # "eog" or "other", where the file says so
     bads: list[str] = field(default_factory=list)  # labels that the file marks as bad
     segments: Segments | None = None
-    epoched: bool = False  # the file holds epochs that were already cut, one per segment
+    epoch_zeros: FloatArray | None = None  # if its segments are cut epochs: the time zero of each
     from_events_table: bool = False  # its markers come from a BIDS events table
 
     def __post_init__(self) -> None:
@@ -75,12 +83,15 @@ class Recording:
             )
 
     @property
+    def epoched(self) -> bool:
+        return self.epoch_zeros is not None
+
+    @property
     def epoch_span(self) -> tuple[float, float] | None:
-        """For epochs that were already cut: their first and last sample's time from the marker."""
-        if not self.epoched or self.segments is None:
+        """For epochs that were already cut: their first and last sample's time from time zero."""
+        if self.epoch_zeros is None or self.segments is None:
             return None
-        first_marker = self.markers.times[self.markers.codes != DROPPED][0]
-        start = float(self.segments.starts[0] - first_marker)
+        start = float(self.segments.starts[0] - self.epoch_zeros[0])
         return start, start + float(self.segments.lengths[0] - 1) / self.rate
 
     def signal_times(self, times: FloatArray, span: tuple[float, float] = (0, 0)) -> FloatArray:
@@ -118,12 +129,13 @@ def split_annotations(annotations: Iterable[Annotation]) -> tuple[list[TimedCode
     markers = []
     gaps = []
     for onset, duration, text in annotations:
-        if not _GAP_TEXT.fullmatch(text):
+        if _JOIN.fullmatch(text.strip()):
+            if onset > 0:
+                gaps.append((onset, onset))  # its duration is that of data already cut out
+        elif _BAD_SPAN.fullmatch(text):
+            gaps.append((onset, onset + (duration if duration > 0 else 0)))
+        else:
             markers.append((onset, text))
-        elif "boundary" not in text.casefold() and text.casefold().startswith("bad"):
-            gaps.append((onset, onset + duration))
-        elif onset > 0:  # the duration of a boundary is that of data already cut out
-            gaps.append((onset, onset))
     return markers, gaps
 
 

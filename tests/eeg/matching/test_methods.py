@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -167,3 +169,56 @@ def test_onsets_within_each_trial_do_not_forbid_it():
     columns, markers = session(rng)
     pairs, _ = pair_by(columns | {"onset": rng.uniform(0.3, 0.7, 150)}, markers, ["onset"])
     assert pairs.method == "order"
+
+
+def self_paced(rng, n):
+    """As `session`, with stimulus markers only, each about 2.5 s after the last response."""
+    rt = 0.2 + rng.gamma(2, 0.4, n)
+    onset = 10 + np.cumsum(np.r_[0, rt[:-1]] + rng.uniform(2.4, 2.6, n))
+    truth = rng.integers(2, size=n)
+    return {"rt": rt, "onset": onset, "truth": truth}, list(zip(onset, 11 + truth, strict=True))
+
+
+@pytest.mark.parametrize("make", [session, self_paced])
+@pytest.mark.parametrize("held", [slice(30), slice(25, 55), slice(50, None)])
+def test_codes_and_pace_pair_all_of_a_recording_that_holds_part_of_its_log(make, held):
+    columns, markers = make(np.random.default_rng(8), 80)
+    pairs, errors = pair_by(columns, markers[:80][held], ["marker", "rt"])
+    assert (len(pairs.trials), pairs.method) == (30, "codes and pace")
+    assert not errors.any()
+
+
+@settings(max_examples=150)
+@given(seed=st.integers(0, 2**32), lost=st.sampled_from([0, 1, 2, 3, 27, 28]), stray=st.booleans())
+def test_a_fault_among_equal_codes_near_an_end_shifts_no_pair(seed, lost, stray):
+    """Such a fault leaves the codes in order, so that only the pace can show it."""
+    rng = np.random.default_rng(seed)
+    columns, _ = self_paced(rng, 60)
+    columns["truth"][5:16] = 0
+    columns["truth"][34:45] = 1
+    markers = list(zip(columns["onset"], 11 + columns["truth"], strict=True))[10:40]
+    time, code = markers[lost]
+    markers[lost : lost + 1] = [(time, code), (time + 1.3, code)] if stray else []
+    with suppress(Ambiguous):
+        _, errors = pair_by(columns, markers, ["marker", "rt"])
+        assert not errors.any()
+
+
+def test_the_pace_confirms_an_order_only_if_it_follows_the_rts():
+    rng = np.random.default_rng(9)
+    columns, markers = self_paced(rng, 80)
+    assert pair_by(columns, markers, ["rt"])[0].method == "pace"
+    columns["rt"][40:] = rng.permutation(columns["rt"][40:])
+    assert pair_by(columns, markers, ["rt"])[0].method == "order"
+
+
+def test_misses_have_no_marker_where_trials_start_at_the_response():
+    columns, markers = session(np.random.default_rng(10))
+    responses = Markers.of(*zip(*markers[150:], strict=True))
+    answered = np.flatnonzero(np.isfinite(columns["rt"]))
+    choices = np.full(150, "", object)
+    choices[answered] = responses.codes
+    log = Log(columns["rt"], np.full(150, np.nan), np.full(150, "", object), {"choice": choices})
+    pairs = pair_trials(log, mark_trials(responses, {"response": ["21", "22"]}, "test"))
+    assert len(answered) < 150
+    assert (pairs.trials.tolist(), pairs.method) == (answered.tolist(), "codes")

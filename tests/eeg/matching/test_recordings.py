@@ -120,7 +120,7 @@ def test_bad_channels_are_found(tmp_path, write_vhdr, sites):
     assert causal.bads == ["O1"]
 
 
-def test_cleaned_epochs_line_up_despite_those_dropped(tmp_path, make_raw):
+def test_cleaned_epochs_line_up_despite_those_dropped(tmp_path, make_raw, said):
     signal, markers = signal_and_markers(log_of("1"))
     events = np.array([(round(time * RATE), 0, code) for time, code in markers])
     raw = make_raw(["Cz", "Pz"], signal, RATE)
@@ -130,10 +130,9 @@ def test_cleaned_epochs_line_up_despite_those_dropped(tmp_path, make_raw):
     study = match_study(read_trials(log_of("1")), settings, tmp_path)
     (matched,) = study.recordings
     cut = cut_epochs(matched, settings, Chain(), {"stimulus": (-0.2, 0.8)}, study.channels)
-    kept = np.isfinite(cut.data["stimulus"][:, 0, 0])
-    assert matched.rows[~kept].tolist() == [0, 7]
-    assert cut.reasons[7].startswith("dropped from the epochs file")
-    np.testing.assert_allclose(cut.data["stimulus"][kept], epochs.get_data() * 1e6, atol=1e-4)
+    assert set(range(N_TRIALS)) - set(matched.rows) == {0, 7}
+    assert "lacks the epochs of 2 trials" in said()
+    np.testing.assert_allclose(cut.data["stimulus"], epochs.get_data() * 1e6, atol=1e-4)
     with pytest.raises(InputError, match=r"holds epochs from -0\.2 to 0\.8 s"):
         numbers_in(matched, settings, study.channels, (0, 1.5))
 

@@ -7,7 +7,7 @@ samples of the first channel, then all of the second, and so on. Channels may di
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from covote import limits, notes
 from covote.arrays import Array, FloatArray, IntArray
 from covote.eeg.channels import is_trigger, kind_of
-from covote.eeg.io.triggers import level_changes, onsets_among
+from covote.eeg.io.triggers import Steps, Triggers, read_triggers
 from covote.eeg.markers import too_many_markers
 from covote.eeg.recording import (
     Annotation,
@@ -29,6 +29,7 @@ from covote.errors import InputError, listing
 
 _HEADER_BYTES = 256  # for the file, and again for each channel
 # Where the file's header has the fields that are needed.
+_VARIANT = slice(193, 197)  # of "EDF+C", "BDF+D" and so on, without the first letter
 _N_RECORDS = slice(236, 244)
 _RECORD_SECONDS = slice(244, 252)
 _N_CHANNELS = slice(252, 256)
@@ -68,6 +69,7 @@ class _File:
     gains: FloatArray  # gain * stored integer + zero is the value in the channel's own unit
     zeros: FloatArray
     to_microvolts: FloatArray  # from that unit
+    is_discontinuous: bool
 
     @property
     def offsets(self) -> IntArray:
@@ -125,13 +127,17 @@ def open_edf(path: Path, name: str) -> Recording:
 
     annotations, record_starts = _annotations(file, texts, name)
     timed_codes, gaps = split_annotations(annotations)
-    segments = _segments(record_starts, file, per_record)
+    segments = _segments(record_starts, file, per_record, name)
+    pauses = []
     for channel in triggers:
-        times, codes = _trigger_markers(file, channel, name)
+        samples, codes, resumptions = _triggers(file, channel, name)
+        seconds_each = file.record_seconds / file.per_record[channel]
+        times = samples * seconds_each
         if segments:  # from signal time to the markers' clock, which annotations are on already
-            record = (times / file.record_seconds + 1e-9).astype(int)
+            record = samples // file.per_record[channel]
             times = times + record_starts[record] - record * file.record_seconds
         timed_codes += zip(times.tolist(), map(str, codes), strict=True)
+        pauses += [(time, time) for time in resumptions * seconds_each]
     if segments:  # gaps go the other way, and each pause adds one
         gaps = [tuple(segments.locate(np.array(gap), (0, 0)) / rate) for gap in gaps]
         gaps += [(first / rate, first / rate) for first in segments.firsts[1:]]
@@ -145,7 +151,7 @@ def open_edf(path: Path, name: str) -> Recording:
         labels=[file.labels[channel] for channel in signals],
         read=lambda start, stop: file.read(signals, start, stop, gains, zeros),
         markers=as_markers(timed_codes, name),
-        gaps=gaps,
+        gaps=gaps + pauses,
         segments=segments,
     )
 
@@ -186,7 +192,16 @@ def _read_header(path: Path, name: str) -> _File:
     to_microvolts = np.array([_MICROVOLTS.get(unit, 1.0) for unit in units])
     labels = [_text(label) for label in fields["label"]]
     return _File(
-        path, width, n_records, record_seconds, labels, per_record, gains, zeros, to_microvolts
+        path,
+        width,
+        n_records,
+        record_seconds,
+        labels,
+        per_record,
+        gains,
+        zeros,
+        to_microvolts,
+        is_discontinuous=head[_VARIANT] == b"DF+D",
     )
 
 
@@ -244,31 +259,30 @@ def _signal_channels(file: _File, marker_channels: set[int], name: str) -> list[
     return [i for i in signals if file.per_record[i] == commonest]
 
 
-def _trigger_markers(file: _File, channel: int, name: str) -> tuple[FloatArray, IntArray]:
-    """The signal time in seconds, and the code, of each marker in a trigger channel."""
+def _triggers(file: _File, channel: int, name: str) -> Triggers:
     per_record = int(file.per_record[channel])
-    if file.width == _BDF_WIDTH:  # its Status is a field of bits, whatever range the header gives
-        gains = np.ones_like(file.gains)
-        zeros = np.zeros_like(file.zeros)
-    else:
-        gains = file.gains
-        zeros = file.zeros
-    all_samples = []
-    all_levels = []
-    last_level = -1
-    n_changes = 0
+    unscaled = np.ones_like(file.gains), np.zeros_like(file.zeros)
+    parts = []
     for first, stop in file.blocks():
-        (values,) = file.read([channel], first * per_record, stop * per_record, gains, zeros)
-        samples, levels = level_changes(values, before=last_level)
-        all_samples.append(samples + first * per_record)
-        all_levels.append(levels)
-        if len(levels):
-            last_level = levels[-1]
-        n_changes += len(levels)
-        if n_changes > 2 * limits.MARKERS:  # each marker begins and ends
+        (stored,) = file.read([channel], first * per_record, stop * per_record, *unscaled)
+        parts.append(Steps.of(stored))
+        if sum(len(part.samples) for part in parts) > 2 * limits.MARKERS:  # each begins and ends
             raise too_many_markers(name)
-    onsets, codes = onsets_among(np.concatenate(all_samples), np.concatenate(all_levels))
-    return onsets * file.record_seconds / per_record, codes
+    steps = Steps.joined(parts)
+    steps = replace(steps, values=_trigger_levels(steps.values, file, channel))
+    return read_triggers(steps, per_record / file.record_seconds, file.labels[channel], name)
+
+
+def _trigger_levels(stored: FloatArray, file: _File, channel: int) -> FloatArray:
+    """Scaled as the header says, unless a BDF recorder stored its bits and gave them any range."""
+    gain = abs(file.gains[channel])
+    scaled = file.gains[channel] * stored + file.zeros[channel]
+    codes = np.rint(scaled)
+    is_whole = gain < 0.5 and np.abs(scaled - codes).max() <= gain + 1e-3
+    if is_whole and len(np.unique(codes)) == len(np.unique(stored)):
+        return codes
+    is_spread = gain < 1e-3  # over all stored values, as an export does
+    return stored if file.width == _BDF_WIDTH and not is_spread else scaled
 
 
 def _annotations(
@@ -300,10 +314,14 @@ def _bytes_by_record(file: _File, channel: int) -> Iterator[bytes]:
             yield content.tobytes()
 
 
-def _segments(record_starts: FloatArray, file: _File, per_record: int) -> Segments | None:
+def _segments(
+    record_starts: FloatArray, file: _File, per_record: int, name: str
+) -> Segments | None:
     """The stretches of a recording that was paused (EDF+D); None if it was not."""
     steps = np.diff(record_starts)
     if len(record_starts) != file.n_records or (steps <= 0).any():
+        if file.is_discontinuous:
+            notes.warn(f"{name} says that it has pauses, but not where. It was read as unbroken.")
         return None
     shortest_pause = max(file.record_seconds / per_record, 1e-3)
     after_pauses = np.flatnonzero(steps - file.record_seconds > shortest_pause) + 1

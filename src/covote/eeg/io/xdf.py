@@ -4,59 +4,56 @@ Timestamps are seconds on LSL's clock. The markers' clock is that one, with 0 at
 """
 
 import gzip
+from bisect import bisect
+from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from covote import notes
 from covote.arrays import FloatArray
 from covote.eeg.channels import is_trigger
 from covote.eeg.io.timestamps import Timeline
-from covote.eeg.io.triggers import trigger_onsets
+from covote.eeg.io.triggers import Steps, read_triggers
+from covote.eeg.io.xdf_streams import Channel, Stream, eeg_stream, marker_streams, markers_of
+from covote.eeg.markers import canonical
 from covote.eeg.recording import Recording, TimedCode, as_markers
-from covote.errors import InputError, listing
-
-Stream = dict[str, Any]  # as pyxdf gives it; its "time_series" is (samples, channels)
+from covote.errors import InputError
 
 _MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3}
+_UNIX_TIME = 1e9  # seconds; no computer has been running for so long
+_SAME_MARKER = 0.05  # seconds between a code in the trigger channel and its copy in a stream
 
 
-class _Channel(NamedTuple):
-    label: str
-    kind: str  # like the unit: in lower case, and empty if the stream does not say
-    unit: str
-
-
-def open_xdf(path: Path, name: str, stream_name: str | None) -> Recording:
-    """The stream of that name, or else the one of type EEG, with the markers of all streams."""
+def open_xdf(path: Path, name: str, chosen: str | None) -> Recording:
+    """The `chosen` stream, or else the one of type EEG, with the markers that go with it."""
     streams = _load(path, name)
-    eeg = _eeg_stream(streams, name, stream_name)
-    samples = eeg["time_series"]
-    nominal_rate = float(_field(eeg["info"], "nominal_srate"))
-    timeline = Timeline.of(eeg["time_stamps"], nominal_rate, name)
+    eeg = eeg_stream(streams, name, chosen)
+    timeline = Timeline.of(eeg.stamps, eeg.rate, name)
+    labels = [channel.label or f"EEG{number}" for number, channel in enumerate(eeg.channels, 1)]
+    triggers = [i for i, channel in enumerate(eeg.channels) if _holds_triggers(channel)]
+    signals = [i for i in range(len(labels)) if i not in triggers]
+    to_microvolts = np.array([[_MICROVOLTS.get(eeg.channels[i].unit, 1.0)] for i in signals])
 
-    channels = _channels(eeg)
-    triggers = [i for i, channel in enumerate(channels) if is_trigger(channel.label)]
-    signals = [i for i in range(len(channels)) if i not in triggers]
-    to_microvolts = np.array([[_MICROVOLTS.get(channels[i].unit, 1.0)] for i in signals])
-
-    timed_codes = [marker for stream in streams if stream is not eeg for marker in _markers(stream)]
-    timed_codes = timeline.at_stamps(timed_codes)
-    for column in triggers:
-        timed_codes += timeline.at_samples(*trigger_onsets(samples[:, column]))
+    triggered = []
+    for i in triggers:
+        samples, codes, _ = read_triggers(Steps.of(eeg.samples[:, i]), eeg.rate, labels[i], name)
+        triggered += timeline.at_samples(samples, codes)
+    others = _on_the_same_clock(marker_streams(streams, eeg, name), eeg, name, bool(triggered))
+    streamed = timeline.at_stamps([one for stream in others for one in markers_of(stream, name)])
 
     def read(start: int, stop: int) -> FloatArray:
-        return (samples[start:stop, signals].T * to_microvolts).astype(np.float32, order="C")
+        return (eeg.samples[start:stop, signals].T * to_microvolts).astype(np.float32, order="C")
 
     return Recording(
         name,
         timeline.rate,
-        n_samples=len(samples),
-        labels=[channels[i].label for i in signals],
+        n_samples=len(eeg.stamps),
+        labels=[labels[i] for i in signals],
         read=read,
-        markers=as_markers(timed_codes, name),
+        markers=as_markers(triggered + _without_copies(streamed, triggered), name),
         gaps=timeline.gaps,
-        kinds=_stated_kinds(channels),
+        kinds=_stated_kinds(labels, eeg.channels),
         segments=timeline.segments,
     )
 
@@ -70,84 +67,71 @@ def _load(path: Path, name: str) -> list[Stream]:
             raise InputError(f"{name} is not an XDF file.", "Copy it again from the recorder.")
     # pyxdf's own smoothing would also respace the markers of a stream that declares a rate.
     streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
-    return streams
+    return [Stream.of(stream) for stream in streams]
 
 
-def _field(node: Any, key: str) -> Any:
-    """The first child of that name in the stream's XML, or ''."""
-    children = node.get(key) if node else None
-    return children[0] if children and children[0] else ""
+def _holds_triggers(channel: Channel) -> bool:
+    is_called_so = is_trigger(channel.label) or channel.label.casefold() == "triggerstream"
+    return is_called_so or is_trigger(channel.kind)
 
 
-def _name_of(stream: Stream) -> str:
-    return str(_field(stream["info"], "name"))
-
-
-def _is_signal(stream: Stream) -> bool:
-    info = stream["info"]
-    regular = float(_field(info, "nominal_srate") or 0) > 0
-    return regular and _field(info, "channel_format") != "string" and len(stream["time_stamps"]) > 1
-
-
-def _eeg_stream(streams: list[Stream], name: str, stream_name: str | None) -> Stream:
-    signals = [stream for stream in streams if _is_signal(stream)]
-    if stream_name:
-        fitting = [stream for stream in signals if _name_of(stream) == stream_name]
-        which = f"called '{stream_name}'"
-    else:
-        fitting = [stream for stream in signals if _field(stream["info"], "type").upper() == "EEG"]
-        which = "of type EEG"
-    if len(fitting) != 1:
-        every = (f"'{_name_of(one)}' ({len(one['time_stamps']):,} samples)" for one in streams)
-        raise InputError(
-            f"{name} has {len(fitting) if fitting else 'no'} streams {which} that hold samples.",
-            f"Streams found: {listing(every)}.",
-            "Name the one with the EEG in eeg.stream.",
-        )
-    return fitting[0]
-
-
-def _channels(stream: Stream) -> list[_Channel]:
-    n_channels = stream["time_series"].shape[1]
-    description = _field(_field(stream["info"], "desc"), "channels")
-    nodes = description.get("channel", []) if description else []
-    if len(nodes) != n_channels:
-        nodes = [{}] * n_channels
-    return [
-        _Channel(
-            label=_field(node, "label") or f"EEG{number}",
-            kind=_field(node, "type").casefold(),
-            unit=_field(node, "unit").casefold(),
-        )
-        for number, node in enumerate(nodes, 1)
-    ]
-
-
-def _stated_kinds(channels: list[_Channel]) -> dict[str, str]:
+def _stated_kinds(labels: list[str], channels: list[Channel]) -> dict[str, str]:
     """By label, the kinds other than EEG. They are only believed if some channel is called EEG."""
     if not any(channel.kind == "eeg" for channel in channels):
         return {}
     return {
-        channel.label: "eog" if channel.kind == "eog" else "other"
-        for channel in channels
+        label: "eog" if channel.kind == "eog" else "other"
+        for label, channel in zip(labels, channels, strict=True)
         if channel.kind not in ("", "eeg")
     }
 
 
-def _markers(stream: Stream) -> list[TimedCode]:
-    """The markers in a stream's first channel, if it is a stream of markers."""
-    stamps = stream["time_stamps"]
-    is_text = _field(stream["info"], "channel_format") == "string"
-    kind = _field(stream["info"], "type").casefold()
-    if not len(stamps) or not (is_text or kind.startswith(("marker", "event", "trig", "stim"))):
-        return []
-    values = [sample[0] for sample in stream["time_series"]]
-    if _is_signal(stream) and np.median(np.diff(stamps)) < 0.02:  # too dense to be single markers
-        return _trigger_markers(stamps, np.array(values))
-    codes = map(str, values)
-    return [(time, code) for time, code in zip(stamps, codes, strict=True) if code.strip()]
+def _on_the_same_clock(
+    streams: list[Stream], eeg: Stream, name: str, has_triggers: bool
+) -> list[Stream]:
+    """The marker streams that ran while the EEG did. If no marker at all is left, refuse."""
+    start = eeg.stamps.min()
+    end = eeg.stamps.max()
+    kept = []
+    complaints = []
+    for stream in streams:
+        distance = max(start - stream.stamps.max(), stream.stamps.min() - end)
+        if distance > 60:  # a task may well send a greeting before the amplifier starts
+            complaints.append(
+                f"{name}: the EEG and the markers of {stream} are on different clocks. The EEG is "
+                f"stamped {_span(eeg)}, and the markers {_span(stream)}."
+            )
+            continue
+        kept.append(stream)
+        if stream.host != eeg.host and not (stream.is_synchronised and eeg.is_synchronised):
+            notes.warn(
+                f"{name} does not say how the clock of {stream} relates to that of {eeg}, so the "
+                "markers may be off by any time."
+            )
+    if complaints and not (kept or has_triggers):
+        raise InputError(
+            complaints[0],
+            "The file does not say how the two relate. Record with every stream stamped by LSL's "
+            "local_clock(); for muse-lsl, that is `muselsl stream --lsltime`.",
+        )
+    for complaint in complaints:
+        notes.warn(f"{complaint} They were left out.")
+    return kept
 
 
-def _trigger_markers(stamps: FloatArray, values: FloatArray) -> list[TimedCode]:
-    samples, codes = trigger_onsets(values)
-    return list(zip(stamps[samples], map(str, codes), strict=True))
+def _span(stream: Stream) -> str:
+    clock = "Unix time" if stream.stamps.min() > _UNIX_TIME else "LSL's clock"
+    return f"from {stream.stamps.min():,.0f} to {stream.stamps.max():,.0f} s ({clock})"
+
+
+def _without_copies(streamed: list[TimedCode], triggered: list[TimedCode]) -> list[TimedCode]:
+    """Many amplifiers' programs send each trigger twice; the channel's is timed to the sample."""
+    times_of = defaultdict(list)
+    for time, code in sorted(triggered):
+        times_of[code].append(time)
+
+    def is_copy(time: float, code: str) -> bool:
+        times = times_of[canonical(code)]
+        return bisect(times, time - _SAME_MARKER) < bisect(times, time + _SAME_MARKER)
+
+    return [marker for marker in streamed if not is_copy(*marker)]

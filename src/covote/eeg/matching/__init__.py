@@ -10,6 +10,7 @@ events       Those rows and recordings: when each trial's stimulus, response and
 unnamed      Markers after the response that the study does not name; they may be feedback.
 methods      One log and one series of markers: tries the ways of pairing them, simplest first.
 search       The way that copes with faults: weighs every possible pairing, keeps the certain pairs.
+unbroken     Where only codes can be compared: the pace of the markers shows that none is lost.
 comparison   What a log and its markers have in common: RTs, onsets and codes.
 evidence     How strongly one delay or one code speaks for a trial and a marker being the same.
 pair_hmm     From such evidence, the probability of each pair. It knows nothing of EEG.

@@ -22,6 +22,10 @@ class Log:
     def __len__(self) -> int:
         return len(self.rt)
 
+    def __getitem__(self, trials: IntArray) -> "Log":
+        values = {role: column[trials] for role, column in self.values.items()}
+        return Log(self.rt[trials], self.onset[trials], self.marker[trials], values)
+
 
 @dataclass(frozen=True)
 class Pairs:
@@ -76,7 +80,7 @@ class Comparison:
 
 def compare(log: Log, marked: MarkedTrials) -> Comparison:
     starts = marked.starts.times
-    onsets = _onsets_in_seconds(log.onset, starts)
+    onsets = None if marked.epoched else _onsets_in_seconds(log.onset, starts)
     return Comparison(
         log,
         marked,

@@ -1,7 +1,7 @@
 """Give each row of a log its recording, and the times of its events there."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -33,7 +33,7 @@ class Source:
     rate: float  # Hz; 0 for an events table
     channel_map: ChannelMap | None  # None for an events table
     from_events_table: bool  # if the markers come from one, the log may be that same table
-    epoch_span: Window | None = None  # see `Recording.epoch_span`
+    epoch_spans: dict[str, Window] = field(default_factory=dict)  # as in `Matched`
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Matched:
             response_codes=marked.response_codes()[markers],
             unnamed_codes=unnamed_codes,
             channel_map=source.channel_map,
-            epoch_spans={marked.anchor: source.epoch_span} if source.epoch_span else {},
+            epoch_spans=source.epoch_spans,
         )
 
 
@@ -199,13 +199,14 @@ def _pair_alone(table: pd.DataFrame, free: IntArray, source: Source) -> Pairs:
 def _refusal(source: Source, table: pd.DataFrame, error: Ambiguous) -> InputError:
     marked = source.marked
     remedy = "Check eeg.files, eeg.events and trials.where."
-    has_rts = np.isfinite(_as_log(table).rt).any()
+    log = _as_log(table)
+    has_rts = np.isfinite(log.rt).any()
     if not (has_rts and len(marked.responses)):
-        timing = "set eeg.events.response" if has_rts else "give the log its RTs"
-        remedy += (
-            f" To pair them by timing or codes, {timing}, or name the log's onset or marker "
-            "column in trials.columns."
-        )
+        ways = ["set eeg.events.response" if has_rts else "give the log its RTs"]
+        has_column = {"onset": np.isfinite(log.onset).any(), "marker": (log.marker != "").any()}
+        if lacking := " or ".join(role for role, has in has_column.items() if not has):
+            ways.append(f"name the log's {lacking} column in trials.columns")
+        remedy += f" To give the pairing more to go by, {', or '.join(ways)}."
     return InputError(
         f"{source.file.name} has {count(len(marked.starts), marked.anchor + ' marker')}, and the "
         f"log of person {table['person'].iloc[0]} has {count(len(table), 'trial')}. "
@@ -221,12 +222,21 @@ def _matched(
     """`table` holds those `rows` of the trials. `pairs.trials` and `lost` are positions in it."""
     marked = source.marked
     log = _as_log(table)
+    n_trials = len(pairs.trials) + len(lost)
+    is_there = marked.starts.codes != DROPPED
+    has_epoch = is_there[pairs.markers]
+    if n_dropped := int(np.sum(~has_epoch)):
+        notes.say(
+            f"{source.file.name} lacks the epochs of {count(n_dropped, 'trial')}, which keep their "
+            "votes, without EEG."
+        )
+        pairs = replace(pairs, trials=pairs.trials[has_epoch], markers=pairs.markers[has_epoch])
     times, discrepancies = _event_times(marked, log, pairs)
     summary = _summary(
         marked,
         pairs.method,
-        n_trials=len(pairs.trials) + len(lost),
-        n_markers=len(marked.starts),
+        n_trials=n_trials,
+        n_markers=int(is_there.sum()),
         n_pairs=len(pairs.trials),
     )
     if len(discrepancies):
@@ -313,14 +323,19 @@ def _note_unconfirmed(source: Source, pairs: Pairs, lost: IntArray) -> None:
             f"{name}: no certain marker for {count(len(lost), 'trial')} "
             f"(number {listing(lost + 1)}). They keep their votes, without EEG."
         )
-    strays = np.delete(source.marked.starts.times, pairs.markers)
-    if len(strays):
+    unpaired = source.marked.starts[np.delete(np.arange(len(source.marked.starts)), pairs.markers)]
+    strays = unpaired.times[unpaired.codes != DROPPED]
+    if len(strays) and source.marked.epoched:
+        notes.say(f"{name}: no trial for {count(len(strays), 'epoch')}.")
+    elif len(strays):
         seconds = listing(f"{time:.1f}" for time in strays)
         notes.say(f"{name}: no trial for {count(len(strays), 'marker')} (at {seconds} s).")
     if pairs.method == BY_ORDER_ALONE:
-        notes.say(
-            "Where a log has as many trials as there are markers, and no timing or codes to check "
-            "them by, they were paired in order. That is wrong if the log was sorted afterwards."
+        notes.warn(
+            "Trials were paired with markers by their order alone, with no timing or codes to "
+            "confirm it. If the log was sorted afterwards, or is another run's, every EEG result "
+            "is wrong. To confirm it, set eeg.events.response, or name the log's onset or marker "
+            "column in trials.columns."
         )
 
 

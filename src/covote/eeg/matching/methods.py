@@ -1,14 +1,16 @@
 """The ways to pair a log's trials with markers, and the order in which they are tried."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from covote import limits
 from covote.arrays import FloatArray
-from covote.eeg.markers import MarkedTrials
+from covote.eeg.markers import DROPPED, MarkedTrials
 from covote.eeg.matching.comparison import Comparison, Log, Pairs, compare, with_median_lag
 from covote.eeg.matching.evidence import MAX_JITTER, Delay, nearest, spread
+from covote.eeg.matching.unbroken import pace_follows_rts
 from covote.errors import InputError
 
 BY_ORDER_ALONE = "order"  # the `method` of pairs that nothing could confirm
@@ -23,13 +25,49 @@ def pair_trials(log: Log, marked: MarkedTrials, same_clock: bool = False) -> Pai
 
     With `same_clock`, the log's onsets may be the very times of the markers.
     """
-    comparison = compare(log, marked)
+    try:
+        pairs = _pair_all(compare(log, marked), same_clock)
+    except Ambiguous:
+        if pairs_of_some := _pair_those_alike(log, marked, allow_order=True):
+            return pairs_of_some
+        raise
+    pairs_of_some = _pair_those_alike(log, marked, allow_order=False)
+    return max(pairs, pairs_of_some or pairs, key=lambda pairs: len(pairs.trials))
+
+
+def _pair_those_alike(log: Log, marked: MarkedTrials, allow_order: bool) -> Pairs | None:
+    """The pairing in order, if counts agree without what only the log or the markers can have.
+
+    A miss has no response marker, and a log may lack the trials whose epochs were dropped.
+    """
+    every_trial = np.arange(len(log))
+    every_marker = np.arange(len(marked.starts))
+    kept = every_marker[marked.starts.codes != DROPPED]
+    candidates = [(every_trial, kept)]
+    if marked.anchor == "response":
+        answered = every_trial[np.isfinite(log.rt)]
+        candidates = [(answered, every_marker), *candidates, (answered, kept)]
+    for trials, markers in candidates:
+        if len(trials) != len(markers) or len(log) == len(every_marker) or not len(trials):
+            continue
+        some = replace(marked, starts=marked.starts[markers], correct=marked.correct[markers])
+        comparison = compare(log[trials], some)
+        pairs = _by_confirmed_order(comparison)
+        if pairs is None and allow_order:
+            with suppress(Ambiguous):
+                pairs = _by_order_alone(comparison)
+        if pairs:
+            return replace(pairs, trials=trials, markers=markers)
+    return None
+
+
+def _pair_all(comparison: Comparison, same_clock: bool) -> Pairs:
     if same_clock and (pairs := _by_same_clock(comparison)):
         return pairs
     if pairs := _by_confirmed_order(comparison):
         return pairs
     searched = _by_search(comparison)
-    if searched and 2 * len(searched.trials) >= min(len(log), len(marked.starts)):
+    if searched and 2 * len(searched.trials) >= min(len(comparison.log), len(comparison.starts)):
         return searched
     if pairs := _by_both_ends(comparison):
         return pairs
@@ -66,6 +104,8 @@ def _by_confirmed_order(comparison: Comparison) -> Pairs | None:
         return None
     if stated or comparison.tracking_codes(order, order, slack=0):
         used.append("codes")
+    if not used and pace_follows_rts(comparison):
+        used.append("pace")
     if not used or (used == ["codes"] and _has_stray(comparison.starts)):
         return None
     return Pairs(order, order, " and ".join(used), rt)
@@ -170,7 +210,7 @@ def _onsets_disagree(onsets: FloatArray, marked: MarkedTrials) -> bool:
     """Whether onsets that span the recording, in s or ms, are spaced unlike as many markers."""
     known = np.isfinite(onsets)
     starts = marked.starts.times[known]
-    if len(starts) < 10:
+    if len(starts) < 10 or marked.epoched:
         return False
     steps = np.diff(starts)
     # Responses follow their stimuli by RTs, which vary by less than the pace of the trials.

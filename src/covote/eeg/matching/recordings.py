@@ -14,6 +14,7 @@ from covote.eeg.channel_map import common_channels, make_channel_map
 from covote.eeg.channels import short_name
 from covote.eeg.io import bids
 from covote.eeg.io.formats import is_events_table, open_recording
+from covote.eeg.locking import mark_epochs
 from covote.eeg.markers import DROPPED, Events, MarkedTrials, Markers, mark_trials
 from covote.eeg.matching.events import (
     Matched,
@@ -148,14 +149,15 @@ def _read_source(file: Found, settings: EegSettings) -> Source:
         marked = _marked_trials(markers, settings.events, file.name)
         return Source(file, marked, rate=0.0, channel_map=None, from_events_table=True)
     recording = open_recording(file, settings.stream)
-    events = settings.events
-    if recording.epoched and "stimulus" not in events and "response" not in events:
-        notes.say("Epochs that were already cut are taken as locked to the stimulus.")
-        events = events | {"stimulus": list(recording.markers.counts())}
     channel_map = make_channel_map(recording.labels, settings, recording.kinds, file.name)
-    marked = _marked_trials(recording.markers, events, file.name)
+    epoch_spans = {}
+    if span := recording.epoch_span:
+        marked, locked_to = mark_epochs(recording, settings.events)
+        epoch_spans = {locked_to: span} if locked_to else {}
+    else:
+        marked = _marked_trials(recording.markers, settings.events, file.name)
     return Source(
-        file, marked, recording.rate, channel_map, recording.from_events_table, recording.epoch_span
+        file, marked, recording.rate, channel_map, recording.from_events_table, epoch_spans
     )
 
 

@@ -21,6 +21,7 @@ from covote.eeg.matching.evidence import (
     nearest,
 )
 from covote.eeg.matching.pair_hmm import learnt_skip, posterior, support
+from covote.eeg.matching.unbroken import pair_unbroken
 
 _DECISIVE = 9.0  # log Bayes factor at which evidence counts: about 8,000 to 1
 _LIKELY = 0.9  # the least probability of an accepted pair
@@ -60,12 +61,17 @@ def search(comparison: Comparison) -> Pairs | None:
             evidence += mapping.evidence()
         used.append("codes")
 
-    if not used or not (has_timing or _is_decisive(evidence, baseline)):
+    if not used:
         return None
+    by_pace = None if has_timing else pair_unbroken(comparison, mappings, _DECISIVE)
+    if not (has_timing or _is_decisive(evidence, baseline)):
+        return by_pace
     trials, markers, certain = _likely_pairs(evidence)
     all_paired = len(trials) == n_trials == n_markers
     if not all_paired:
         certain &= ~_suspect(trials, markers, rt, intervals, mappings)
+    if by_pace and len(by_pace.trials) > certain.sum():
+        return by_pace
     return Pairs(trials[certain], markers[certain], " and ".join(used), rt)
 
 

@@ -35,6 +35,7 @@ _OTHER = re.compile(
     r"|battery|counter|time|packet|validation)|aux",
     re.IGNORECASE,
 )
+_MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3, "nv": 1e-3}
 # Polar angle from Cz and azimuth from the nose, in degrees, of sites below the 10-05 grid.
 _OFF_GRID = {"A1": (103, -92), "A2": (103, 92), "M1": (100, -115), "M2": (100, 115), "Nz": (90, 0)}
 
@@ -61,6 +62,11 @@ def standard_name(name: str) -> str:
 
 def is_trigger(label: str) -> bool:
     return bool(_TRIGGER.fullmatch(label.strip()))
+
+
+def microvolts_per(unit: str) -> float:
+    """The factor from a channel's unit to µV; 1 if the unit is no voltage, or is not stated."""
+    return _MICROVOLTS.get(unit.strip().casefold(), 1.0)
 
 
 def kind_of(label: str) -> str:

@@ -10,36 +10,24 @@ from pathlib import Path
 
 from covote import limits, notes
 from covote.arrays import FloatArray
-from covote.eeg.io import bids
+from covote.eeg.io import bids, files, split
 from covote.eeg.recording import Recording
 from covote.errors import CovoteError, CovoteWarning, InputError, listing
 from covote.paths import Found
 
-SUFFIXES = (
-    ".bdf",
-    ".edf",
-    ".vhdr",
-    ".set",
-    ".mff",
-    ".raw",
-    ".cnt",
-    ".fif",
-    ".fif.gz",
-    ".xdf",
-    ".xdfz",
-    ".xdf.gz",
-)
-_READ_WHOLE = (".set", ".gz", ".xdf", ".xdfz")  # these have a lower limit on their size
-_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}  # by the suffix of a companion
+# These have a lower limit on their size.
+_READ_WHOLE = (".set", ".cdt", ".dat", ".gz", ".xdf", ".xdfz")
+_BRAINFLOW_ROW = re.compile(rb"(?:[-\d.]{1,30}[\t,]){6,300}1\d{9}\.\d+[\t,\r\n]")
 
 
 def open_recording(file: Found, stream: str | None = None) -> Recording:
     """Read the header and the markers. `stream` picks the EEG among an XDF file's streams."""
-    _check_path(file)
+    if not file.path.exists():
+        raise InputError(f"{file.name} does not exist.", "Check the path.")
     with _errors_explained(file.name):
         _check_size(file)
         recording = _open(file, stream)
-    bids.apply_sidecars(recording, file.path)
+        bids.apply_sidecars(recording, file.path)
     unguarded_read = recording.read
 
     def read(start: int, stop: int) -> FloatArray:
@@ -54,24 +42,61 @@ def open_recording(file: Found, stream: str | None = None) -> Recording:
 
 def _open(file: Found, stream: str | None) -> Recording:
     """Each reader is imported only when it is needed, since some load slowly."""
-    lower = file.path.name.casefold()
-    if lower.endswith((".bdf", ".edf")):
-        from covote.eeg.io.edf import open_edf
+    path = file.path
+    name = file.name
+    match files.format_of(path):
+        case "edf":
+            from covote.eeg.io.edf import open_edf
 
-        return open_edf(file.path, file.name)
-    if lower.endswith((".xdf", ".xdfz", ".xdf.gz")):
-        from covote.eeg.io.xdf import open_xdf
+            return open_edf(path, name)
+        case "gdf":
+            from covote.eeg.io.gdf import open_gdf
 
-        with _quiet(file.name):
-            return open_xdf(file.path, file.name, stream)
-    from covote.eeg.io.mne_formats import open_with_mne
+            return open_gdf(path, name)
+        case "ant":
+            from covote.eeg.io.ant import open_ant
 
-    with _quiet(file.name):
-        return open_with_mne(file.path, file.name, _renamed_parts(file))
+            return open_ant(path, name)
+        case "muse":
+            from covote.eeg.io.muse import open_muse
+
+            return open_muse(path, name)
+        case "openbci":
+            from covote.eeg.io.openbci import open_openbci
+
+            return open_openbci(path, name)
+        case "xdf":
+            from covote.eeg.io.xdf import open_xdf
+
+            with _quiet(name):
+                return open_xdf(path, name, stream)
+        case "curry":
+            from covote.eeg.io.curry import open_curry
+
+            with _quiet(name):
+                return open_curry(path, name)
+        case "nihon":
+            from covote.eeg.io.nihon import open_nihon
+
+            with _quiet(name):
+                return open_nihon(path, name)
+        case "mne":
+            from covote.eeg.io.mne_formats import open_with_mne
+
+            split.check_whole(path, name)
+            with _quiet(name):
+                return open_with_mne(path, name, files.renamed_parts(path, name))
+    raise _not_a_recording(file)
 
 
 def is_events_table(file: Found) -> bool:
-    return file.path.name.casefold().endswith((".tsv", ".tsv.gz", ".csv"))
+    is_table = file.path.name.casefold().endswith((".tsv", ".tsv.gz", ".csv"))
+    return is_table and not files.format_of(file.path) and not _is_from_brainflow(file.path)
+
+
+def _is_from_brainflow(path: Path) -> bool:
+    """Its files have no header: only numbers, with Unix time near the end of each row."""
+    return bool(_BRAINFLOW_ROW.match(files.start_of(path)))
 
 
 def files_of(file: Found) -> list[Path]:
@@ -79,55 +104,39 @@ def files_of(file: Found) -> list[Path]:
     path = file.path
     if path.is_dir():
         return sorted(part for part in path.rglob("*") if part.is_file())
-    suffix = path.suffix.casefold()
-    parts: list[Path | None] = [path, bids.sidecar(path, "events"), bids.sidecar(path, "channels")]
-    parts += _named_in_header(path).values()
-    parts += [path.with_suffix(other) for other, header in _HEADER_OF.items() if header == suffix]
-    if suffix == ".fif":  # MNE splits a long recording into name-1.fif, name-2.fif, ...
-        split = re.compile(re.escape(path.stem) + r"-\d+\.fif")
-        parts += sorted(part for part in path.parent.iterdir() if split.fullmatch(part.name))
+    tables = [bids.sidecar(path, "events"), bids.sidecar(path, "channels")]
+    parts = [path, *tables, *files.parts_of(path)]
     return [part for part in dict.fromkeys(parts) if part and part.is_file()]
 
 
-def _named_in_header(path: Path) -> dict[str, Path]:
-    """The `DataFile` and `MarkerFile` of a BrainVision header."""
-    if path.suffix.casefold() != ".vhdr" or not path.is_file():
-        return {}
-    with path.open("rb") as header:
-        text = header.read(1 << 16).decode("utf-8", "replace")
-    named = re.findall(r"(?im)^((?:Data|Marker)File)=([^\r\n\0]{1,200})", text)
-    return {key: path.parent / name.strip() for key, name in named}
+def one_per_recording(found: list[Found]) -> list[Found]:
+    """Without the files that only belong to another of them: companions, and later parts."""
+    belonging = {
+        part.resolve()
+        for file in found
+        if files.format_of(file.path)
+        for part in files_of(file)
+        if part.resolve() != file.path.resolve()
+    }
+    kept = [file for file in found if file.path.resolve() not in belonging]
+    return kept or found
 
 
-def _renamed_parts(file: Found) -> dict[str, Path]:
-    """The .eeg and .vmrk of the header's own name, where the files that it names are gone."""
-    renamed = {}
-    for key, named in _named_in_header(file.path).items():
-        namesake = file.path.with_suffix(named.suffix)
-        if not namesake.is_file():
-            continue
-        if not named.is_file():
-            notes.say(
-                f"{file.name} names {named.name}, which is absent, so {namesake.name} was read."
-            )
-            renamed[key.casefold()] = namesake
-        elif not named.samefile(namesake):
-            notes.warn(
-                f"{file.name} names {named.name} as its {key}, which was read, and not "
-                f"{namesake.name}. If the files were renamed, correct that line."
-            )
-    return renamed
-
-
-def _check_path(file: Found) -> None:
-    if not file.path.exists():
-        raise InputError(f"{file.name} does not exist.", "Check the path.")
-    if not file.path.name.casefold().endswith(SUFFIXES):
-        header = _HEADER_OF.get(file.path.suffix.casefold())
-        raise InputError(
-            f"{file.name} is not a recording that covote reads.",
-            f"Name its {header} file instead." if header else f"Formats: {listing(SUFFIXES)}.",
+def _not_a_recording(file: Found) -> InputError:
+    if _is_from_brainflow(file.path):
+        return InputError(
+            f"{file.name} looks like BrainFlow's CSV, which names no board and no column.",
+            "Name the OpenBCI-RAW .txt file that the OpenBCI GUI saves beside it.",
         )
+    lower = file.path.name.casefold()
+    mains = [main for main, suffixes in files.COMPANIONS.items() if lower.endswith(suffixes)]
+    return InputError(
+        f"{file.name} is not a recording that covote reads.",
+        f"Name its {mains[0]} file instead."
+        if mains
+        else f"Formats: {listing(files.SUFFIXES, 20)}, Curry's .dat beside its .dap, Nihon "
+        "Kohden's .eeg, and the text files of Muse and OpenBCI.",
+    )
 
 
 def _check_size(file: Found) -> None:

@@ -13,7 +13,8 @@ from covote.arrays import Array, BoolArray, FloatArray, IntArray
 from covote.eeg.channel_map import common_channels, make_channel_map
 from covote.eeg.channels import short_name
 from covote.eeg.io import bids
-from covote.eeg.io.formats import is_events_table, open_recording
+from covote.eeg.io.events_table import read_events
+from covote.eeg.io.formats import is_events_table, one_per_recording, open_recording
 from covote.eeg.locking import mark_epochs
 from covote.eeg.markers import DROPPED, Events, MarkedTrials, Markers, mark_trials
 from covote.eeg.matching.events import (
@@ -58,7 +59,7 @@ class MatchedStudy:
 
 
 def find_recordings(settings: EegSettings, folder: Path) -> list[Found]:
-    """The files that `[eeg]` names, each once, with the roles that their paths fill."""
+    """The recordings that `[eeg]` names, each once, with the roles that their paths fill."""
     if not settings.files and settings.bids is None:
         raise InputError("[eeg] names no recordings.", "Set eeg.files or eeg.bids.")
     files = find_files(settings.files, folder)
@@ -68,14 +69,14 @@ def find_recordings(settings: EegSettings, folder: Path) -> list[Found]:
     unique = {file.path.resolve(): file for file in reversed(files)}
     return [
         replace(file, roles=roles_in_name(file.name) | file.roles)
-        for file in reversed(unique.values())
+        for file in one_per_recording([*reversed(unique.values())])
     ]
 
 
 def describe(file: Found, settings: EegSettings | None = None) -> Description:
     settings = settings or EegSettings()
     if is_events_table(file):
-        markers, _ = bids.read_events(file.path, file.name)
+        markers, _ = read_events(file.path, file.name)
         return Description(markers.counts(), markers.times, markers.codes)
     recording = open_recording(file, settings.stream)
     channel_map = make_channel_map(recording.labels, settings, recording.kinds, file.name)
@@ -145,7 +146,7 @@ def _read_sources(
 
 def _read_source(file: Found, settings: EegSettings) -> Source:
     if is_events_table(file):
-        markers, _ = bids.read_events(file.path, file.name)
+        markers, _ = read_events(file.path, file.name)
         marked = _marked_trials(markers, settings.events, file.name)
         return Source(file, marked, rate=0.0, channel_map=None, from_events_table=True)
     recording = open_recording(file, settings.stream)

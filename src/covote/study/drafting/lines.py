@@ -7,7 +7,7 @@ from typing import Any
 
 from covote import notes
 from covote.errors import count, listing
-from covote.paths import PLACE_ROLES, find_files
+from covote.paths import PLACE_ROLES, Found, find_files
 
 
 def comment(text: str) -> list[str]:
@@ -26,9 +26,14 @@ def one_or_list(texts: list[str]) -> str:
     return toml_value(texts[0] if len(texts) == 1 else texts)
 
 
-def files_lines(folder: Path, patterns: list[str], names: list[str]) -> list[str]:
-    """The key `files`, what the paths are taken to say, and which of `names` it leaves out."""
-    files = find_files(patterns, folder)
+def files_lines(
+    folder: Path, patterns: list[str], names: list[str], files: list[Found] | None = None
+) -> list[str]:
+    """The key `files`, what the paths are taken to say, and which of `names` it leaves out.
+
+    `files` are those that count, if not all that match do.
+    """
+    files = files or find_files(patterns, folder)
     value = one_or_list(patterns)
     lines = [f"files = {value}  # {count(len(files), 'file')}"]
     taken = "; ".join(

@@ -5,14 +5,16 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from covote.eeg.io.formats import SUFFIXES
+from covote.eeg.io.files import format_of
+from covote.eeg.io.formats import one_per_recording
 from covote.errors import InputError
-from covote.paths import natural_key
+from covote.paths import Found, natural_key
 
 _LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".txt.gz")
 _NOT_DATA = ("derivatives", "sourcedata", "code", "__pycache__", "node_modules", "venv")
 _NOT_LOGS = re.compile(
-    r"(readme|license|changes|participants)\b|.*_(channels|electrodes|scans)\.tsv", re.I
+    r"(readme|license|changes|participants|brainflow-raw)\b|.*_(channels|electrodes|scans)\.tsv",
+    re.I,
 )
 _MOST_FILES = 200_000
 _ASIDE = re.compile(r"(?<![a-z])(prac(ti[cs]e)?|training|rest(ing)?|backup|copy)(?![a-z])", re.I)
@@ -54,9 +56,12 @@ def survey(folder: Path) -> tuple[list[str], list[str]]:
                 f"{folder} holds over {_MOST_FILES:,} files.", "Name one study's folder."
             )
     names.sort(key=natural_key)
+    readable = {name: Found(folder / name, name, {}) for name in names if format_of(folder / name)}
+    recordings = [file.name for file in one_per_recording(list(readable.values()))]
     tables = [name for name in names if name.casefold().endswith(_LOG_SUFFIXES)]
-    logs = [name for name in tables if not _NOT_LOGS.match(Path(name).name)]
-    recordings = [name for name in names if name.casefold().endswith(SUFFIXES)]
+    logs = [
+        name for name in tables if name not in readable and not _NOT_LOGS.match(Path(name).name)
+    ]
     return logs, recordings
 
 

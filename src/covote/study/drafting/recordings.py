@@ -7,9 +7,11 @@ import pandas as pd
 
 from covote import notes
 from covote.behaviour.levels import has
+from covote.eeg.io.formats import one_per_recording
 from covote.eeg.matching.recordings import describe, find_recordings
 from covote.eeg.settings import EegSettings
-from covote.errors import InputError, listing
+from covote.errors import CovoteError, listing
+from covote.paths import find_files
 from covote.study.drafting.lines import comment, files_lines, toml_value
 from covote.study.drafting.marker_roles import guess_events
 from covote.study.drafting.patterns import families, pattern_of
@@ -22,16 +24,17 @@ def eeg_section(
         settings = EegSettings(bids=".")
         lines = ['bids = "."']
     else:
-        patterns = [pattern_of(families(recordings)[0])]
+        patterns = _patterns(folder, recordings)
         settings = EegSettings(files=patterns)
-        lines = files_lines(folder, patterns, recordings)
+        files = one_per_recording(find_files(patterns, folder))
+        lines = files_lines(folder, patterns, recordings, files)
     typical_rt = _typical_rt(trials)
     counts = Counter[str]()
     events: dict[str, list[str]] = {}
     for file in find_recordings(settings, folder):
         try:
             recording = describe(file, settings)
-        except InputError as error:
+        except CovoteError as error:
             notes.warn(error.sentence)
             continue
         if not counts:
@@ -45,6 +48,14 @@ def eeg_section(
     markers = [f"{code} ({number:,})" for code, number in counts.items()]
     lines += comment(f"Markers found: {listing(markers, 60)}.")
     return ["", "[eeg]", *lines, *_events_lines(events, has_logs)]
+
+
+def _patterns(folder: Path, recordings: list[str]) -> list[str]:
+    """A pattern for the largest family, or its names if logs of the same suffix would match too."""
+    family = families(recordings)[0]
+    pattern = pattern_of(family)
+    matching = {file.name for file in one_per_recording(find_files([pattern], folder))}
+    return [pattern] if matching <= set(recordings) else family
 
 
 def _typical_rt(trials: pd.DataFrame | None) -> float | None:

@@ -170,7 +170,7 @@ def _row(
         "Pauses": len(one.pauses) or None,
         "Markers": summary.get("markers", one.n_starts),
         "Paired": f"{summary['matched']:,} of {summary['trials']:,}" if summary else None,
-        "Paired by": summary.get("method"),
+        "Paired by": summary["method"].replace(" and ", ", ") if summary else None,
         "RT lag (ms)": None if lag is None else number(lag, 1),
         "With EEG": one.n_with_eeg,
         "Swing (µV)": None,

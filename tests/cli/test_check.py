@@ -126,6 +126,17 @@ def test_a_misread_is_marked(tmp_path, recording, log, mark):
     assert any(what.startswith(mark) for what in marks)
 
 
+def test_the_mean_is_not_shown_at_the_reference(tmp_path):
+    write_recording(tmp_path)
+    write_study(tmp_path)
+    with (tmp_path / "study.toml").open("a", encoding="utf-8") as study:
+        study.write('\n[eeg.preprocessing]\nreference = "Cz"')
+    [one], _ = inspected(tmp_path)
+    right, _ = one.responses[1].waves
+    assert one.responses[1].channel == "Pz"
+    assert right.mean.min() == pytest.approx(-20, abs=2)
+
+
 def test_ready_cut_epochs_are_averaged_as_far_as_they_go(tmp_path):
     info = mne.create_info(["Fz", "Cz"], RATE, "eeg")
     microvolts = np.random.default_rng(0).normal(0, 1, (N, 2, 61))
@@ -177,6 +188,13 @@ def test_the_page_of_a_log_stands_alone_and_keeps_text_as_text(command, tmp_path
     assert "<b>x</b> 40 0 80.0% 0.42" in text
 
 
+def test_hundreds_of_columns_are_no_trouble(command, tmp_path):
+    log = pd.DataFrame(np.arange(1200).reshape(4, 300)).add_prefix("f")
+    log.assign(correct=[1, 1, 1, 0], rt=0.5).to_csv(tmp_path / "log.csv", index=False)
+    assert command("check", "log.csv", "--out", "out")[0] == 0
+    assert "f299" in text_of(tmp_path / "out/check.html")
+
+
 def test_no_problems_are_not_promised_over_a_warning(command, tmp_path):
     write_log(tmp_path / "log.csv", people=["a"])
     with (tmp_path / "log.csv").open("a", encoding="utf-8") as log:
@@ -196,6 +214,7 @@ def test_refused_logs_show_their_first_rows_beside_those_that_were_read(command,
     assert command("check", "*.csv", "--out", "out")[0] == 2
     text = text_of(tmp_path / "out/check.html")
     assert "odd.csv refused Its first rows. Line colour size 2 mauve 3" in text
+    assert "First values colour 1 mauve size 1 3" in text
     assert "3 ann,0,teal" in text
     assert "good.csv 80 of 80 rows" in text
 

@@ -92,7 +92,7 @@ def count_trials(inputs: Inputs) -> pd.DataFrame:
 
 
 def _per_person(trials: pd.DataFrame, chosen: BoolArray) -> list[int]:
-    return trials.assign(chosen=chosen).groupby("person", sort=False)["chosen"].sum().tolist()
+    return pd.Series(chosen, trials.index).groupby(trials["person"], sort=False).sum().tolist()
 
 
 def _problems_of_recordings(study: Study) -> list[CovoteError]:

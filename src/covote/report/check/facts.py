@@ -22,6 +22,7 @@ class Mark(NamedTuple):
 class RefusedLog(NamedTuple):
     name: str
     rows: pd.DataFrame  # its first, as cells if it could be split into them, or else as lines
+    columns: list[tuple[str, int, list[str]]]  # each one's name, filled rows and first values
 
 
 class Values(NamedTuple):

@@ -62,8 +62,10 @@ def _oddities(trials: TrialFacts) -> dict[str, str]:
 
 def _roles(trials: TrialFacts, logs: list[LogAccount], oddities: dict[str, str]) -> Table:
     rows = []
-    for role, values in trials.values.items():
-        is_feature = role in trials.features
+    features = sorted(trials.features, key=lambda name: name not in oddities)
+    for role in [*(role for role in trials.values if role not in features), *features]:
+        values = trials.values[role]
+        is_feature = role in features
         rows.append(
             {
                 "Taken for": "EEG feature" if is_feature else role,
@@ -116,9 +118,9 @@ def _layout(alike: list[LogAccount], index: int, features: list[str], is_rare: b
             roles_of[column].append(role)
     for column in log.unused:
         if column in features:
-            roles_of[column].append("EEG feature")
+            roles_of[column].append("feature")
     unused = [column for column in log.unused if column not in roles_of]
-    headers = {column: f"{column}\n→ {', '.join(roles)}" for column, roles in roles_of.items()}
+    headers = {column: f"{column}\n→\N{NO-BREAK SPACE}{', '.join(roles)}" for column, roles in roles_of.items()}
     headers |= {column: f"{column}\n–" for column in unused}
     sample = pd.DataFrame(list(log.sample), list(log.sample_lines), list(headers))
     caption = f"The first trials, as {log.name if alike[1:] else 'it'} has them."
@@ -137,6 +139,13 @@ def _refused(log: RefusedLog, index: int) -> Card:
     if len(log.rows):
         longest = _LONGEST_LINE if log.rows.shape[1] == 1 else _LONGEST_CELL
         blocks = [Table("Its first rows.", _numbered(log.rows, longest))]
+    if log.columns:
+        rows = [
+            (column, f"{n_filled:,}", ", ".join(map(_short, values)))
+            for column, n_filled, values in log.columns
+        ]
+        cells = pd.DataFrame(rows, columns=["Column", "Filled rows", "First values"])
+        blocks.append(Table("What each column holds", cells, folded=True))
     return Card(f"refused-{index}", log.name, "refused", blocks, odd=True, open=index < _MOST_OPEN)
 
 

@@ -83,7 +83,8 @@ def _table(people: pd.DataFrame, odd_cells: pd.DataFrame) -> Table:
         if column in people:
             texts = people[column].map(formats.get(column, "{:,}".format))
             cells[header] = list(map(Cell, texts, odd_cells[column]))
-    return Table("", pd.DataFrame(cells))
+    caption = f"All {len(people):,}, those with something odd first." if len(people) > 1 else ""
+    return Table(caption, pd.DataFrame(cells))
 
 
 def _figure(trials: TrialFacts, odd_cells: pd.DataFrame) -> list[Block]:

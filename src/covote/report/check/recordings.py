@@ -1,7 +1,10 @@
 """A row and a card for each recording, those with something odd first."""
 
+import os
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
+from dataclasses import replace
+from statistics import median_low
 from typing import NamedTuple
 
 import pandas as pd
@@ -35,7 +38,8 @@ def section(facts: CheckFacts) -> tuple[Section, list[Mark]]:
     if not recordings:
         return Section("recordings", "Recordings", []), []
     messages = [_naming(one.name, [*facts.problems, *facts.warnings]) for one in recordings]
-    oddities = [_oddities(one, recordings) for one in recordings]
+    recordings = _without_shared_folder(recordings)
+    oddities = [_oddities(one, facts) for one in recordings]
 
     def rank(index: int) -> tuple[bool, int]:
         return bool(recordings[index].summary), -len(oddities[index]) - len(messages[index])
@@ -54,10 +58,17 @@ def section(facts: CheckFacts) -> tuple[Section, list[Mark]]:
         remark = "; ".join(oddity.what for oddity in oddities[index])
         cards.append(Card(anchor, one.name, remark, blocks, is_odd, open=place < _MOST_OPEN))
     overview = pd.DataFrame(rows).dropna(axis=1, how="all").fillna("–")
+    caption = f"All {len(rows):,}, those with something odd first." if rows[1:] else ""
     means = _side_by_side([recordings[index] for index in order])
     if len(cards) > _MOST_FIGURES:
         cards.insert(_MOST_FIGURES, "To keep this page small, the cards below have no figure.")
-    return Section("recordings", "Recordings", [Table("", overview), *means, *cards]), marks
+    return Section("recordings", "Recordings", [Table(caption, overview), *means, *cards]), marks
+
+
+def _without_shared_folder(recordings: list[RecordingFacts]) -> list[RecordingFacts]:
+    shared = os.path.commonprefix([one.name for one in recordings])
+    folder = re.sub(r"[^/\\]*$", "", shared)
+    return [replace(one, name=one.name.removeprefix(folder)) for one in recordings]
 
 
 def _side_by_side(recordings: list[RecordingFacts]) -> list[Block]:
@@ -75,9 +86,13 @@ def _naming(name: str, messages: list[str]) -> list[str]:
     return [message for message in messages if whole.search(message)]
 
 
-def _oddities(one: RecordingFacts, everyone: list[RecordingFacts]) -> list[_Oddity]:
+def _oddities(one: RecordingFacts, facts: CheckFacts) -> list[_Oddity]:
+    if not one.codes and not one.stretches:
+        return [_Oddity("Cannot be read", "Recording")]
     oddities = _of_matching(one) + _of_signal(one)
-    with_signal = [other for other in everyone if other.rate]
+    if facts.trials and one.rate and not one.summary:
+        oddities.insert(0, _Oddity("Not paired with any trial", "Paired"))
+    with_signal = [other for other in facts.recordings if other.rate]
     if one.rate and _is_rare(one.rate, [other.rate for other in with_signal]):
         oddities.append(_Oddity("Another rate than most", "Hz"))
     if one.rate and _is_rare(len(one.channels), [len(other.channels) for other in with_signal]):
@@ -86,8 +101,11 @@ def _oddities(one: RecordingFacts, everyone: list[RecordingFacts]) -> list[_Oddi
 
 
 def _is_rare(value: float, values: list[float]) -> bool:
-    counts = Counter(values)
-    return counts[value] < max(counts.values())
+    """Whether most have another value. A rate that was measured differs in its last digits."""
+    n_alike = sum(abs(other - value) <= 1e-3 * value for other in values)
+    usual = median_low(values)
+    n_usual = sum(abs(other - usual) <= 1e-3 * usual for other in values)
+    return n_alike < n_usual and 2 * n_usual > len(values)
 
 
 def _of_matching(one: RecordingFacts) -> list[_Oddity]:
@@ -110,10 +128,6 @@ def _of_matching(one: RecordingFacts) -> list[_Oddity]:
             "response marker is not where the log's RT puts it."
         )
         oddities.append(_Oddity("RTs that differ from the log's", "RT lag (ms)", detail))
-    if not one.codes and not one.stretches:
-        oddities.append(_Oddity("Cannot be read", "Recording"))
-    elif one.rate and not one.summary:
-        oddities.append(_Oddity("Not paired with any trial", "Paired"))
     if summary := one.summary:
         if summary["method"] == BY_ORDER_ALONE:
             oddities.append(_Oddity("Paired by order alone", "Paired by"))
@@ -182,7 +196,8 @@ def _row(
     if one.rate and not summary:
         texts["Paired"] = "none"
     odd_columns = {oddity.column for oddity in oddities}
-    row: dict[str, Cell | None] = {"Recording": Cell(one.name, has_messages, link=anchor)}
+    name = Cell(one.name, has_messages or "Recording" in odd_columns, link=anchor)
+    row: dict[str, Cell | None] = {"Recording": name}
     for column, text in texts.items():
         row[column] = None if text is None else Cell(str(text), column in odd_columns)
     return row

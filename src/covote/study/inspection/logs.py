@@ -15,6 +15,8 @@ from covote.trials.settings import TrialSettings
 from covote.trials.text import decode
 
 _FIRST_ROWS = 8
+_FIRST_VALUES = 4
+_MOST_LISTED = 3  # logs whose columns are listed; those of a study are mostly alike
 _FIRST_BYTES = 16_000
 
 
@@ -29,22 +31,42 @@ def salvage_logs(
     with suppress(CovoteError):
         files = find_files(settings.files, folder)
     key = (folder / settings.truths).resolve() if settings.truths else None
-    logs = [_read_alone(file, settings) for file in files if file.path.resolve() != key]
-    accounts = [log for log in logs if isinstance(log, LogAccount)]
-    return None, accounts, [log for log in logs if isinstance(log, RefusedLog)]
+    accounts = []
+    refused: list[RefusedLog] = []
+    for file in files:
+        if file.path.resolve() == key:
+            continue
+        log = _read_alone(file, settings, list_columns=len(refused) < _MOST_LISTED)
+        if isinstance(log, LogAccount):
+            accounts.append(log)
+        else:
+            refused.append(log)
+    return None, accounts, refused
 
 
-def _read_alone(file: Found, settings: TrialSettings) -> LogAccount | RefusedLog:
+def _read_alone(
+    file: Found, settings: TrialSettings, list_columns: bool
+) -> LogAccount | RefusedLog:
     try:
         cells = read_cells(file, settings)
     except CovoteError:
-        return RefusedLog(file.name, _first_lines(file, settings))
+        return RefusedLog(file.name, _first_lines(file, settings), [])
     try:
         has_key = bool(settings.truths)
         _, account = interpret(cells, file.name, file.roles, settings, file.name, has_key=has_key)
     except CovoteError:
-        return RefusedLog(file.name, cells.head(_FIRST_ROWS))
+        columns = _columns(cells) if list_columns else []
+        return RefusedLog(file.name, cells.head(_FIRST_ROWS), columns)
     return account
+
+
+def _columns(cells: pd.DataFrame) -> list[tuple[str, int, list[str]]]:
+    """In a sparse log, such as PsychoPy's, the first rows show nothing of most columns."""
+    filled = {name: column[column != ""] for name, column in cells.items()}
+    return [
+        (name, len(column), column.unique()[:_FIRST_VALUES].tolist())
+        for name, column in filled.items()
+    ]
 
 
 def _first_lines(file: Found, settings: TrialSettings) -> pd.DataFrame:

@@ -23,6 +23,7 @@ _SHORTEST = 0.1  # seconds
 _RATE = 100.0
 _BAND = (0.3, 30.0)
 _STUDYS_STEPS = {"gradient", "pulse", "reference", "reject"}
+_FLAT = 0.01  # of the median channel's size
 _MIDLINE = ("Cz", "FCz", "Pz", "Fz")
 
 
@@ -117,13 +118,15 @@ def _mean(
 
 def _telling_channel(epochs: EpochSet, channels: list[str], bads: list[str]) -> int:
     """A good one on the midline, or else the one on which the trials agree most."""
-    for name in _MIDLINE:
-        if name in channels and name not in bads:
-            return channels.index(name)
     data = np.nan_to_num(np.concatenate(list(epochs.data.values()), axis=2))
+    sizes = np.abs(data).mean(axis=(0, 2))
+    is_live = sizes > _FLAT * np.median(sizes)  # the reference is flat without being bad
+    for name in _MIDLINE:
+        if name in channels and name not in bads and is_live[channels.index(name)]:
+            return channels.index(name)
     # Of signs, so that a few blinks do not choose the channel.
     agreement = np.square(np.sign(data).mean(axis=0)).mean(axis=1)
-    return int(np.argmax(agreement))
+    return int(np.argmax(agreement * is_live))
 
 
 def _swings(epochs: EpochSet, onsets: Mapping[str, FloatArray]) -> Swings | None:

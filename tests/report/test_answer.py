@@ -71,7 +71,7 @@ def test_every_finding_on_eeg_says_so_if_it_rests_on_order_alone(auc, gain):
     on_eeg = [sentence for sentence in sentences if "EEG" in sentence or "decodes" in sentence]
     assert len(on_eeg) == 2
     assert all("paired with b.bdf by order alone" in sentence for sentence in on_eeg)
-    assert "in b.bdf." in last
+    assert "the markers of b.bdf." in last
     assert "b.bdf" not in " ".join(answer(decoded(auc, gain, "codes", windows)))
     assert "order alone" not in " ".join(answer(decoded(auc, gain, "order", windows={})))
 
@@ -85,3 +85,7 @@ def test_a_warning_from_reading_is_in_the_opening_however_many_files_have_anothe
     opening = page[: page.index("</header>")]
     unfolded = re.sub(r"(?s)<details>.*?</details>", "", opening)
     assert [warning for warning in warnings if warning in unfolded] == [short[0], warnings[-1]]
+    assert "Read all" not in opening
+    others = [f"The {what} is odd." for what in ("rate", "unit", "clock")]
+    page = render(decoded(0.8, 0.05, "RT", {}), parts, {}, warnings + others, [], record)
+    assert "Read all 34 warnings" in page[: page.index("</header>")]

@@ -1,9 +1,8 @@
 """What the opening says of recordings that were paired with the log by order alone."""
 
+from covote.eeg.matching.methods import BY_ORDER_ALONE
 from covote.errors import count, listing
 from covote.report.findings import Findings
-
-BY_ORDER_ALONE = "order"  # as the table of recordings has it
 
 
 def failures(findings: Findings) -> list[str]:
@@ -12,7 +11,7 @@ def failures(findings: Findings) -> list[str]:
     if not names:
         return []
     return [
-        f"Nothing confirms which trial each marker belongs to in {listing(names, 6)}. If the log "
+        f"Only their order pairs the trials with the markers of {listing(names, 6)}. If the log "
         "was sorted afterwards, every finding about that EEG is wrong."
     ]
 

@@ -14,6 +14,7 @@ _MOST_CARDS = 12  # of layouts, and of refused logs
 _MOST_OPEN = 3
 _LONGEST_CELL = 40
 _LONGEST_LINE = 200
+_ARROW = "→\N{NO-BREAK SPACE}"
 _MANY = 0.25  # of the trials
 
 
@@ -120,7 +121,9 @@ def _layout(alike: list[LogAccount], index: int, features: list[str], is_rare: b
         if column in features:
             roles_of[column].append("feature")
     unused = [column for column in log.unused if column not in roles_of]
-    headers = {column: f"{column}\n→\N{NO-BREAK SPACE}{', '.join(roles)}" for column, roles in roles_of.items()}
+    headers = {
+        column: f"{column}\n{_ARROW}{', '.join(roles)}" for column, roles in roles_of.items()
+    }
     headers |= {column: f"{column}\n–" for column in unused}
     sample = pd.DataFrame(list(log.sample), list(log.sample_lines), list(headers))
     caption = f"The first trials, as {log.name if alike[1:] else 'it'} has them."

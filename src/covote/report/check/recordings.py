@@ -1,6 +1,5 @@
 """A row and a card for each recording, those with something odd first."""
 
-import os
 import re
 from collections import defaultdict
 from dataclasses import replace
@@ -9,11 +8,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from covote.eeg.matching.methods import BY_ORDER_ALONE
 from covote.errors import count, listing
 from covote.report.blocks import Block, Card, Caution, Cell, Figure, Section, Table, number
 from covote.report.check.facts import CheckFacts, Mark, RecordingFacts
 from covote.report.check.recording_figure import draw_recording, draw_side_by_side, is_outsize
-from covote.report.pairing import BY_ORDER_ALONE
 
 _MOST_OPEN = 4
 _MOST_FIGURES = 100
@@ -66,8 +65,10 @@ def section(facts: CheckFacts) -> tuple[Section, list[Mark]]:
 
 
 def _without_shared_folder(recordings: list[RecordingFacts]) -> list[RecordingFacts]:
-    shared = os.path.commonprefix([one.name for one in recordings])
-    folder = re.sub(r"[^/\\]*$", "", shared)
+    folder = recordings[0].name
+    while not all(one.name.startswith(folder) for one in recordings):
+        folder = folder[:-1]
+    folder = re.sub(r"[^/\\]*$", "", folder)
     return [replace(one, name=one.name.removeprefix(folder)) for one in recordings]
 
 

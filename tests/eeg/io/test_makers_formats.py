@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 from covote import InputError, MissingExtraError, errors, limits, read_epochs
+from covote.eeg.io.ant import _annotations
 from covote.eeg.io.formats import files_of, open_recording
 from covote.eeg.matching.recordings import describe
+from covote.eeg.recording import split_annotations
 from covote.paths import Found
 
 pytestmark = pytest.mark.usefixtures("said")
@@ -156,6 +158,13 @@ def test_curry_files_that_mne_would_misread_are_refused(tmp_path, change, words)
         opened(write_curry(tmp_path / "a.cdt", [], **change))
 
 
+def test_curry_without_its_file_of_labels(tmp_path):
+    path = write_curry(tmp_path / "a.dat", [])
+    path.with_suffix(".rs3").unlink()
+    with pytest.raises(InputError, match=r"put its \.rs3 beside it"):
+        opened(path)
+
+
 def write_nihon(path, events, is_precise=True):
     """Two blocks of 3 s. `events` are (seconds, text)."""
     device = b"EEG-1100C V01.00"
@@ -233,6 +242,17 @@ def test_ant_has_gaps_at_discontinuities_and_between_segments(ant):
     assert sorted(recording.gaps) == [(2, 2), (3.5, 3.5), (5, 5)]
     np.testing.assert_allclose(recording.read(33, 444), SIGNAL[:, 33:444], atol=0.01)
     assert len(files_of(as_file(ant))) == 3
+
+
+def test_ant_has_no_eeg_during_impedance_checks_and_disconnections():
+    # These come from the .evt file, which nothing but ANT's recorder writes.
+    header = {
+        "events": [(0, 40, "impedance"), (100, 0, "11"), (200, 0, "impedance")],
+        "disconnections": {"start": [300, 500], "stop": [350]},
+    }
+    markers, gaps = split_annotations(_annotations(header))
+    assert markers == [(100, "11")]
+    assert sorted(gaps) == [(0, 40), (200, 200), (300, 350), (350, 350), (500, 500)]
 
 
 def test_a_file_that_crashes_ants_library_gets_a_message(ant):

@@ -115,7 +115,12 @@ def test_timestamps_that_a_spreadsheet_spoilt_are_refused(tmp_path, muse, stamp,
 
 
 @pytest.mark.parametrize(
-    ("cells", "words"), [("1,x,1,1,1,1,0", "'x' is not"), ("1," * 9, "10 cells")]
+    ("cells", "words"),
+    [
+        ("1,x,1,1,1,1,0", "'x' is not"),
+        ("1," * 9, "10 cells"),
+        ("Total,1,1,1,1,1,0", "no timestamp"),
+    ],
 )
 def test_a_damaged_row_is_named(tmp_path, muse, cells, words):
     muse[5] = cells
@@ -247,9 +252,10 @@ def test_brainflow_is_refused_with_the_remedy(tmp_path):
         opened(path)
 
 
-def test_a_text_recording_past_the_limit_is_refused(tmp_path, muse, monkeypatch):
-    monkeypatch.setattr(limits, "LOG_BYTES", 1000)
-    with pytest.raises(InputError, match="limit of 1,000 bytes"):
+@pytest.mark.parametrize("limit", ["LOG_BYTES", "ROWS", "CELLS", "CHANNELS"])
+def test_a_text_recording_past_a_limit_is_refused(tmp_path, muse, monkeypatch, limit):
+    monkeypatch.setattr(limits, limit, 6)
+    with pytest.raises(InputError, match="limit of 6 "):
         opened(written(tmp_path / "a.csv", muse))
 
 

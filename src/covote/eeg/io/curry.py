@@ -45,10 +45,11 @@ def open_curry(path: Path, name: str) -> Recording:
         raise InputError(
             f"{name} lacks its header, {path.name}.dpa or {path.name}.dpo.", "Put that beside it."
         )
-    _check_layout(header, name)
+    label_file = _first_text(path, [".rs3"]) if is_legacy else header
+    _check_layout(header, label_file, name)
     with _root_logger_left_alone():
         raw = mne.io.read_raw_curry(path, on_bad_hpi_match="ignore", verbose="error")
-    _relabel(raw, header, _first_text(path, [".rs3"]) if is_legacy else header)
+    _relabel(raw, header, label_file)
     recording = from_raw(raw.set_annotations(None), name)
     events = _first_text(path, [".cef", ".ceo"] if is_legacy else [".cdt.cef", ".cdt.ceo"])
     timed_codes, gaps = _events(events, recording.rate, name)
@@ -88,14 +89,19 @@ def _rows(text: str, key: str) -> list[str]:
     return rows
 
 
-def _check_layout(header: str, name: str) -> None:
-    """Refuse what MNE would read wrongly."""
+def _check_layout(header: str, label_file: str, name: str) -> None:
+    """Refuse what MNE would read wrongly, or fail on without a word."""
     if int(_parameter(header, "NumChannels") or 0) > limits.CHANNELS:
         raise too_many_channels(name)
     if int(_parameter(header, "NumTrials") or 1) > 1 or _rows(header, "EPOCH_LABELS"):
         raise InputError(f"{name} holds epochs or averages that Curry cut.", _EXPORT)
     if _parameter(header, "DataSampOrder") == "CHAN":
         raise InputError(f"{name} is stored channel by channel.", _EXPORT)
+    if not _rows(label_file, "SENSORS"):
+        raise InputError(
+            f"{name} has no electrode positions, without which MNE-Python cannot read it.",
+            "For a .dat, put its .rs3 beside it. Otherwise export it from Curry as EDF.",
+        )
 
 
 @contextlib.contextmanager

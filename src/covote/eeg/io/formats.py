@@ -123,6 +123,8 @@ def one_per_recording(found: list[Found]) -> list[Found]:
 
 
 def _not_a_recording(file: Found) -> InputError:
+    if file.path.is_file() and not file.path.stat().st_size:
+        return InputError(f"{file.name} is empty.", "Check that it was saved in full.")
     if _is_from_brainflow(file.path):
         return InputError(
             f"{file.name} looks like BrainFlow's CSV, which names no board and no column.",

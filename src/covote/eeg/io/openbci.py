@@ -29,7 +29,7 @@ from covote.errors import InputError
 
 _RATE = re.compile(r"sample rate *= *([1-9]\d{1,4})\b", re.IGNORECASE)
 _N_CHANNELS = re.compile(r"number of channels *= *([1-9]\d?)\b", re.IGNORECASE)
-_DIGITAL = re.compile(r"digital channel \d+ \((d\d+)\)")
+_DIGITAL = re.compile(r"digital channel \d+ ?\W(d\d+)\W")
 _DECIMAL_COMMAS = re.compile(r"^\d+(, -?\d+,\d+){4}", re.MULTILINE)
 _USUAL_RATES = (125, 200, 250, 500, 1000, 1600)
 

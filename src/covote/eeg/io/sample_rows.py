@@ -14,11 +14,11 @@ from covote.eeg.markers import canonical
 from covote.eeg.recording import too_many_channels
 from covote.errors import InputError
 from covote.trials import delimited
-from covote.trials.text import decode, read_bytes
+from covote.trials.text import decode, read_bytes, too_large
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
-_BATCH = 20_000  # rows that are held as texts at one time
+_BATCH = 500  # rows held as texts at one time; more would keep the garbage collector busy
 _BLANKS = ("", "na", "n/a", "nan", "#n/a", "null")
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
 _DAY = 86_400  # seconds
@@ -28,7 +28,7 @@ _AS_RECORDED = "Use the file as the recorder wrote it, not one that a spreadshee
 @dataclass(frozen=True)
 class SampleRows:
     numbers: FloatArray  # (rows, the columns asked for); NaN for a blank
-    stamps: FloatArray | None  # seconds; None unless they can all be read
+    stamps: FloatArray | None  # seconds; None if they cannot be read
     marks: list[list[tuple[int, str]]]  # per column of markers: the row and the code of each
 
 
@@ -37,6 +37,8 @@ def read_text(path: Path, name: str) -> str:
 
 
 def filled_rows(text: str, name: str) -> Iterator[Row]:
+    if max(text.count("\n"), text.count("\r")) > limits.ROWS:
+        raise too_large(name, limits.ROWS, "rows")
     rows = delimited.read_rows(text, name)
     return (row for row in rows if any(row[1]) and not "".join(row[1]).isspace())
 
@@ -59,11 +61,12 @@ def read_samples(
     markers: Sequence[int] = (),
 ) -> SampleRows:
     """The last three say which columns hold what. No row may have more cells than `width`."""
-    if len(numbers) > limits.CHANNELS:
+    if width > limits.CHANNELS:
         raise too_many_channels(name)
     whole = _whole_rows(rows, width, name)
     blocks = []
     stamps = []
+    untimed = []  # lines with samples, and no time
     marks: list[list[tuple[int, str]]] = [[] for _ in markers]
     n_rows = 0
     while batch := list(islice(whole, _BATCH)):
@@ -72,12 +75,18 @@ def read_samples(
         blocks.append(np.column_stack([_numbers(columns[i], lines, name) for i in numbers]))
         if time is not None:
             stamps.append(_times(columns[time]))
+            is_untimed = np.isnan(stamps[-1]) & np.isfinite(blocks[-1]).any(axis=1)
+            untimed += [lines[row] for row in np.flatnonzero(is_untimed)]
         for found, column in zip(marks, markers, strict=True):
             found += [(n_rows + row, code) for row, code in _codes(columns[column])]
         n_rows += len(batch)
+        if n_rows * width > limits.CELLS:
+            raise too_large(name, limits.CELLS, "cells")
     if not blocks:
         raise InputError(f"{name} holds no samples.", "Check that it was saved in full.")
     seconds = _seconds(np.concatenate(stamps)) if stamps else None
+    if untimed and seconds is not None:
+        raise InputError(f"{name}, line {untimed[0]} has values, but no timestamp.", _AS_RECORDED)
     return SampleRows(np.concatenate(blocks), seconds, marks)
 
 
@@ -113,7 +122,7 @@ def _number(cell: str) -> float:
 
 def _numbers(cells: Sequence[str], lines: list[int], name: str) -> FloatArray:
     try:
-        numbers = np.array(cells, float)
+        numbers = np.fromiter(map(float, cells), float)
     except ValueError:
         numbers = np.empty(len(cells))
         for row, cell in enumerate(cells):
@@ -130,7 +139,7 @@ def _numbers(cells: Sequence[str], lines: list[int], name: str) -> FloatArray:
 def _times(cells: Sequence[str]) -> FloatArray:
     """Numbers as they are, and times of day as seconds. NaN for anything else."""
     try:
-        return np.array(cells, float)
+        return np.fromiter(map(float, cells), float)
     except ValueError:
         seconds = {cell: _time(cell) for cell in set(cells)}
         return np.array([seconds[cell] for cell in cells])

@@ -116,7 +116,6 @@ def jump(microvolts):
         ({"markers": {"21": SHOWN[:9] + 0.2}}, True, "RTs that differ from the log's"),
         ({"markers": {"10": np.r_[SHOWN, SHOWN[:9] + RT[:9] - 0.01]}}, False, "Responses that"),
         ({"markers": {"10": np.r_[SHOWN, SHOWN[:2] - 0.2]}}, False, "Trial markers in quick"),
-        ({"markers": {"10": SHOWN[:30]}}, True, "Many trials without a marker"),
     ],
 )
 def test_a_misread_is_marked(tmp_path, recording, log, mark):
@@ -124,6 +123,15 @@ def test_a_misread_is_marked(tmp_path, recording, log, mark):
     write_study(tmp_path, log=log)
     _, marks = inspected(tmp_path)
     assert any(what.startswith(mark) for what in marks)
+
+
+def test_trials_beyond_the_markers_are_told_of(tmp_path):
+    write_recording(tmp_path, markers={"10": SHOWN[:30]})
+    write_study(tmp_path)
+    recordings, marks = inspected(tmp_path)
+    [section], _ = page.sections(CheckFacts("x", "", [], [], [], recordings=recordings))
+    assert "Many trials without a marker" in marks
+    assert "The log has 10 more trials before or after" in str(section.blocks[-1].blocks)
 
 
 def test_the_mean_is_not_shown_at_the_reference(tmp_path):
@@ -149,6 +157,7 @@ def test_ready_cut_epochs_are_averaged_as_far_as_they_go(tmp_path):
     [one], _ = inspected(tmp_path)
     [mean] = one.responses
     assert [code.events for code in one.codes] == [["stimulus", "error"], ["stimulus", "correct"]]
+    assert one.locked_to == "stimulus"
     assert [wave.n for wave in mean.waves] == [30, 10]
     assert mean.times[[0, -1]] == pytest.approx([-0.1, 0.5], abs=0.021)
     assert np.interp(0.3, mean.times, mean.waves[0].mean) == pytest.approx(10, abs=1)

@@ -106,6 +106,7 @@ class RecordingFacts:
     other_channels: list[str] = field(default_factory=list)
     bads: list[str] = field(default_factory=list)
     epoch_span: tuple[float, float] | None = None  # of a file of epochs
+    locked_to: str | None = None  # the event at their time zero, if it is named
     stretches: list[Span] = field(default_factory=list)  # where there is signal
     pauses: list[Span] = field(default_factory=list)  # cuts and bad spans too
     codes: list[Code] = field(default_factory=list)

@@ -30,6 +30,7 @@ def is_outsize(swings: Swings) -> BoolArray:
 
 def draw_recording(
     figure: Any,
+    epoched: bool,
     stretches: list[Span],
     pauses: list[Span],
     codes: list[Code],
@@ -62,7 +63,10 @@ def draw_recording(
     _draw_lanes(in_time[0], lanes, stretches, pauses)
     if swings:
         _draw_swings(in_time[1], swings)
-    in_time[-1].set_xlabel("Time in the recording (s)", size=8.5)
+    if epoched:  # the times between them are made up
+        in_time[-1].set_xticks([])
+    along = "Epochs, in the order of the file" if epoched else "Time in the recording (s)"
+    in_time[-1].set_xlabel(along, size=8.5)
     for axes in in_time:
         axes.tick_params(labelsize=8.5)
 
@@ -89,7 +93,7 @@ def _pairing_lanes(pairing: Pairing | None) -> list[_Lane]:
     lanes = [
         _Lane("paired with a trial", pairing.paired, style.INK),
         _Lane("markers without a trial", pairing.without_trial, style.RED),
-        _Lane("trials in between, without one", pairing.without_marker, style.RED),
+        _Lane("trials without a marker", pairing.without_marker, style.RED),
     ]
     return [
         lane._replace(label=f"{lane.label} ({len(lane.times):,})")

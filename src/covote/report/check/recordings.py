@@ -21,7 +21,7 @@ _MANY_BADS = 0.2  # of the channels
 _USUAL_SWINGS = (2, 1000)  # µV
 _GUIDE = (
     "Look for your usual waves at their usual times. Means are filtered from 0.3 to 30 Hz, less "
-    "their first 0.2 s; in the cards, a coloured band is one standard error, and grey spans all "
+    "an early baseline; in the cards, a coloured band is one standard error, and grey spans all "
     "channels. An epoch's swing is from peak to peak, in its largest channel."
 )
 
@@ -214,9 +214,10 @@ def _blocks(
     if is_drawn and (one.codes or one.stretches):
         caption = f"The markers, RTs and mean responses of {one.name}."
         in_time = (one.stretches, one.pauses, one.codes, one.pairing, one.swings)
-        blocks.append(Figure(anchor, caption, draw_recording, (*in_time, one.rts, one.responses)))
+        data = (bool(one.epoch_span), *in_time, one.rts, one.responses)
+        blocks.append(Figure(anchor, caption, draw_recording, data))
     if one.codes or one.stretches:
-        blocks.append(_markers(one))
+        blocks.append(" ".join([_markers(one), *_beyond_markers(one)]))
     if one.channels:
         blocks.append(_channels(one))
     if one.responses:
@@ -233,6 +234,21 @@ def _markers(one: RecordingFacts) -> str:
     return " ".join(sentences) or "It has no markers."
 
 
+def _beyond_markers(one: RecordingFacts) -> list[str]:
+    """Sentences on what the log has and the figure cannot show."""
+    if one.pairing is None:
+        return []
+    sentences = []
+    n_outside = one.summary["unmatched_trials"] - len(one.pairing.without_marker)
+    if n_outside > 0:
+        sentences.append(
+            f"The log has {count(n_outside, 'more trial')} before or after those that were paired."
+        )
+    if n_placed := one.summary["placed_by_rt"]:
+        sentences.append(f"Only the log's RT places {count(n_placed, 'response')}.")
+    return sentences
+
+
 def _channels(one: RecordingFacts) -> str:
     text = f"EEG channels: {listing(one.channels)}. Bad: {listing(one.bads, 30)}."
     if one.other_channels:
@@ -244,7 +260,8 @@ def _epochs(one: RecordingFacts) -> str:
     sentences = []
     if one.epoch_span:
         start, end = map(number, one.epoch_span)
-        sentences.append(f"The file holds epochs from {start} to {end} s, shown one after another.")
+        zero = f"the {one.locked_to}" if one.locked_to else "an event that is not named"
+        sentences.append(f"The file holds epochs from {start} to {end} s around {zero}.")
     for response in one.responses:
         n_kept = sum(wave.n for wave in response.waves)
         sentence = f"Around the {response.event}, {count(n_kept, 'epoch')} kept"

@@ -13,6 +13,7 @@ from covote.eeg.channel_map import make_channel_map
 from covote.eeg.channels import short_name
 from covote.eeg.io import bids
 from covote.eeg.io.formats import is_events_table, open_recording
+from covote.eeg.locking import mark_epochs
 from covote.eeg.markers import DROPPED, Events, MarkedTrials, Markers, mark_trials
 from covote.eeg.matching.events import Matched
 from covote.eeg.matching.recordings import find_recordings, rows_of
@@ -84,10 +85,17 @@ def _inspect(cache: Cache, file: Found, settings: EegSettings, trials: _Trials |
                 recording = open_recording(file, settings.stream)
                 markers = recording.markers
                 facts = _with_signal(facts, recording)
-            facts = replace(facts, codes=_codes(markers, settings.events, trials))
+            facts = replace(facts, codes=_codes(markers, settings.events))
             if recording:
                 facts = _with_channels(facts, recording, settings)
-            marked = _marked(markers, settings.events, facts.codes, file.name)
+            if recording and recording.epoched:
+                marked, locked_to = mark_epochs(recording, settings.events)
+                facts = replace(facts, locked_to=locked_to)
+            else:
+                marked = mark_trials(markers, settings.events, file.name)
+            if marked.anchor not in settings.events:  # some markers were taken for it unnamed
+                events = settings.events | {marked.anchor: list(marked.starts.counts())}
+                facts = replace(facts, codes=_codes(markers, events))
             facts = _with_trials(facts, marked, trials)
             if recording:
                 facts = _with_responses(facts, recording, settings, marked, trials)
@@ -96,7 +104,7 @@ def _inspect(cache: Cache, file: Found, settings: EegSettings, trials: _Trials |
     return Entry(values={"facts": facts})
 
 
-def _codes(markers: Markers, events: Events, trials: _Trials | None) -> list[Code]:
+def _codes(markers: Markers, events: Events) -> list[Code]:
     """In the order of their events, and the unnamed ones last."""
     markers = markers[markers.codes != DROPPED]
     places = pd.Series(markers.times).groupby(markers.codes).indices
@@ -107,17 +115,8 @@ def _codes(markers: Markers, events: Events, trials: _Trials | None) -> list[Cod
     for index, text in enumerate(distinct.codes):
         times = markers.times[places[text]]
         taken_for = [event for event, named in is_named.items() if named[index]]
-        # The markers of ready-cut epochs may be taken for stimuli without being named so.
-        begins_trials = trials and np.isin(times, trials.matched.times["stimulus"]).mean() > 0.5
-        if begins_trials and "stimulus" not in events and "response" not in taken_for:
-            taken_for.insert(0, "stimulus")
         codes.append(Code(text, taken_for, times))
     return sorted(codes, key=lambda code: min(map(order.index, code.events), default=len(order)))
-
-
-def _marked(markers: Markers, events: Events, codes: list[Code], name: str) -> MarkedTrials:
-    stimuli = [code.text for code in codes if "stimulus" in code.events]
-    return mark_trials(markers, {"stimulus": stimuli, **events}, name)
 
 
 def _with_signal(facts: RecordingFacts, recording: Recording) -> RecordingFacts:

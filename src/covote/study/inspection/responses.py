@@ -18,7 +18,7 @@ from covote.eeg.settings import Chain, EegSettings, Window
 from covote.report.check.facts import MeanResponse, Swings, Wave
 
 _WINDOWS = {"stimulus": (-0.2, 0.8), "response": (-0.4, 0.6)}
-_BASELINE = 0.2  # seconds at the start of a window
+_BASELINE = 0.2  # seconds, at most
 _SHORTEST = 0.1  # seconds
 _RATE = 100.0
 _BAND = (0.3, 30.0)
@@ -42,9 +42,7 @@ def mean_responses(
     high_pass, low_pass = _BAND
     band = (high_pass, low_pass if rate >= 2.5 * low_pass else None)
     steps = settings.preprocessing.model_dump(include=_STUDYS_STEPS)
-    baseline = {
-        event: (start, min(start + _BASELINE, end)) for event, (start, end) in windows.items()
-    }
+    baseline = {event: _baseline(window) for event, window in windows.items()}
     steps |= {"rate": rate, "band": band, "baseline": baseline}
     chain = Chain.parse(steps, "eeg.preprocessing")
     channel_map = make_channel_map(recording.labels, settings, recording.kinds, recording.name)
@@ -82,6 +80,12 @@ def _windows(
         if end - start >= _SHORTEST:
             windows[event] = (start, end)
     return windows
+
+
+def _baseline(window: Window) -> Window:
+    """The window's beginning, and nothing after the event if it begins before that."""
+    start, end = window
+    return start, min(start + _BASELINE, 0 if start < 0 else end, end)
 
 
 def _mean(

@@ -10,6 +10,7 @@ from covote.eeg.io.bids import find_bids, sidecar
 from covote.eeg.io.events_table import read_events
 from covote.eeg.io.formats import open_recording
 from covote.paths import Found
+from covote.study.drafting.draft import draft
 
 pytestmark = pytest.mark.usefixtures("said")
 
@@ -71,12 +72,18 @@ def test_a_pause_in_either_column_is_a_gap(tmp_path, pair, gap):
     assert (markers.codes.tolist(), gaps) == (["go/11"], [gap])
 
 
+def test_other_columns_may_differ_only_in_case(tmp_path):
+    markers, _ = events_of(tmp_path, [("go", 7)], "onset duration trial_type value Cue cue")
+    assert markers.codes.tolist() == ["go/7"]
+
+
 def test_markers_that_mne_bids_rewrote_are_no_codes(tmp_path, make_raw, said):
     place = mne_bids.BIDSPath("01", task="x", root=tmp_path, datatype="eeg")
     raw = make_raw(["Cz"], NOISE, 100, [(2, 0, "face"), (3, 0, "house")])
     mne_bids.write_raw_bids(raw, place, format="BrainVision", allow_preload=True, verbose="error")
     (file,) = find_bids(tmp_path, "bids")
     assert open_recording(file).markers.codes.tolist() == ["face", "house"]
+    assert "[trials]" not in draft(tmp_path)
     sidecar(file.path, "events").unlink()
     open_recording(file)
     assert "may have numbered them anew" in said()

@@ -130,16 +130,17 @@ def _seconds(column: "pd.Series", name: str) -> "pd.Series":
 
 
 def read_bids_table(path: Path, name: str, needed: str) -> "pd.DataFrame":
-    """A BIDS table as texts, with its headings in lower case. It must have the column `needed`."""
+    """The columns that covote knows, as texts, headed in lower case. `needed` must be there."""
     from covote.trials.tables import read_table
 
-    known = (needed, "duration", "type", "status", *_CODE_COLUMNS)
+    known = (needed, "duration", "type", "status", "sample", *_CODE_COLUMNS)
     table = read_table(path, name, lambda cell: cell.casefold() in known)
     table = table.rename(columns=str.casefold)
-    if needed not in table or table.columns.duplicated().any():
+    known_columns = table.loc[:, table.columns.isin(known)]
+    if needed not in table or known_columns.columns.duplicated().any():
         raise InputError(
             f"{name} needs one column called '{needed}', and no column twice.",
             f"Columns found: {listing(table.columns)}.",
             _WHAT_EEG_FILES_TAKES if needed == "onset" else "",
         )
-    return table
+    return known_columns

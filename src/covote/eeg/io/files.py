@@ -54,6 +54,7 @@ def format_of(path: Path) -> str | None:
 
 
 def start_of(path: Path) -> bytes:
+    """The first bytes; none if the file cannot be opened, which its reader will report."""
     try:
         with path.open("rb") as file:
             return file.read(_SNIFFED_BYTES)

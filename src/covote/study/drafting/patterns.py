@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from covote.eeg.io.files import format_of
+from covote.eeg.io.files import format_of, start_of
 from covote.eeg.io.formats import one_per_recording
 from covote.errors import InputError
 from covote.paths import Found, natural_key
@@ -62,7 +62,17 @@ def survey(folder: Path) -> tuple[list[str], list[str]]:
     logs = [
         name for name in tables if name not in readable and not _NOT_LOGS.match(Path(name).name)
     ]
+    if recordings:
+        logs = [name for name in logs if not _holds_only_markers(folder / name)]
     return logs, recordings
+
+
+def _holds_only_markers(path: Path) -> bool:
+    """Whether it is a BIDS events table with no column of behaviour."""
+    if not path.name.endswith("_events.tsv"):
+        return False
+    header = start_of(path).decode("utf-8-sig", "replace").partition("\n")[0]
+    return set(header.split()) <= {"onset", "duration", "trial_type", "value", "sample"}
 
 
 def families(names: list[str]) -> list[list[str]]:

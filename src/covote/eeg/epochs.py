@@ -41,7 +41,7 @@ def cut_epochs(
     channels: Sequence[str],
 ) -> EpochSet:
     """The window around each event of each matched trial, on the given channels."""
-    recording = open_recording(matched.file, settings.stream)
+    recording = open_recording(matched.file, settings.stream_of(matched.file))
     channel_map = make_channel_map(recording.labels, settings, recording.kinds, recording.name)
     bads = [label for label in recording.bads if label in recording.labels]
     bads += settings.bads_of(matched.person)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from covote.errors import did_you_mean
+from covote.paths import Found
 from covote.settings import Interval, Many, Settings, Text
 
 EVENTS = ("stimulus", "response", "feedback")
@@ -141,7 +142,7 @@ class EegSettings(Settings):
     find_bads: bool = True
     interpolate: bool = True
     scale: PositiveFloat | None = None
-    stream: str | None = None
+    stream: str | dict[str, str] | None = None  # for everyone, or per person
 
     @field_validator("events")
     @classmethod
@@ -157,3 +158,9 @@ class EegSettings(Settings):
     def bads_of(self, person: str | None) -> list[str]:
         """The channels declared bad for everyone, and for this person."""
         return [*self.bads.get("*", []), *self.bads.get(person or "", [])]
+
+    def stream_of(self, file: Found) -> str | None:
+        """What picks this recording's EEG among the streams of an XDF file."""
+        if isinstance(self.stream, dict):
+            return self.stream.get(file.roles.get("person", ""))
+        return self.stream

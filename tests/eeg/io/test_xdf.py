@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 from covote import InputError, read_epochs
+from covote.eeg.epochs import cut_epochs
 from covote.eeg.io.formats import open_recording
+from covote.eeg.matching.recordings import match_study
+from covote.eeg.settings import Chain, EegSettings
 from covote.paths import Found
 
 pytestmark = pytest.mark.usefixtures("said")
@@ -36,6 +39,21 @@ def test_streams_of_one_name_are_told_apart_by_source_or_host(
     assert recording.markers.counts() == {code: 1}
     with pytest.raises(InputError, match="'BioSemi' from s2 on pc2"):
         opened(path, "BioSemi")
+
+
+def test_one_file_holds_a_team(tmp_path, write_xdf):
+    markers = ("Markers", 0, ONSETS, CODES)
+    write_xdf(tmp_path / "team.xdf", [eeg(0, source_id="s1"), eeg(50, source_id="s2"), markers])
+    events = {"stimulus": [11, 12], "error": 11}
+    settings = EegSettings(files="team.xdf", events=events, stream={"ann": "s2", "bo": "s1"})
+    study = match_study(None, settings, tmp_path)
+    levels = {
+        matched.person: cut_epochs(matched, settings, Chain(), {"stimulus": (0, 0.1)}, ["EEG1"])
+        .data["stimulus"]
+        .mean()
+        for matched in study.recordings
+    }
+    assert levels == pytest.approx({"ann": 50, "bo": 0}, abs=1)
 
 
 def test_of_a_headbands_streams_the_eeg_is_meant(tmp_path, write_xdf):

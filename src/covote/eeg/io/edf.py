@@ -14,7 +14,7 @@ import numpy as np
 
 from covote import limits, notes
 from covote.arrays import Array, FloatArray, IntArray
-from covote.eeg.channels import is_trigger, kind_of
+from covote.eeg.channels import is_trigger, kind_of, microvolts_per
 from covote.eeg.io.triggers import Steps, Triggers, read_triggers
 from covote.eeg.markers import too_many_markers
 from covote.eeg.recording import (
@@ -49,7 +49,6 @@ _CHANNEL_FIELDS = {
 _EDF_WIDTH = 2
 _BDF_WIDTH = 3
 _WIDTH_BY_FIRST_BYTE = {b"0": _EDF_WIDTH, b"\xff": _BDF_WIDTH}
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "nv": 1e-3}
 _SECONDS = rb"[0-9]{1,12}(?:\.[0-9]{0,30})?"
 # An onset, perhaps a duration, and texts that each end in \x14.
 _ANNOTATION = re.compile(rb"([+-]%b)(?:\x15(%b))?\x14([^\x00]*)" % (_SECONDS, _SECONDS))
@@ -188,8 +187,7 @@ def _read_header(path: Path, name: str) -> _File:
     # The limits keep the samples of a damaged file within what a float32 can hold.
     gains = (physical_range / np.where(digital_range == 0, np.inf, digital_range)).clip(-1e12, 1e12)
     zeros = (physical_min - digital_min * gains).clip(-1e20, 1e20)
-    units = [_text(unit).casefold() for unit in fields["unit"]]
-    to_microvolts = np.array([_MICROVOLTS.get(unit, 1.0) for unit in units])
+    to_microvolts = np.array([microvolts_per(_text(unit)) for unit in fields["unit"]])
     labels = [_text(label) for label in fields["label"]]
     return _File(
         path,

@@ -83,11 +83,6 @@ def read_triggers(steps: Steps, rate: float, label: str, name: str) -> Triggers:
     return Triggers(samples[order], codes[order], resumptions)
 
 
-def trigger_onsets(values: Array) -> tuple[IntArray, IntArray]:
-    """The sample and the code of each marker in a whole trigger channel."""
-    return read_triggers(Steps.of(values), 250, "of markers", "The recording")[:2]
-
-
 def _whole_numbers(steps: Steps, channel: str) -> IntArray | None:
     """The values as codes; None if the channel holds a signal, or nothing."""
     if not len(steps.values):

@@ -12,7 +12,7 @@ import numpy as np
 
 from covote import notes
 from covote.arrays import FloatArray
-from covote.eeg.channels import is_trigger
+from covote.eeg.channels import is_trigger, microvolts_per
 from covote.eeg.io.timestamps import Timeline
 from covote.eeg.io.triggers import Steps, read_triggers
 from covote.eeg.io.xdf_streams import Channel, Stream, eeg_stream, marker_streams, markers_of
@@ -20,7 +20,6 @@ from covote.eeg.markers import canonical
 from covote.eeg.recording import Recording, TimedCode, as_markers
 from covote.errors import InputError
 
-_MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3}
 _UNIX_TIME = 1e9  # seconds; no computer has been running for so long
 _SAME_MARKER = 0.05  # seconds between a code in the trigger channel and its copy in a stream
 
@@ -33,7 +32,7 @@ def open_xdf(path: Path, name: str, chosen: str | None) -> Recording:
     labels = [channel.label or f"EEG{number}" for number, channel in enumerate(eeg.channels, 1)]
     triggers = [i for i, channel in enumerate(eeg.channels) if _holds_triggers(channel)]
     signals = [i for i in range(len(labels)) if i not in triggers]
-    to_microvolts = np.array([[_MICROVOLTS.get(eeg.channels[i].unit, 1.0)] for i in signals])
+    to_microvolts = np.array([[microvolts_per(eeg.channels[i].unit)] for i in signals])
 
     triggered = []
     for i in triggers:

@@ -113,7 +113,8 @@ def eeg_stream(streams: list[Stream], name: str, chosen: str | None) -> Stream:
     raise InputError(
         f"{name} has {len(fitting) if fitting else 'no'} streams {which} that hold samples.",
         f"Streams found: {every or 'none'}.",
-        "Set eeg.stream to the name, source id or host of the one with the EEG.",
+        "Set eeg.stream to the name, source id or host of the one with the EEG; for several "
+        'people in one file, as in { "01" = "pc1", "02" = "pc2" }.',
     )
 
 

@@ -14,6 +14,7 @@ from covote.eeg.channel_map import common_channels, make_channel_map
 from covote.eeg.channels import short_name
 from covote.eeg.io import bids
 from covote.eeg.io.events_table import read_events
+from covote.eeg.io.files import format_of
 from covote.eeg.io.formats import is_events_table, one_per_recording, open_recording
 from covote.eeg.locking import mark_epochs
 from covote.eeg.markers import DROPPED, Events, MarkedTrials, Markers, mark_trials
@@ -67,9 +68,22 @@ def find_recordings(settings: EegSettings, folder: Path) -> list[Found]:
         files += bids.find_bids(folder / Path(settings.bids).expanduser(), settings.bids)
     # Backwards, so that a file that is named twice keeps the roles of its first pattern.
     unique = {file.path.resolve(): file for file in reversed(files)}
-    return [
+    files = [
         replace(file, roles=roles_in_name(file.name) | file.roles)
         for file in one_per_recording([*reversed(unique.values())])
+    ]
+    return [own for file in files for own in _per_person(file, settings)]
+
+
+def _per_person(file: Found, settings: EegSettings) -> list[Found]:
+    """An XDF file that names no person is a recording of everyone who is given a stream."""
+    if not isinstance(settings.stream, dict) or "person" in file.roles:
+        return [file]
+    if format_of(file.path) != "xdf" or not settings.stream:
+        return [file]
+    return [
+        Found(file.path, f"{file.name} ({stream})", file.roles | {"person": person})
+        for person, stream in settings.stream.items()
     ]
 
 
@@ -78,7 +92,7 @@ def describe(file: Found, settings: EegSettings | None = None) -> Description:
     if is_events_table(file):
         markers, _ = read_events(file.path, file.name)
         return Description(markers.counts(), markers.times, markers.codes)
-    recording = open_recording(file, settings.stream)
+    recording = open_recording(file, settings.stream_of(file))
     channel_map = make_channel_map(recording.labels, settings, recording.kinds, file.name)
     markers = recording.markers[recording.markers.codes != DROPPED]
     n_samples = recording.segments.lengths.sum() if recording.segments else recording.n_samples
@@ -116,13 +130,13 @@ def match_study(trials: pd.DataFrame | None, settings: EegSettings, folder: Path
         notes.warn(f"eeg.bads names {listing(sorted(strangers))}, who are not in the study.")
 
     channel_maps = {
-        source.file.path: source.channel_map for source in sources if source.channel_map
+        source.file.name: source.channel_map for source in sources if source.channel_map
     }
-    with_eeg = [one for one in matched if one.file.path in channel_maps]
+    with_eeg = [one for one in matched if one.file.name in channel_maps]
     if not with_eeg:
         return MatchedStudy(trials, [], [], problems)
     try:
-        in_use = [channel_maps[one.file.path] for one in with_eeg]
+        in_use = [channel_maps[one.file.name] for one in with_eeg]
         channels = common_channels(in_use, settings.channels)
     except InputError as error:
         return MatchedStudy(trials, [], [], [*problems, error])
@@ -149,7 +163,7 @@ def _read_source(file: Found, settings: EegSettings) -> Source:
         markers, _ = read_events(file.path, file.name)
         marked = _marked_trials(markers, settings.events, file.name)
         return Source(file, marked, rate=0.0, channel_map=None, from_events_table=True)
-    recording = open_recording(file, settings.stream)
+    recording = open_recording(file, settings.stream_of(file))
     channel_map = make_channel_map(recording.labels, settings, recording.kinds, file.name)
     epoch_spans = {}
     if span := recording.epoch_span:
@@ -243,8 +257,8 @@ def _match_with_log(
             taken[one.rows] = True
         matched += matched_runs
         problems += refusals
-    order = {source.file.path: i for i, source in enumerate(sources)}
-    matched.sort(key=lambda one: order[one.file.path])
+    order = {source.file.name: i for i, source in enumerate(sources)}
+    matched.sort(key=lambda one: order[one.file.name])
     return matched, problems
 
 

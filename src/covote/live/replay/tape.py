@@ -21,7 +21,7 @@ class Piece(NamedTuple):
 
 class Tape:
     def __init__(self, matched: Matched, settings: EegSettings) -> None:
-        recording = open_recording(matched.file, settings.stream)
+        recording = open_recording(matched.file, settings.stream_of(matched.file))
         if recording.epoched:
             raise InputError(f"{recording.name} holds cut epochs; a replay needs continuous EEG.")
         self.recording = recording

@@ -82,7 +82,7 @@ def _inspect(cache: Cache, file: Found, settings: EegSettings, trials: _Trials |
             if is_events_table(file):
                 markers, _ = bids.read_events(file.path, file.name)
             else:
-                recording = open_recording(file, settings.stream)
+                recording = open_recording(file, settings.stream_of(file))
                 markers = recording.markers
                 facts = _with_signal(facts, recording)
             facts = replace(facts, codes=_codes(markers, settings.events))

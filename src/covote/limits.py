@@ -1,6 +1,7 @@
 """Sizes past which input is refused. All lie well above real studies."""
 
 LOG_BYTES = 500_000_000  # after decompression
+READER_BYTES = 6_000_000_000  # memory for reading one SPSS or MATLAB file
 ROWS = 5_000_000
 COLUMNS = 20_000
 CELLS = 100_000_000

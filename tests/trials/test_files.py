@@ -174,3 +174,12 @@ def test_stray_bytes_do_not_merge_answers(read, said):
     content = "person,truth,choice\nZoë,A,B\nJosé,A,A\n".encode()
     trials = read(content.replace(b"A", b"\xe8").replace(b"B", b"\xe9"))
     assert trials["correct"].tolist() == [0, 1]
+
+
+def test_any_collection_may_list_the_missing_values(read):
+    trials = read("person,correct,rt\na,1,0.5\na,1,9", missing=frozenset([9]))
+    assert trials["rt"].isna().tolist() == [False, True]
+
+
+def test_the_guard_against_formulas_is_dropped_in_utf16(read):
+    assert read("person,correct\n'=a,1".encode("utf-16"))["person"].tolist() == ["=a"]

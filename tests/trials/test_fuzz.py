@@ -71,3 +71,7 @@ def test_what_a_csv_writer_wrote_comes_back(read, people, separator, encoding):
     text = io.StringIO()
     csv.writer(text, delimiter=separator).writerows(rows)
     assert read(text.getvalue().encode(encoding))["person"].tolist() == people
+
+
+def test_a_control_character_before_an_eprime_level(read):
+    assert len(read(SEEDS["eprime"].replace("Level: 2", "Level: \x1e2"))) == 1

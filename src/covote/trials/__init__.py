@@ -3,10 +3,13 @@
 A log passes through the files in this order:
 
 1. `tables` makes a table of text cells, indexed by line number. `text` unpacks and decodes the
-   file; `delimited`, `workbook`, `eprime` or `journal` splits it into rows.
+   file. `delimited` or `workbook` splits it into rows, among which `header` finds the names;
+   `eprime`, `journal` and `spss` (with `labels`) know the names. `json_log` and `matlab` give dicts
+   and lists, in which `nested` finds the table. `apart` runs the readers that may crash.
 2. `log` turns that table into typed columns. It calls `wide` if each person has columns of their
    own, `roles` to say which column is which (with `software` for E-Prime and PsychoPy, and `hints`
-   if that fails), `rows` to keep only trials, and `values` to read the cells.
+   if that fails), `rows`, `screens` and `stages` to keep only trials, and `values` to read the
+   cells.
 3. `assembly` joins the logs and checks the ids, and `key` adds the truths of an answer key.
    `answers` then scores the choices (`unscored`, if truths may be unknown), and `plausibility`
    warns of what reads well but looks wrong.

@@ -10,6 +10,7 @@ import pandas as pd
 
 from covote import limits, notes
 from covote.errors import InputError, count, listing
+from covote.paths import natural_key
 from covote.trials.items import group_codes
 from covote.trials.roles import ANSWER_ROLES
 from covote.trials.values import BLANKS, convert, holds_only_truth_values, label_key
@@ -17,6 +18,8 @@ from covote.trials.values import BLANKS, convert, holds_only_truth_values, label
 MAY_BE_OPTIONS = frozenset(["none", "na", "null", ".", "-", "?"])
 _MANY_NUMBERS = 20  # numeric options past which a task looks like estimation
 _FEW_ANSWERS = 5  # up to which choices may differ from the truths by luck
+_ANSWERS_PER_OPTION = 3
+_MANY_TRIALS = 10
 
 
 def name_lines(index: pd.Index) -> str:
@@ -158,6 +161,7 @@ def _check_options(trials: pd.DataFrame) -> None:
     choices = set(trials["choice"].dropna().unique())
     check_few_options(truths | choices)
     _check_same_codes(trials)
+    _check_truths_are_answers(trials)
     if len(choices) > _MANY_NUMBERS and _are_numbers(choices):
         notes.warn(
             f"The choices are {len(choices):,} different numbers, like estimates. "
@@ -201,6 +205,34 @@ def _check_same_codes(trials: pd.DataFrame) -> None:
     if other_keys.any():
         theirs = answered[person_task == other_keys.idxmax()]
         raise _coded_unlike(theirs, f"the choices of person {theirs['person'].iloc[0]}")
+
+
+def _check_truths_are_answers(trials: pd.DataFrame) -> None:
+    """A morph level or an angle shares a few values with the answers, and so passes for a truth."""
+    answered = trials[trials["choice"].notna().to_numpy()]
+    choices = set(answered["choice"].unique())
+    truths = set(answered["truth"].unique())
+    if len(answered) <= _FEW_ANSWERS or len(answered) < _ANSWERS_PER_OPTION * len(choices):
+        return  # too few for every option to have come up
+    never_chosen = ~answered["truth"].isin(choices)
+    if never_chosen.sum() < min(_MANY_TRIALS, max(2, 0.2 * len(answered))):
+        return
+    file, _ = answered.index[never_chosen.argmax()]
+    unchosen = listing(sorted(truths - choices, key=natural_key), 8)
+    cause = (
+        f"{file}: the truth {unchosen} is never chosen, which makes {never_chosen.mean():.0%} of "
+        f"the answers wrong. The choices are {listing(sorted(choices, key=natural_key))}."
+    )
+    remedy = (
+        "If that column holds levels or names of the stimuli, name the one with the right answer "
+        "(--column truth=NAME), or with the score (--column truth= --column correct=NAME), or map "
+        "each level onto its answer (trials.recode.truth). trials.where_not leaves out trials that "
+        "have no right answer."
+    )
+    are_most = len(truths - choices) >= len(truths) / 2 and never_chosen.mean() > 0.2
+    if len(truths) > 2 and (are_most or never_chosen.mean() > 0.5):
+        raise InputError(f"{cause} So the truths are not the right answers.", remedy)
+    notes.warn(f"{cause} {remedy}")
 
 
 def _coded_unlike(answered: pd.DataFrame, whose: str) -> InputError:

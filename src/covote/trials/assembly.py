@@ -1,5 +1,6 @@
 """Join the logs into the trials table, and check what no single log can show."""
 
+import re
 from collections.abc import Mapping
 
 import pandas as pd
@@ -14,6 +15,8 @@ from covote.trials.settings import TrialSettings
 from covote.trials.text import too_large
 from covote.trials.unscored import score_known
 from covote.trials.values import convert, label_key
+
+_ROUNDED_BY_SPREADSHEET = re.compile(r"[1-9]([.,][0-9]{1,9})?E\+[0-9]{2}")
 
 
 def assemble(
@@ -75,6 +78,11 @@ def _check_ids(trials: pd.DataFrame) -> None:
     for role in ("person", "item"):
         if role in trials:
             ids = pd.Series(trials[role].unique(), dtype=object)
+            if rounded := [one for one in ids if _ROUNDED_BY_SPREADSHEET.fullmatch(one)]:
+                notes.warn(
+                    f"A spreadsheet seems to have rounded these {role} ids, so several may have "
+                    f"become one: {listing(rounded, 4)}. Use the file as it was first saved."
+                )
             alike = convert(ids, label_key).duplicated(keep=False)
             if alike.any():
                 notes.warn(

@@ -56,7 +56,7 @@ def _parse(text: str, name: str) -> tuple[dict[str, str], list[_Frame]]:
             if key != "LevelName":
                 values[key] = value.strip()
         elif key == "Level" and re.fullmatch("[0-9]{1,2}", value.strip()):
-            level = int(value)
+            level = int(value.strip())
     if values is not None:
         notes.warn(f"{name} ends inside the frame at line {start}, which was left out.")
     return header, frames

@@ -20,7 +20,7 @@ def cannot_score(table: pd.DataFrame, roles: RoleColumns, name: str) -> InputErr
         f"{name} ({count(len(table), 'row')}) does not tell right from wrong: "
         f"it has no column for {lacking}, and none for correct."
     )
-    candidates = _answer_columns(table)
+    candidates = answer_columns(table)
     if is_bids_events(table, name) and "value" in table and not candidates:
         codes = [f"{code} ({n})" for code, n in table["value"].value_counts().sort_index().items()]
         return InputError(
@@ -58,7 +58,7 @@ def cannot_decide(table: pd.DataFrame, roles: RoleColumns, name: str) -> InputEr
     )
 
 
-def _answer_columns(table: pd.DataFrame) -> list[str]:
+def answer_columns(table: pd.DataFrame) -> list[str]:
     """Columns named like answers whose values vary, the fullest first, as in `key.keys (96)`."""
     sizes: Counter[str] = Counter()
     for column in table:

@@ -8,10 +8,11 @@ import pandas as pd
 from covote import notes
 from covote.errors import InputError, count, listing
 from covote.trials.answers import name_lines
+from covote.trials.header import is_row_index
 from covote.trials.log import role_cells
-from covote.trials.roles import names_for, squash
+from covote.trials.roles import names_for
 from covote.trials.settings import TrialSettings
-from covote.trials.values import BLANKS, convert, label_key, to_ids
+from covote.trials.values import BLANKS, convert, label_key, squash, to_ids
 
 _MORE_NAMES = {
     "item": "question task id stimulus".split(),  # noqa: SIM905
@@ -92,6 +93,7 @@ def _find_columns(key: Key, trials: pd.DataFrame, settings: TrialSettings) -> di
             columns[role] = column
             free.remove(column)
     lacking = [role for role in ("item", "truth") if role not in columns]
+    free = [column for column in free if not is_row_index(column)] or free
     if len(lacking) == 1 and len(free) == 1:
         columns[lacking.pop()] = free[0]
     if lacking:

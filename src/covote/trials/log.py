@@ -10,7 +10,7 @@ import pandas as pd
 from covote import notes
 from covote.errors import InputError, count, listing
 from covote.paths import roles_in_name
-from covote.trials import rows, values, wide
+from covote.trials import rows, screens, stages, values, wide
 from covote.trials.account import LogAccount, account_of
 from covote.trials.hints import cannot_decide, cannot_score
 from covote.trials.roles import (
@@ -27,6 +27,7 @@ from covote.trials.roles import (
     with_crowd_names,
 )
 from covote.trials.settings import TrialSettings
+from covote.trials.software import is_labjs
 from covote.trials.values import BLANKS, convert, label_key
 
 _LONGEST_RT_S = 20  # a median above this is not plausibly in seconds
@@ -56,8 +57,8 @@ def interpret(
     if any("{person}" in column for columns in explicit.values() for column in columns):
         table = wide.to_long(table, explicit, name)
         explicit["person"] = [wide.PERSON_COLUMN]
-    rows_read = len(table)
-    table = rows.filter_rows(table, settings, name)
+    unfiltered = table
+    table = rows.filter_rows(unfiltered, settings, name)
     # The path is a statement, a column's name only a guess: so the path's roles are not guessed.
     explicit = {role: [] for role in path_roles} | explicit
     needs_truths = not (has_key or settings.keeps_unknown)
@@ -67,16 +68,25 @@ def interpret(
     cells = {role: role_cells(table, role, roles[role], settings, name) for role in roles}
     for role, value in path_roles.items():
         cells.setdefault(role, pd.Series(value, index=table.index, dtype=object))
+    if "person" in roles and (lone := _lone_id(unfiltered, roles["person"][0], name)):
+        cells["person"] = pd.Series(lone, index=table.index, dtype=object)
     if "person" in path_roles and "person" not in roles:
         _warn_of_several_people(table, roles, name)
     if needs_truths and {"truth", "choice"} <= cells.keys():  # a row without a truth is no trial
         keep = cells["truth"] != ""
         table = rows.keep_rows(table, keep, name, "with no truth")
         cells = {role: column[keep.to_numpy()] for role, column in cells.items()}
+    if "person" not in cells and "person" not in roles_in_name(name):
+        runs = screens.jspsych_runs(unfiltered)
+        if runs is not None:
+            cells["person"] = _people_by_run(runs[table.index], name, default_person)
+    is_trial = stages.trial_rows(table, roles, cells, settings, name)
+    if not is_trial.all():
+        table = table[is_trial]
+        cells = {role: column[is_trial] for role, column in cells.items()}
     if "person" not in cells:
         for role, value in _roles_from_file_name(cells, name, default_person).items():
             cells[role] = pd.Series(value, index=table.index, dtype=object)
-    rows.warn_of_practice(table, roles, name)
     if "rt" in cells and rows.is_bids_events(table, name):
         cells |= _without_zero_rt_answers(cells, name)
 
@@ -87,7 +97,7 @@ def interpret(
     from_path = {role: cells[role].iloc[0] for role in cells if role not in roles and len(table)}
     # As arrays, since a wide table's index repeats and pandas cannot align on that.
     log = pd.DataFrame({label: column.array for label, column in typed.items()}, index=table.index)
-    return log, account_of(name, table, rows_read, roles, from_path)
+    return log, account_of(name, table, len(unfiltered), roles, from_path)
 
 
 def _find_roles(
@@ -107,6 +117,27 @@ def _find_roles(
             raise cannot_decide(table, roles, name)
     tell_of_guesses(roles, stated=explicit)
     return roles
+
+
+def _lone_id(table: pd.DataFrame, column: str, name: str) -> str:
+    """jsPsych and lab.js keep an id that was typed into a form only in that form's row."""
+    if not (screens.is_jspsych(table) or is_labjs(table)):
+        return ""
+    ids = table[column][table[column] != ""]
+    if len(ids) != 1 or screens.jspsych_runs(table) is not None:
+        return ""
+    notes.say(f"{name}: the {column} of line {ids.index[0]} counts for all its rows.")
+    return ids.iloc[0]
+
+
+def _people_by_run(runs: pd.Series, name: str, default_person: str) -> pd.Series:
+    """JATOS exports everyone's results as one file, and adds no ids."""
+    notes.warn(
+        f"{name} has no person column, and jsPsych's trial_index starts {runs.max()} times in it. "
+        "Each such run counts as one person. If it has a column for the person, name it "
+        "(--column person=NAME); if it is all one person's, put {person} in the path."
+    )
+    return convert(runs, lambda run: f"{default_person or 'run'}-{run}")
 
 
 def _warn_of_several_people(table: pd.DataFrame, roles: RoleColumns, name: str) -> None:
@@ -212,7 +243,7 @@ def _typed(role: str, column: pd.Series, name: str, settings: TrialSettings) -> 
 
 
 def _onsets(column: pd.Series, name: str) -> pd.Series:
-    per_second = 1000 if str(column.name).endswith(".OnsetTime") else 1  # E-Prime counts ms
+    per_second = 1000 if str(column.name).casefold().endswith(".onsettime") else 1  # E-Prime
     try:
         return values.to_numbers(column, name) / per_second
     except InputError:
@@ -232,6 +263,11 @@ def _in_seconds(rt: pd.Series, unit: str | None, name: str) -> pd.Series:
     median = rt.median()
     if (unit == "s" and median > _SHORTEST_RT_MS) or (unit == "ms" and median < _LONGEST_RT_S):
         notes.warn(f"{name}: the median RT is {median:g} {unit}. Is rt_unit right?")
+    if unit == "ms" and median > 1000 * _SHORTEST_RT_MS:
+        notes.warn(
+            f"{name}: the median of '{rt.name}' is {median:,.0f}, which is minutes even in ms. It "
+            "may hold clock times, or numbers whose decimal marks a spreadsheet has removed."
+        )
     return rt / 1000 if unit == "ms" else rt
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from covote.arrays import IntArray
 from covote.trials.items import group_codes
-from covote.trials.roles import squash
+from covote.trials.values import squash
 
 _COUNTERS = ("onset", "trial", "trialnumber", "trialnum", "trialnr", "trialno", "trialindex")
 

@@ -7,19 +7,27 @@ import numpy as np
 import pandas as pd
 
 from covote import notes
+from covote.arrays import BoolArray, IntArray
 from covote.errors import listing
 from covote.trials.answers import name_lines
+from covote.trials.items import group_codes
+from covote.trials.values import as_cell, squash
 
 _CODES_FOR_MISSING = [-1, -9, -10, -99, -999, -9999, 99, 999, 9999]
 _FEWEST_TRIALS = 10  # on which a warning may rest
 _OTHER_UNIT = 100  # no one is this many times slower than another
 _SHORTEST_SCALE = 3
 _BEYOND_CHANCE = 3.5  # standard errors
+_BY_LUCK = 0.01  # the probability that any of a study's guessers is never right
+_MOST_MISSES = 0.45  # just under the half that one other screen per trial makes
+_BLOCK_NAMES = ("block", "blocknumber", "blocknr", "mapping", "keymapping", "counterbalance")
 
 
 def warn_if_implausible(trials: pd.DataFrame, has_range: bool) -> None:
     """`has_range` says that the user stated the rating scale, so no rating is a stray code."""
     _worse_than_guessing(trials)
+    if "item" not in trials or trials["correct"].notna().any():  # crowds answer few of the items
+        _mostly_unanswered(trials)
     if "confidence" in trials:
         if not has_range:
             _ratings_that_mean_missing(trials["confidence"])
@@ -34,22 +42,69 @@ def warn_if_implausible(trials: pd.DataFrame, has_range: bool) -> None:
 
 def _worse_than_guessing(trials: pd.DataFrame) -> None:
     """Swapped codes, as when keys were counterbalanced, look like answers that are mostly wrong."""
-    n_options = max([2, *trials.filter(["truth", "choice"]).nunique()])
-    chance = 1 / n_options
-    # For someone who guesses, z has mean 0 and variance 1, so a sum of n has an error of √n.
-    z = (trials["correct"] - chance) / np.sqrt(chance * (1 - chance))
-    people = z.groupby(trials["person"].to_numpy(), sort=False)
-    if z.sum() < -_BEYOND_CHANCE * np.sqrt(z.count()):
-        below = people.sum() < 0  # the whole study is below chance: name all who add to that
-    else:
-        below = people.sum() < -_BEYOND_CHANCE * np.sqrt(people.count())
-    if below.any():
+    if trials["correct"].isna().all():
+        return
+    n_options = _n_options(trials)
+    scores = pd.DataFrame({"correct": trials["correct"].to_numpy(), "chance": 1 / n_options})
+    # Keys may also be swapped in one part of the study only, which a person's mean would hide.
+    blocks = [column for column in trials if squash(column) in _BLOCK_NAMES]
+    for part in [None, *trials.columns.intersection(["task", "session", "run", *blocks])]:
+        columns = ["person", part] if part else ["person"]
+        groups = group_codes(trials, *columns)
+        below = _far_below_chance(scores, groups)
+        if not part and _far_below_chance(scores, np.zeros_like(groups)).any():
+            sums = (scores["correct"] - scores["chance"]).groupby(groups).transform("sum")
+            below = sums.to_numpy() < 0  # the whole study is below chance: name all who add to that
+        if not below.any():
+            continue
+        theirs = trials[below][columns].drop_duplicates().to_numpy()
+        who = listing((f" in {part} ".join(map(as_cell, ids)) for ids in theirs), 6)
         remedy = "Check that their codes are not swapped"
         if "choice" not in trials:
             remedy += ", and name the choice if there are more options"
         notes.warn(
-            f"The answers of {listing(below.index[below], 6)} are right less often than guesses "
-            f"among {n_options} options. {remedy}."
+            f"The answers of {who} are right less often than guesses among "
+            f"{n_options[below].max()} options ({scores['correct'][below].mean():.0%}). {remedy}."
+        )
+        return
+
+
+def _n_options(trials: pd.DataFrame) -> IntArray:
+    """For each trial, the answers that are ever right in its task. A stray key is no option."""
+    if "truth" in trials:
+        options = trials["truth"]
+    elif "choice" in trials:
+        options = trials["choice"].where(trials["correct"] == 1)
+    else:
+        return np.full(len(trials), 2)
+    task = group_codes(trials, "task")
+    n_right = options.groupby(task).nunique().to_numpy()
+    if "choice" in trials and n_right.min() < 2:  # the same answer is always right
+        n_chosen = trials["choice"].groupby(task).nunique().to_numpy()
+        n_right = np.where(n_right < 2, n_chosen, n_right)
+    return np.maximum(n_right, 2)[task]
+
+
+def _far_below_chance(scores: pd.DataFrame, groups: IntArray) -> BoolArray:
+    """For each trial, whether its group is right less often than guesses could be."""
+    chance = scores["chance"]
+    # For someone who guesses, z has mean 0 and variance 1, so a sum of n has an error of √n.
+    z = ((scores["correct"] - chance) / np.sqrt(chance * (1 - chance))).groupby(groups)
+    is_far = z.sum() < -_BEYOND_CHANCE * np.sqrt(z.count())
+    # That test needs many trials. Of never being right, the probability is known exactly.
+    is_never_right = scores["correct"].groupby(groups).sum() == 0
+    log_luck = np.log1p(-chance).where(scores["correct"].notna()).groupby(groups).sum()
+    is_unlikely = np.exp(log_luck) * len(log_luck) < _BY_LUCK
+    return (is_far | (is_never_right & is_unlikely)).to_numpy()[groups]
+
+
+def _mostly_unanswered(trials: pd.DataFrame) -> None:
+    is_miss = trials["choice" if "choice" in trials else "correct"].isna()
+    if is_miss.sum() >= _FEWEST_TRIALS and is_miss.mean() >= _MOST_MISSES:
+        notes.warn(
+            f"{is_miss.sum():,} of {len(is_miss):,} rows hold no answer, and count as missed "
+            f"trials: {name_lines(trials.index[is_miss])}. If they are other screens, or trials on "
+            "which no answer was due, leave them out with trials.where."
         )
 
 

@@ -10,16 +10,20 @@ import pandas as pd
 
 from covote import limits
 from covote.errors import InputError, listing
-from covote.paths import Found, PathLike, find_files
+from covote.paths import PLACE_ROLES, Found, PathLike, find_files
 from covote.trials.account import LogAccount
 from covote.trials.assembly import assemble
+from covote.trials.header import is_row_index
 from covote.trials.key import KEY_NAMES, Key
+from covote.trials.labels import with_labels
 from covote.trials.log import interpret
-from covote.trials.roles import ROLES, USUAL_NAMES, squash
+from covote.trials.roles import ROLES, USUAL_NAMES
+from covote.trials.rows import keep_rows
 from covote.trials.settings import TrialSettings
+from covote.trials.spss import LABELS
 from covote.trials.tables import read_table
 from covote.trials.text import too_large
-from covote.trials.values import convert
+from covote.trials.values import convert, looks_like_number, squash
 from covote.trials.wide import person_pattern
 
 _STORED_SETTINGS = ("rt_unit", "confidence_range")  # in the `attrs` of a trials table
@@ -44,16 +48,16 @@ def read_trials(
 
     A log needs columns for ``truth`` and ``choice``, or one for ``correct``. Usual names such as
     ``Subject``, ``Response`` or ``Accuracy`` are recognised, and so are the columns of E-Prime,
-    PsychoPy, jsPsych and BIDS. Guesses go to the logger ``covote``. What may change how results
-    should be read is raised as a `CovoteWarning`.
+    PsychoPy, jsPsych, lab.js, Gorilla and BIDS. Guesses go to the logger ``covote``. What may
+    change how results should be read is raised as a `CovoteWarning`.
 
     Parameters
     ----------
     files : path, list of paths or pandas.DataFrame
-        CSV, TSV, xlsx or E-Prime text logs, gzipped or not, or journals of ``covote live``. A path
-        may hold ``*``, ``?`` and ``**/``. It may also hold ``{person}``, ``{task}``, ``{session}``
-        and ``{run}``, which fill those roles, as in ``"logs/sub-{person}.csv"``. A file that does
-        not say who answered counts as one person.
+        CSV, TSV, xlsx, JSON, SPSS, MATLAB or E-Prime text logs, gzipped or not, or journals of
+        ``covote live``. A path may hold ``*``, ``?`` and ``**/``. It may also hold ``{person}``,
+        ``{task}``, ``{session}`` and ``{run}``, which fill those roles, as in
+        ``"logs/sub-{person}.csv"``. A file that does not say who answered counts as one person.
     columns : dict, optional
         The column of each role (see Returns), such as ``{"rt": "RT_ms"}``. Of a list of columns,
         the first that is not empty counts in each row. ``""`` keeps a role from being guessed.
@@ -82,7 +86,8 @@ def read_trials(
     encoding : str, optional
         The encoding of text files, such as ``"cp1251"``. By default it is detected.
     sheet : str, optional
-        The sheet of a workbook. By default, the first that holds data.
+        The sheet of a workbook, by default the first that holds data. In a MATLAB or JSON file,
+        the variable or field that holds the trials, such as ``"results.test"``.
     truths : path, pandas.DataFrame, pandas.Series or dict, optional
         An answer key, for logs without truths: columns ``item`` and ``truth``, or truths by item.
         Trials whose item it lacks are left out, with a warning; `decide` keeps them.
@@ -259,7 +264,10 @@ def read_cells(file: Found, settings: TrialSettings, names: Iterable[str] = ()) 
     def is_known(cell: str) -> bool:
         return squash(cell) in known or any(pattern.fullmatch(cell) for pattern in patterns)
 
-    return read_table(file.path, file.name, is_known, settings.encoding, settings.sheet)
+    table = read_table(file.path, file.name, is_known, settings.encoding, settings.sheet)
+    if labels := table.attrs.pop(LABELS, None):
+        return with_labels(table, labels, settings, file.name)
+    return table
 
 
 def from_frame(
@@ -274,14 +282,27 @@ def from_frame(
     if "rt_unit" in frame.attrs and not given:
         # It was read before, so its roles are settled: no other column may be taken for one now.
         given = {"columns": {role: [role] for role in ROLES if role in frame}}
+        # So are its rows, and an empty filter keeps a task called "practice" from being left out.
+        given["where_not"] = {role: [] for role in PLACE_ROLES if role in frame}
         untouched = [name for name in frame if name not in ROLES]
     stored = {name: value for name, value in frame.attrs.items() if name in _STORED_SETTINGS}
     settings = settings.model_copy(update=stored | given)
     frame.attrs = {}
     cells = {name: _as_cells(column) for name, column in frame.drop(columns=untouched).items()}
-    table = pd.DataFrame(cells, frame.index, dtype=object)
+    table = _without_repeats_of_header(pd.DataFrame(cells, frame.index, dtype=object))
     log, _ = interpret(table, "the table", {}, settings, has_key=key is not None)
     return assemble({"the table": log.join(frame[untouched])}, settings, key)
+
+
+def _without_repeats_of_header(table: pd.DataFrame) -> pd.DataFrame:
+    """`pandas.read_csv` keeps them as rows, where files were joined end to end."""
+    named = [name for name in table if not is_row_index(name) and not looks_like_number(name)]
+    if len(named) < 2:
+        return table
+    repeats = table
+    for name in named:
+        repeats = repeats[repeats[name].to_numpy() == name]
+    return keep_rows(table, ~table.index.isin(repeats.index), "the table", "repeating the header")
 
 
 def _numbered_like_a_log(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """Which column plays which role."""
 
-import re
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
@@ -14,13 +13,14 @@ from covote.trials.values import (
     holds_only_truth_values,
     holds_truth_values,
     label_key,
+    squash,
 )
 
 # Names beside the role's own, best first, without case or punctuation. `trial` is absent on
 # purpose: trial 5 is the same item for everyone only if the order was fixed.
 _ALIASES = {
     "person": "subjidx subjectidx participantid participant subjectid subjid subid subject "
-    "subjectnr subj sub pid workerid",
+    "subjectnr subj sub pid workerid participantprivateid",
     "kind": "",
     "task": "",
     "session": "ses",
@@ -50,11 +50,6 @@ _CROWD_NAMES = {
 }
 
 RoleColumns = dict[str, list[str]]  # in each row, the first of a role's columns with a value counts
-
-
-def squash(name: str) -> str:
-    """The name without case, spaces or punctuation: `Subj_idx` is `subjidx`."""
-    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def names_for(role: str) -> list[str]:
@@ -157,6 +152,10 @@ def _guess(table: pd.DataFrame, stated: RoleColumns, name: str) -> RoleColumns:
     for role, columns in software.object_columns(table, objects, free).items():
         if role not in stated:
             guessed[role] = columns
+    if "rt" not in stated | guessed and software.is_labjs(table):
+        durations = [column for column in free if squash(column) == "duration"]
+        if durations:
+            guessed["rt"] = durations[:1]
     return guessed
 
 

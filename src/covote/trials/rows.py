@@ -1,20 +1,19 @@
 """Which rows of a log are trials."""
 
-import re
 from functools import reduce
 from operator import and_, or_
 
+import numpy as np
 import pandas as pd
 
 from covote import notes
+from covote.arrays import BoolArray
 from covote.errors import InputError, count, listing
+from covote.trials import screens
 from covote.trials.roles import RoleColumns, find_column
 from covote.trials.settings import TrialSettings
+from covote.trials.software import LOOP_COUNTERS
 from covote.trials.values import convert, filled, label_key
-
-_LOOP_COUNTERS = (".thisN", ".thisTrialN")
-_MOST_STAGES = 12  # a column with more values does not name the stages of an experiment
-_PRACTICE = re.compile(r"(is_?)?(prac|practi[cs]e|training)([\W_]?(trial|block|phase)s?)?[\W_\d]*")
 
 
 def is_bids_events(table: pd.DataFrame, name: str) -> bool:
@@ -56,51 +55,33 @@ def drop_other_rows(table: pd.DataFrame, roles: RoleColumns, name: str) -> pd.Da
             answered = reduce(or_, (filled(table[column]) for column in columns))
             asking = table["trial_type"].isin(table["trial_type"][answered])
             table = keep_rows(table, asking, name, "of a trial_type that is never answered")
+    if (trials := screens.trial_rows(table, roles, name)) is not None:
+        return keep_rows(table, trials, name, "of other screens and events")
     answers = roles["correct" if "correct" in roles else "choice"]
-    asked = [_rows_that_ask(table, column, "truth" in roles) for column in answers]
+    asked = [_rows_that_ask(table, column) for column in answers]
     return keep_rows(table, reduce(or_, asked), name, "from other parts of the experiment")
 
 
-def keep_rows(table: pd.DataFrame, keep: pd.Series, name: str, why: str) -> pd.DataFrame:
+def keep_rows(
+    table: pd.DataFrame, keep: pd.Series | BoolArray, name: str, why: str
+) -> pd.DataFrame:
     """Those rows, with a note on the others. `why` describes them, as in "with no onset"."""
     if keep.all():
         return table
     notes.say(f"{name}: {count((~keep).sum(), 'row')} {why} left out.")
-    return table[keep.to_numpy()]
+    return table[np.asarray(keep)]
 
 
-def _rows_that_ask(table: pd.DataFrame, column: str, has_truth: bool) -> pd.Series:
+def _rows_that_ask(table: pd.DataFrame, column: str) -> pd.Series:
     """The rows on which that column's answer was due, whether or not it came."""
     everything = pd.Series(True, index=table.index)
     answered = filled(table[column])
     if not answered.any():
         return everything
-    jspsych = "trial_type" in table and "time_elapsed" in table
-    # PsychoPy, E-Prime and jsPsych score a timeout as wrong, so a row without a score is no trial.
-    if column.endswith((".corr", ".ACC")) or (jspsych and not has_truth):
+    # PsychoPy and E-Prime score a timeout as wrong, so a row without a score is no trial.
+    if column.casefold().endswith((".corr", ".acc")):
         return answered
     # PsychoPy fills a loop's counter on the rows inside that loop.
-    loops = [table[counter] != "" for counter in table if counter.endswith(_LOOP_COUNTERS)]
+    loops = [filled(table[one]) for one in table if one.casefold().endswith(LOOP_COUNTERS)]
     around_answers = [inside for inside in loops if inside[answered].all()]
     return reduce(and_, around_answers, everything)
-
-
-def warn_of_practice(table: pd.DataFrame, roles: RoleColumns, name: str) -> None:
-    """Practice rows are not left out unasked: the word may also name a condition."""
-    spared = {one for role in ("truth", "choice", "item", "person") for one in roles.get(role, [])}
-    for column in table:
-        if column in spared or len(set(table[column].iloc[:100])) > _MOST_STAGES:
-            continue
-        cells = [cell for cell in table[column].unique() if cell]
-        if _PRACTICE.fullmatch(column.casefold()) and len(cells) == 2:  # a flag
-            practice = [cell for cell in cells if label_key(cell) in ("1", "true", "yes")]
-        else:
-            practice = [cell for cell in cells if _PRACTICE.fullmatch(cell.casefold())]
-        others = [cell for cell in cells if cell not in practice]
-        if practice and others:
-            notes.warn(
-                f"{name}: {column} is '{practice[0]}' in "
-                f"{count((table[column] == practice[0]).sum(), 'trial')}. To leave practice "
-                f"out, give --where {column}={others[0]}, or set trials.where_not."
-            )
-            return

@@ -1,6 +1,7 @@
 """The `[trials]` section of a study file."""
 
 import re
+from collections.abc import Iterable
 from typing import ClassVar, Literal
 
 from pydantic import field_validator
@@ -25,6 +26,13 @@ class TrialSettings(Settings):
     extract: dict[str, str] = {}
     encoding: str | None = None
     sheet: str | None = None
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _any_collection(cls, values: object) -> object:
+        if isinstance(values, Iterable) and not isinstance(values, str | bytes | dict):
+            return list(values)
+        return values
 
     @field_validator("columns", "recode", "extract")
     @classmethod

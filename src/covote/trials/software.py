@@ -1,46 +1,61 @@
-"""The columns that E-Prime and PsychoPy write.
+"""The columns that E-Prime, PsychoPy and lab.js write.
 
-Both collect answers with named objects, and log each object in columns such as `key.RESP`.
+The first two collect answers with named objects, and log each object in columns such as `key.RESP`.
 """
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from covote import notes
 from covote.errors import count
-from covote.trials.values import BLANKS, convert, filled, label_key
+from covote.trials.values import BLANKS, convert, filled, label_key, squash
 
 _ROLE_OF_SUFFIX = {
     # E-Prime
-    ".CRESP": "truth",
-    ".RESP": "choice",
-    ".RT": "rt",
-    ".OnsetTime": "onset",
+    ".cresp": "truth",
+    ".resp": "choice",
+    ".onsettime": "onset",
     # PsychoPy
     ".corr": "correct",
     ".keys": "choice",
-    ".rt": "rt",
     ".started": "onset",
+    # Both
+    ".rt": "rt",
 }
-_PRACTICE = re.compile("prac|train", re.IGNORECASE)
+_PRACTICE = re.compile(r"prac|(?<!s)train|warm_?up|tutorial", re.IGNORECASE)
+LOOP_COUNTERS = (".thisn", ".thistrialn")  # PsychoPy's, in lower case
+
+
+def named_like(table: pd.DataFrame, names: str) -> list[str]:
+    """The columns with those names, which R and spreadsheets may have spelt otherwise."""
+    return [column for column in table if squash(column) in names.split()]
+
+
+def is_labjs(table: pd.DataFrame) -> bool:
+    return bool(named_like(table, "sender") and named_like(table, "endedon"))
+
+
+def _with_suffix(columns: Iterable[str], *suffixes: str) -> list[str]:
+    return [column for column in columns if column.casefold().endswith(suffixes)]
 
 
 def named_objects(columns: list[str]) -> list[str]:
     """The objects whose answers those columns hold, such as `key` of `key.corr`."""
-    answers = (".RESP", ".ACC", ".keys", ".corr")
-    return [column.rpartition(".")[0] for column in columns if column.endswith(answers)]
+    answers = _with_suffix(columns, ".resp", ".acc", ".keys", ".corr")
+    return [column.rpartition(".")[0] for column in answers]
 
 
 def scored_objects(table: pd.DataFrame, name: str) -> list[str]:
     """The objects that the software scored, without the practice ones. None if they share rows."""
-    stages = table[[column for column in table if column.startswith(("Procedure", "Running"))]]
-    for suffix in (".CRESP", ".corr"):
+    stages = table[[one for one in table if one.casefold().startswith(("procedure", "running"))]]
+    for suffix in (".cresp", ".corr"):
         scored_rows = {
-            column.removesuffix(suffix): rows
-            for column in table
-            if column.endswith(suffix) and (rows := filled(table[column]).to_numpy()).any()
+            column.rpartition(".")[0]: rows
+            for column in _with_suffix(table, suffix)
+            if (rows := filled(table[column]).to_numpy()).any()
         }
         practice = [one for one, rows in scored_rows.items() if _is_practice(one, stages[rows])]
         objects = [one for one in scored_rows if one not in practice]
@@ -62,11 +77,10 @@ def matching_objects(table: pd.DataFrame, truth: pd.Series) -> list[str]:
     """The object whose responses are mostly among the truths. None unless there is just one."""
     truths = set(convert(truth, label_key)) - BLANKS
     objects = []
-    for column in table:
-        if column.endswith((".RESP", ".keys")):
-            responses = convert(table[column], label_key)[filled(table[column])]
-            if responses.isin(truths).mean() > 0.8:
-                objects.append(column.rpartition(".")[0])
+    for column in _with_suffix(table, ".resp", ".keys"):
+        responses = convert(table[column], label_key)[filled(table[column])]
+        if responses.isin(truths).mean() > 0.8:
+            objects.append(column.rpartition(".")[0])
     return objects if len(objects) == 1 else []
 
 
@@ -75,10 +89,11 @@ def object_columns(
 ) -> dict[str, list[str]]:
     """Those objects' columns by role, from among the `free` ones."""
     by_role: dict[str, list[str]] = {}
+    by_name = {column.casefold(): column for column in free}
     for object_name in objects:
         for suffix, role in _ROLE_OF_SUFFIX.items():
-            column = object_name + suffix
+            column = by_name.get(object_name.casefold() + suffix)
             # E-Prime leaves CRESP empty for an object that it does not score.
-            if column in free and (role != "truth" or filled(table[column]).any()):
+            if column and (role != "truth" or filled(table[column]).any()):
                 by_role.setdefault(role, []).append(column)
     return by_role

@@ -8,15 +8,16 @@ from pathlib import Path
 import pandas as pd
 
 from covote import limits, notes
-from covote.errors import InputError, count, listing
-from covote.trials import delimited, eprime, journal, workbook
+from covote.errors import InputError
+from covote.trials import delimited, eprime, journal, json_log, matlab, nested, spss, workbook
+from covote.trials.header import PREAMBLE_ROWS, Row, from_header_on, under_one_header
 from covote.trials.text import decode, read_bytes, too_large
-from covote.trials.values import convert, looks_like_number
+from covote.trials.values import convert
 
-Row = tuple[int, Sequence[str]]  # a line number and that line's cells
-
-_PREAMBLE_ROWS = 60  # the header lies within these
 _OLD_OFFICE_MAGIC = b"\xd0\xcf\x11\xe0"
+_GORILLA_END = "end of file"
+_ESCAPED = re.compile("'[-=+@]")
+_QUOTED_START = re.compile(r'^"[^\r\n]*[\r\n]+"', re.MULTILINE)
 
 
 def read_table(
@@ -26,10 +27,10 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, TSV, xlsx or E-Prime frames, gzipped or not, or a live journal.
+    """Read a table in any format that logs come in. The content tells which it is.
 
     `name` is what messages call the file. `is_known` tells whether a cell is an expected column
-    name, which helps to find the header.
+    name, which helps to find the header. Of an SPSS file, `attrs` holds the value labels.
     """
     data = read_bytes(path, name)
     if data.startswith(_OLD_OFFICE_MAGIC):
@@ -37,31 +38,49 @@ def read_table(
             f"{name} is an old Excel file or an E-Prime .edat file.", "Export it as xlsx or CSV."
         )
     if data.startswith(journal.MAGIC):
-        rows = _filled_rows(enumerate(journal.read_journal(path, name), 1), name)
-        return _to_frame(rows, name)
-    rows = _filled_rows(_split_into_rows(data, name, encoding, sheet), name)
-    if len(rows) < 2:
-        raise InputError(f"{name} has no rows of data.", "It needs a header and a row per trial.")
-    start = _find_header(rows[:_PREAMBLE_ROWS], is_known)
-    if start:
-        notes.say(f"{name}: {count(start, 'line')} above the header skipped.")
-    table = _to_frame(rows[start:], name)
-    if re.search(rb"'[-=+@]", data):
-        table = table.apply(convert, args=(_unescape,)).rename(columns=_unescape)
-    return table
-
-
-def _split_into_rows(
-    data: bytes, name: str, encoding: str | None, sheet: str | None
-) -> Iterable[Row]:
+        return _from_named_rows(enumerate(journal.read_journal(path, name), 1), name)
+    if data.startswith(spss.MAGIC):
+        rows, labels = spss.read_rows(data, name)
+        table = _from_named_rows(enumerate(rows), name)
+        table.attrs[spss.LABELS] = labels
+        return table
+    if matlab.is_matlab_file(data, name):
+        return _from_tree(matlab.read_tree(data, name), name, is_known, sheet)
     if data.startswith(workbook.MAGIC):
-        return workbook.read_rows(data, name, sheet)
+        return _unescaped(_from_sheet(workbook.read_rows(data, name, sheet), name, is_known))
     text = decode(data, name, encoding)
+    if json_log.is_json(text, name):
+        return _from_tree(json_log.read_tree(text, name), name, is_known, sheet)
     if eprime.is_eprime_log(text):
-        return eprime.read_rows(text, name)
-    if max(text.count("\n"), text.count("\r")) > limits.ROWS + _PREAMBLE_ROWS:
+        return _from_named_rows(eprime.read_rows(text, name), name)
+    if max(text.count("\n"), text.count("\r")) > limits.ROWS + PREAMBLE_ROWS:
         raise too_large(name, limits.ROWS, "rows")
-    return delimited.read_rows(text, name)
+    is_quoted = bool(_QUOTED_START.search(text[:20_000]))
+    table = _from_sheet(delimited.read_rows(text, name), name, is_known, is_quoted)
+    return _unescaped(table) if _ESCAPED.search(text) else table
+
+
+def _from_tree(
+    tree: object, name: str, is_known: Callable[[str], bool], sheet: str | None
+) -> pd.DataFrame:
+    return _from_named_rows(enumerate(nested.read_rows(tree, name, is_known, sheet)), name)
+
+
+def _from_named_rows(rows: Iterable[Row], name: str) -> pd.DataFrame:
+    """The table of a format that says what its columns are called: they are the first row."""
+    return _to_frame(_filled_rows(rows, name), name)
+
+
+def _from_sheet(
+    rows: Iterable[Row], name: str, is_known: Callable[[str], bool], is_quoted: bool | None = None
+) -> pd.DataFrame:
+    """The table among rows that may hold titles and several headers."""
+    filled = from_header_on(_filled_rows(rows, name), name, is_known)
+    last_line, (first_cell, *others) = filled[-1]
+    if len(filled) > 1 and first_cell.casefold() == _GORILLA_END and not any(others):
+        notes.say(f"{name}: line {last_line}, '{first_cell}', skipped.")
+        filled.pop()
+    return _to_frame(under_one_header(filled, name, is_quoted), name)
 
 
 def _filled_rows(rows: Iterable[Row], name: str) -> list[Row]:
@@ -72,40 +91,24 @@ def _filled_rows(rows: Iterable[Row], name: str) -> list[Row]:
         n_cells += len(row)
         if len(row) > limits.COLUMNS:
             raise too_large(name, limits.COLUMNS, "columns")
-        if number > limits.ROWS + _PREAMBLE_ROWS:
+        if number > limits.ROWS + PREAMBLE_ROWS:
             raise too_large(name, limits.ROWS, "rows")
         if n_cells > limits.CELLS:
             raise too_large(name, limits.CELLS, "cells")
         row = tuple(map(str.strip, row))  # unlike lists, tuples cost the garbage collector nothing
         if any(row):
             kept.append((number, row))
+    if len(kept) < 2:
+        raise InputError(f"{name} has no rows of data.", "It needs a header and a row per trial.")
     return kept
-
-
-def _find_header(rows: list[Row], is_known: Callable[[str], bool]) -> int:
-    """The index of the first wide row of distinct names, preferring the most expected names."""
-    width = max(sum(map(bool, row)) for _, row in rows)
-
-    def merit(row: Sequence[str]) -> int:
-        cells = {cell for cell in row if cell}
-        names = {cell for cell in cells if not looks_like_number(cell)}
-        could_be_header = len(cells) > 0.6 * width and len(names) >= 0.5 * len(cells)
-        return sum(map(is_known, names)) if could_be_header else -1
-
-    merits = [merit(row) for _, row in rows[:-1]]
-    return merits.index(max(merits))
 
 
 def _to_frame(rows: list[Row], name: str) -> pd.DataFrame:
     """The table whose header is the first row. Columns with no name and no value are dropped."""
-    (_, header), *below = rows
+    (_, header), *body = rows
     width = len(header)
-    if width * len(below) > limits.CELLS:
+    if width * len(body) > limits.CELLS:
         raise too_large(name, limits.CELLS, "cells")
-    body = [(number, row) for number, row in below if row != header]
-    if len(body) < len(below):
-        notes.say(f"{name}: {count(len(below) - len(body), 'repeat')} of the header skipped.")
-    _check_widths(header, body, name)
     table = pd.DataFrame(
         [row if len(row) == width else _cut_or_padded(row, width) for _, row in body],
         index=[number for number, _ in body],
@@ -114,22 +117,6 @@ def _to_frame(rows: list[Row], name: str) -> pd.DataFrame:
     )
     unnamed = [column for column, cell in zip(table.columns, header, strict=True) if not cell]
     return table.drop(columns=[column for column in unnamed if not any(table[column])])
-
-
-def _check_widths(header: Sequence[str], body: list[Row], name: str) -> None:
-    width = len(header)
-    uneven = [(number, row) for number, row in body if len(row) != width]
-    for number, row in uneven:
-        if any(row[width:]):
-            raise InputError(
-                f"{name}, line {number} has {len(row)} cells, but the header has {width}.",
-                "Put cells that hold the separator in quotation marks, or name every column.",
-            )
-    last_named = max(position for position, cell in enumerate(header, 1) if cell)
-    short = [number for number, row in uneven if len(row) < last_named]
-    # A workbook does not store the empty cells at the end of a row.
-    if short and not name.casefold().endswith((".xlsx", ".xlsm")):
-        notes.warn(f"{name}: the missing last cells of line {listing(short, 5)} count as empty.")
 
 
 def _cut_or_padded(row: Sequence[str], width: int) -> Sequence[str]:
@@ -151,6 +138,11 @@ def _distinct_names(header: Sequence[str]) -> list[str]:
     return columns
 
 
-def _unescape(cell: str) -> str:
-    """Drop the apostrophe that keeps a spreadsheet from running a cell as a formula."""
-    return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell
+def _unescaped(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the apostrophes that keep a spreadsheet from running a cell as a formula."""
+
+    def unescape(cell: str) -> str:
+        return cell[1:] if _ESCAPED.match(cell) else cell
+
+    cells = pd.DataFrame({column: convert(table[column], unescape) for column in table})
+    return cells.set_axis(_distinct_names([unescape(column) for column in table]), axis=1)

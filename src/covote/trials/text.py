@@ -76,6 +76,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
             "Save it as UTF-8, or set trials.encoding.",
         ) from error
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # marks that some programs put at the ends
+    text = text.replace("\n\ufeff", "\n")  # where files were joined
     if "\x00" in text:
         raise InputError(f"{name} is not a text table.", "Save it as CSV, TSV or xlsx.")
     return text

@@ -20,7 +20,7 @@ from covote.errors import InputError
 BLANKS = frozenset(
     ["", "na", "n/a", "#n/a", "nan", "none", "null", "<na>", "undefined", "[]", ".", "-", "?"]
 )
-_RIGHT = "1 true t yes y correct right wahr vrai verdadero ja"
+_RIGHT = "1 true t yes y correct right richtig wahr vrai verdadero ja"
 _WRONG = "0 false f no n incorrect wrong error falsch faux falso nein"
 _TRUTH_VALUES = dict.fromkeys(_RIGHT.split(), 1.0) | dict.fromkeys(_WRONG.split(), 0.0)
 _DIGITS_AND_MARKS = re.compile(r"[-+]?[\d.,]+")
@@ -35,8 +35,26 @@ def convert(column: pd.Series, function: Callable[[Any], Any], dtype: type = obj
     return pd.Series(results[codes], index=column.index, name=column.name, dtype=dtype)
 
 
+def as_cell(value: object) -> str:
+    """A value of a binary file or of JSON as a text file would hold it."""
+    if isinstance(value, str):
+        return value
+    if value is None or value != value:
+        return ""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return str(value)
+
+
 def filled(column: pd.Series) -> pd.Series:
     return convert(column, lambda cell: cell.casefold() not in BLANKS, bool)
+
+
+def squash(name: str) -> str:
+    """The name without case, spaces or punctuation: `Subj_idx` is `subjidx`."""
+    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def looks_like_number(cell: str) -> bool:
@@ -96,6 +114,11 @@ def blank_out(column: pd.Series, keys: Iterable[str]) -> pd.Series:
     if not keys:
         return column
     return convert(column, lambda cell: "" if label_key(cell) in keys else cell)
+
+
+def truth_value(cell: str) -> float | None:
+    """1.0 if the cell says right, 0.0 if it says wrong."""
+    return _TRUTH_VALUES.get(label_key(cell))
 
 
 def to_truth_values(column: pd.Series, name: str) -> pd.Series:

@@ -7,8 +7,10 @@ import pandas as pd
 
 from covote import limits, notes
 from covote.errors import InputError, count, listing
-from covote.trials.roles import USUAL_NAMES, squash
+from covote.trials.header import is_row_index
+from covote.trials.roles import USUAL_NAMES
 from covote.trials.text import too_large
+from covote.trials.values import squash
 
 PERSON_COLUMN = "(person of the wide table)"
 
@@ -53,6 +55,7 @@ def _match_templates(
         column
         for column in table.columns
         if column.casefold() not in taken and squash(column) not in USUAL_NAMES
+        if not is_row_index(column)
     ]
     templates = sorted(column for column in named if "{person}" in column)
     matches = {}

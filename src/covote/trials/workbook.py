@@ -38,13 +38,13 @@ def read_rows(data: bytes, name: str, sheet: str | None) -> Iterator[tuple[int, 
 
 
 def _choose_sheet(book: Any, name: str, sheet: str | None) -> str:
-    with_data = [page.title for page in book.worksheets if _holds_data(page)]
     if sheet is not None:
         if sheet not in book.sheetnames:
             raise InputError(
                 f"{name} has no sheet '{sheet}'.", did_you_mean(sheet, book.sheetnames)
             )
         return sheet
+    with_data = [page.title for page in book.worksheets if _holds_data(page)]
     if len(with_data) > 1:
         notes.warn(
             f"{name}: of the sheets {listing(with_data)}, the first was read (trials.sheet)."

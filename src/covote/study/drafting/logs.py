@@ -6,16 +6,18 @@ from pathlib import Path
 import pandas as pd
 
 from covote import notes
-from covote.errors import InputError, listing
+from covote.errors import CovoteError, MissingExtraError, listing
 from covote.paths import Found, find_files
 from covote.study.drafting.lines import comment, files_lines, one_or_list
 from covote.study.drafting.patterns import families, outline, pattern_of
+from covote.trials.hints import answer_columns
 from covote.trials.reading import read_cells, read_logs
 from covote.trials.roles import ROLES, assign_roles
 from covote.trials.settings import TrialSettings
 
 _FAMILIES_TRIED = 10
 _FILES_TRIED = 20
+_SELDOM_LOGS = (".json", ".mat")
 
 
 def trials_section(folder: Path, logs: list[str]) -> tuple[list[str], pd.DataFrame | None]:
@@ -23,11 +25,16 @@ def trials_section(folder: Path, logs: list[str]) -> tuple[list[str], pd.DataFra
 
     It names the largest family of files that read as logs; failing that, the largest.
     """
-    candidates = families(logs)[:_FAMILIES_TRIED]
-    for family in candidates:
+    all_families = families(logs)
+    # Most JSON and MATLAB files are settings or signals, so they count only if they read as logs.
+    doubtful = [one for one in all_families if one[0].casefold().endswith(_SELDOM_LOGS)]
+    candidates = [one for one in all_families if one not in doubtful][:_FAMILIES_TRIED]
+    tried = candidates + doubtful[:_FAMILIES_TRIED]
+    for family in sorted(tried, key=all_families.index):
         if readable := _readable(folder, family):
             patterns = _log_patterns(folder, family, readable)
             return _log_lines(folder, logs, patterns, readable)
+    candidates = candidates or [one for one in tried if _may_be_log(folder, one[0])]
     if not candidates:
         return [], None
     cause = _read_alone(folder, candidates[0][0])
@@ -51,8 +58,18 @@ def _read_alone(folder: Path, name: str) -> pd.DataFrame | str:
     try:
         with notes.collect():
             return read_logs([Found(folder / name, name, {})], TrialSettings())
-    except InputError as error:
+    except CovoteError as error:
         return error.sentence
+
+
+def _may_be_log(folder: Path, name: str) -> bool:
+    """Whether it holds a table with columns named like answers, or its reader is missing."""
+    try:
+        with notes.collect():
+            cells = read_cells(Found(folder / name, name, {}), TrialSettings())
+    except CovoteError as error:
+        return isinstance(error, MissingExtraError)
+    return bool(answer_columns(cells))
 
 
 def _readable(folder: Path, family: list[str]) -> dict[str, int]:
@@ -92,7 +109,7 @@ def _log_lines(
     try:
         with notes.collect():
             trials = read_logs(files, TrialSettings())
-    except InputError as error:
+    except CovoteError as error:
         notes.warn(f"Some logs cannot be read yet. {error.sentence}")
     return [
         "",

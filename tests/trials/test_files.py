@@ -5,6 +5,7 @@ import io
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -183,3 +184,16 @@ def test_any_collection_may_list_the_missing_values(read):
 
 def test_the_guard_against_formulas_is_dropped_in_utf16(read):
     assert read("person,correct\n'=a,1".encode("utf-16"))["person"].tolist() == ["=a"]
+
+
+def test_rows_of_units_and_totals_are_no_trials(read):
+    content = "person,choice,correct,rt\n,,,(s)\na,f,1,0.5\na,j,0,0.6\nTotal,,1,1.1"
+    assert read(content)["rt"].tolist() == [0.5, 0.6]
+    assert len(read("item,person,correct\nsum,a,1\nmean,a,0")) == 2
+
+
+def test_a_sheet_of_notes_may_come_first(tmp_path, read):
+    with pd.ExcelWriter(tmp_path / "made.xlsx") as book:
+        pd.DataFrame({"notes": ["pilot", "rt"]}).to_excel(book, sheet_name="Notes")
+        pd.DataFrame({"person": ["'=a"], "correct": [1]}).to_excel(book, sheet_name="Data")
+    assert read((tmp_path / "made.xlsx").read_bytes(), "log.xlsx")["person"].tolist() == ["=a"]

@@ -212,6 +212,11 @@ def test_one_truth_that_is_never_chosen_gets_a_warning(said):
     assert "the truth 3 is never chosen, which makes 33% of the answers wrong" in said()
 
 
+def test_a_truth_spelt_almost_like_a_choice(read, said):
+    read("person,truth,choice\na,old.,old\na,old,old\na,new,new")
+    assert "truth old. is never chosen, but a choice is spelt almost like it" in said()
+
+
 @pytest.fixture
 def right():
     truth = np.tile(["x", "y"], 40)

@@ -143,3 +143,10 @@ def test_real_studies(data, said, name, people, rows, accuracy):
     assert (trials["person"].nunique(), len(trials)) == (people, rows)
     assert trials["correct"].mean() == pytest.approx(accuracy, abs=0.002)
     assert_frame_equal(from_frame(trials), trials, check_exact=True)
+
+
+def test_software_is_recognised_in_any_letter_case(read):
+    header, body = PSYCHOPY.split("\n", 1)
+    assert_array_equal(read(f"{header.upper()}\n{body}")["correct"], [1, MISS, 0])
+    trials = read("ONSET\tDURATION\tCORRECT\tRESPONSE_TIME\n1\t1\t1\t0.5\n2\t1\t0\t0")
+    assert_array_equal(trials["correct"], [1, MISS])

@@ -13,7 +13,7 @@ from covote.errors import InputError, count, listing
 from covote.paths import natural_key
 from covote.trials.items import group_codes
 from covote.trials.roles import ANSWER_ROLES
-from covote.trials.values import BLANKS, convert, holds_only_truth_values, label_key
+from covote.trials.values import BLANKS, convert, holds_only_truth_values, label_key, squash
 
 MAY_BE_OPTIONS = frozenset(["none", "na", "null", ".", "-", "?"])
 _MANY_NUMBERS = 20  # numeric options past which a task looks like estimation
@@ -212,6 +212,13 @@ def _check_truths_are_answers(trials: pd.DataFrame) -> None:
     answered = trials[trials["choice"].notna().to_numpy()]
     choices = set(answered["choice"].unique())
     truths = set(answered["truth"].unique())
+    spellings = set(map(squash, choices)) - {""}
+    misspelt = {truth for truth in truths - choices if squash(truth) in spellings}
+    if not _are_numbers(misspelt):  # -1 is not 1
+        notes.warn(
+            f"The truth {listing(sorted(misspelt))} is never chosen, but a choice is spelt "
+            "almost like it. If they are the same, correct it or use trials.recode.truth."
+        )
     if len(answered) <= _FEW_ANSWERS or len(answered) < _ANSWERS_PER_OPTION * len(choices):
         return  # too few for every option to have come up
     never_chosen = ~answered["truth"].isin(choices)

@@ -16,6 +16,8 @@ PREAMBLE_ROWS = 60  # the header lies within these
 _ROWS_JUDGED = 500
 # First columns whose cells may all differ, as row names do.
 _COUNTER = re.compile(r"trial|item|stim|index|row|count|order|onset|time|^(id|nr?|no|num\w*|\w)$")
+_UNIT = re.compile(r"\(.{1,12}\)|\[[^'\"\d]{1,12}\]|m?s|m?sec|seconds|%|[µu]V|Hz|units?|-")
+_TOTAL = re.compile("(grand )?totals?|sum|mean|average", re.IGNORECASE)
 _UNNAMED_FIRST = re.compile(r"column_1|Unnamed: 0|\.\.\.1")  # by covote, pandas and readr
 
 
@@ -83,6 +85,39 @@ def _numbers(first: int, length: int) -> list[str]:
 def _outline(cell: str) -> str:
     """What cells that differ only in their numbers share."""
     return "0" if looks_like_number(cell) else re.sub(r"\d+", "0", cell)
+
+
+def without_remarks(rows: list[Row], name: str) -> list[Row]:
+    """Without a row of units under the header, and a last row of totals or Gorilla's last words."""
+    header, *body = rows
+    remarks = []
+    if len(body) > 1 and _are_units(body[0][1], body[1:_ROWS_JUDGED]):
+        remarks.append((body.pop(0), "units"))
+    if len(body) > 1 and _are_totals(body[-1][1], body[-2][1]):
+        remarks.append((body.pop(), "no trial"))
+    for (line, row), meaning in remarks:
+        cells = listing(filter(None, row), 3)
+        notes.say(f"{name}: line {line} ({cells}) skipped, since it holds {meaning}.")
+    return [header, *body]
+
+
+def _are_units(row: Sequence[str], below: list[Row]) -> bool:
+    if not all(map(_UNIT.fullmatch, filter(None, row))):
+        return False
+    # A lone "s" may be a key, but not above numbers.
+    at = next(position for position, cell in enumerate(row) if cell)
+    return any(looks_like_number(cells[at]) for _, cells in below if at < len(cells))
+
+
+def _are_totals(row: Sequence[str], above: Sequence[str]) -> bool:
+    label, *cells = row
+    if label.casefold() == "end of file":
+        return not any(cells)
+    if not _TOTAL.fullmatch(label) or label == above[0] or not any(cells):
+        return False
+    # "Mean" may be an item too, but then its row would have words where the others do.
+    has_words_above = any(cell and not looks_like_number(cell) for cell in above[1:])
+    return has_words_above and all(map(looks_like_number, filter(None, cells)))
 
 
 def under_one_header(rows: list[Row], name: str, is_quoted: bool | None) -> list[Row]:

@@ -86,7 +86,7 @@ def read_trials(
     encoding : str, optional
         The encoding of text files, such as ``"cp1251"``. By default it is detected.
     sheet : str, optional
-        The sheet of a workbook, by default the first that holds data. In a MATLAB or JSON file,
+        The sheet of a workbook, by default the first like a log. In a MATLAB or JSON file,
         the variable or field that holds the trials, such as ``"results.test"``.
     truths : path, pandas.DataFrame, pandas.Series or dict, optional
         An answer key, for logs without truths: columns ``item`` and ``truth``, or truths by item.

@@ -12,13 +12,14 @@ from covote.errors import InputError, count, listing
 from covote.trials import screens
 from covote.trials.roles import RoleColumns, find_column
 from covote.trials.settings import TrialSettings
-from covote.trials.software import LOOP_COUNTERS
+from covote.trials.software import loop_of, named_like
 from covote.trials.values import convert, filled, label_key
 
 
 def is_bids_events(table: pd.DataFrame, name: str) -> bool:
     named = name.removesuffix(".gz").endswith("_events.tsv")
-    return "onset" in table and (named or list(table.columns[:2]) == ["onset", "duration"])
+    columns = [column.casefold() for column in table]
+    return "onset" in columns and (named or columns[:2] == ["onset", "duration"])
 
 
 def filter_rows(table: pd.DataFrame, settings: TrialSettings, name: str) -> pd.DataFrame:
@@ -49,11 +50,13 @@ def filter_rows(table: pd.DataFrame, settings: TrialSettings, name: str) -> pd.D
 def drop_other_rows(table: pd.DataFrame, roles: RoleColumns, name: str) -> pd.DataFrame:
     """Leave out instructions, fixations and other loops, which would otherwise count as misses."""
     if is_bids_events(table, name):
-        table = keep_rows(table, filled(table["onset"]), name, "with no onset")
-        if "truth" not in roles and "trial_type" in table:
+        table = keep_rows(
+            table, filled(table[named_like(table, "onset")[0]]), name, "with no onset"
+        )
+        if "truth" not in roles and (types := named_like(table, "trialtype")):
             columns = [*roles.get("correct", []), *roles.get("choice", [])]
             answered = reduce(or_, (filled(table[column]) for column in columns))
-            asking = table["trial_type"].isin(table["trial_type"][answered])
+            asking = table[types[0]].isin(table[types[0]][answered])
             table = keep_rows(table, asking, name, "of a trial_type that is never answered")
     if (trials := screens.trial_rows(table, roles, name)) is not None:
         return keep_rows(table, trials, name, "of other screens and events")
@@ -82,6 +85,6 @@ def _rows_that_ask(table: pd.DataFrame, column: str) -> pd.Series:
     if column.casefold().endswith((".corr", ".acc")):
         return answered
     # PsychoPy fills a loop's counter on the rows inside that loop.
-    loops = [filled(table[one]) for one in table if one.casefold().endswith(LOOP_COUNTERS)]
+    loops = [filled(table[one]) for one in table if loop_of(one)]
     around_answers = [inside for inside in loops if inside[answered].all()]
     return reduce(and_, around_answers, everything)

@@ -26,7 +26,13 @@ _ROLE_OF_SUFFIX = {
     ".rt": "rt",
 }
 _PRACTICE = re.compile(r"prac|(?<!s)train|warm_?up|tutorial", re.IGNORECASE)
-LOOP_COUNTERS = (".thisn", ".thistrialn")  # PsychoPy's, in lower case
+_LOOP_COUNTER = re.compile(r"(.+)[._ ]this[_ ]?(trial[_ ]?)?n", re.IGNORECASE)
+
+
+def loop_of(column: str) -> str:
+    """The PsychoPy loop whose rounds the column counts, as `trials.thisN` does; or ""."""
+    counter = _LOOP_COUNTER.fullmatch(column)
+    return counter[1] if counter else ""
 
 
 def named_like(table: pd.DataFrame, names: str) -> list[str]:

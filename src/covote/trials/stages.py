@@ -14,7 +14,7 @@ from covote.errors import count, listing
 from covote.trials.items import group_codes
 from covote.trials.roles import RoleColumns
 from covote.trials.settings import TrialSettings
-from covote.trials.software import LOOP_COUNTERS
+from covote.trials.software import loop_of
 from covote.trials.values import BLANKS, convert, filled, label_key, squash, truth_value
 
 _MOST_STAGES = 12  # among the first rows; a column with more values names no stages
@@ -88,7 +88,7 @@ def _stage_columns(
     for column in table:
         if squash(column) in spared:
             continue
-        if column.casefold().endswith(LOOP_COUNTERS):
+        if loop_of(column):
             stages[column] = []
         elif len(set(table[column].iloc[:100])) <= _MOST_STAGES or "trial" in column.casefold():
             values = table[column].unique().tolist()
@@ -143,8 +143,8 @@ def _screens(
 def _signs_of_practice(table: pd.DataFrame, stages: dict[str, list[str]]) -> Iterator[_Practice]:
     for stage in (_PRACTICE, _TRAINING):
         for column, values in stages.items():
-            if column.casefold().endswith(LOOP_COUNTERS):
-                if _names(column.rpartition(".")[0], stage):
+            if loop := loop_of(column):
+                if _names(loop, stage):
                     yield _in_loop(table[column], stage is _PRACTICE)
                 continue
             if _is_flag(column, values, stage):

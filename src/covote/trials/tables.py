@@ -7,15 +7,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from covote import limits, notes
+from covote import limits
 from covote.errors import InputError
 from covote.trials import delimited, eprime, journal, json_log, matlab, nested, spss, workbook
-from covote.trials.header import PREAMBLE_ROWS, Row, from_header_on, under_one_header
+from covote.trials.header import (
+    PREAMBLE_ROWS,
+    Row,
+    from_header_on,
+    under_one_header,
+    without_remarks,
+)
 from covote.trials.text import decode, read_bytes, too_large
 from covote.trials.values import convert
 
 _OLD_OFFICE_MAGIC = b"\xd0\xcf\x11\xe0"
-_GORILLA_END = "end of file"
 _ESCAPED = re.compile("'[-=+@]")
 _QUOTED_START = re.compile(r'^"[^\r\n]*[\r\n]+"', re.MULTILINE)
 
@@ -47,7 +52,9 @@ def read_table(
     if matlab.is_matlab_file(data, name):
         return _from_tree(matlab.read_tree(data, name), name, is_known, sheet)
     if data.startswith(workbook.MAGIC):
-        return _unescaped(_from_sheet(workbook.read_rows(data, name, sheet), name, is_known))
+        return _unescaped(
+            _from_sheet(workbook.read_rows(data, name, is_known, sheet), name, is_known)
+        )
     text = decode(data, name, encoding)
     if json_log.is_json(text, name):
         return _from_tree(json_log.read_tree(text, name), name, is_known, sheet)
@@ -76,11 +83,7 @@ def _from_sheet(
 ) -> pd.DataFrame:
     """The table among rows that may hold titles and several headers."""
     filled = from_header_on(_filled_rows(rows, name), name, is_known)
-    last_line, (first_cell, *others) = filled[-1]
-    if len(filled) > 1 and first_cell.casefold() == _GORILLA_END and not any(others):
-        notes.say(f"{name}: line {last_line}, '{first_cell}', skipped.")
-        filled.pop()
-    return _to_frame(under_one_header(filled, name, is_quoted), name)
+    return _to_frame(under_one_header(without_remarks(filled, name), name, is_quoted), name)
 
 
 def _filled_rows(rows: Iterable[Row], name: str) -> list[Row]:

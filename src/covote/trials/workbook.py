@@ -3,7 +3,7 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -15,8 +15,10 @@ MAGIC = b"PK\x03\x04"  # a workbook is a zip archive
 _SAMPLE_ROWS = 200
 
 
-def read_rows(data: bytes, name: str, sheet: str | None) -> Iterator[tuple[int, list[str]]]:
-    """Each row with its number, from 1. Without `sheet`, the first that holds data is read."""
+def read_rows(
+    data: bytes, name: str, is_known: Callable[[str], bool], sheet: str | None
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row with its number, from 1. Without `sheet`, the first like a log is read."""
     import openpyxl
 
     try:
@@ -27,7 +29,7 @@ def read_rows(data: bytes, name: str, sheet: str | None) -> Iterator[tuple[int, 
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         for page in book.worksheets:
             page.reset_dimensions()  # the size that a sheet states may be wrong
-        for number, row in enumerate(book[_choose_sheet(book, name, sheet)].values, 1):
+        for number, row in enumerate(book[_choose_sheet(book, name, is_known, sheet)].values, 1):
             yield number, ["" if cell is None else str(cell) for cell in row]
     except InputError:
         raise
@@ -37,20 +39,28 @@ def read_rows(data: bytes, name: str, sheet: str | None) -> Iterator[tuple[int, 
         ) from error
 
 
-def _choose_sheet(book: Any, name: str, sheet: str | None) -> str:
+def _choose_sheet(book: Any, name: str, is_known: Callable[[str], bool], sheet: str | None) -> str:
     if sheet is not None:
         if sheet not in book.sheetnames:
             raise InputError(
                 f"{name} has no sheet '{sheet}'.", did_you_mean(sheet, book.sheetnames)
             )
         return sheet
-    with_data = [page.title for page in book.worksheets if _holds_data(page)]
+    samples = {page.title: _sample(page) for page in book.worksheets}
+    with_data = [title for title, rows in samples.items() if len(rows) > 1]
+    if not with_data:
+        return book.sheetnames[0]
+    # A sheet of notes often comes first. It has no row with two expected names.
+    like_logs = [
+        title for title in with_data if any(sum(map(is_known, row)) > 1 for row in samples[title])
+    ]
+    chosen = (like_logs or with_data)[0]
     if len(with_data) > 1:
-        notes.warn(
-            f"{name}: of the sheets {listing(with_data)}, the first was read (trials.sheet)."
-        )
-    return with_data[0] if with_data else book.sheetnames[0]
+        notes.warn(f"{name}: of the sheets {listing(with_data)}, {chosen} was read (trials.sheet).")
+    return chosen
 
 
-def _holds_data(page: Any) -> bool:
-    return sum(any(row) for row in islice(page.values, _SAMPLE_ROWS)) > 1
+def _sample(page: Any) -> list[set[str]]:
+    """The texts in each of the first rows that hold something."""
+    rows = filter(any, islice(page.values, _SAMPLE_ROWS))
+    return [{cell.strip() for cell in row if isinstance(cell, str)} for row in rows]

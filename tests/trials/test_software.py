@@ -150,3 +150,9 @@ def test_software_is_recognised_in_any_letter_case(read):
     assert_array_equal(read(f"{header.upper()}\n{body}")["correct"], [1, MISS, 0])
     trials = read("ONSET\tDURATION\tCORRECT\tRESPONSE_TIME\n1\t1\t1\t0.5\n2\t1\t0\t0")
     assert_array_equal(trials["correct"], [1, MISS])
+
+
+def test_bids_rows_of_responses_are_no_trials_that_lack_a_truth(read, said):
+    rows = ["onset\tduration\ttrial_type\ttruth\tchoice", "1\t0\tstimulus\tl\tl"]
+    assert len(read("\n".join([*rows, "2\t0\tresponse\tn/a\tn/a"]), "sub-1_events.tsv")) == 1
+    assert "warning" not in said()

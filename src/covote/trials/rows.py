@@ -53,8 +53,10 @@ def drop_other_rows(table: pd.DataFrame, roles: RoleColumns, name: str) -> pd.Da
         table = keep_rows(
             table, filled(table[named_like(table, "onset")[0]]), name, "with no onset"
         )
-        if "truth" not in roles and (types := named_like(table, "trialtype")):
-            columns = [*roles.get("correct", []), *roles.get("choice", [])]
+        if types := named_like(table, "trialtype"):
+            columns = [
+                one for role in ("truth", "correct", "choice") for one in roles.get(role, [])
+            ]
             answered = reduce(or_, (filled(table[column]) for column in columns))
             asking = table[types[0]].isin(table[types[0]][answered])
             table = keep_rows(table, asking, name, "of a trial_type that is never answered")

@@ -321,7 +321,7 @@ def _note_unconfirmed(source: Source, pairs: Pairs, lost: IntArray) -> None:
     if len(lost):
         notes.warn(
             f"{name}: no certain marker for {count(len(lost), 'trial')} "
-            f"(number {listing(lost + 1)}). They keep their votes, without EEG."
+            f"(number {_ranges(lost + 1)}). They keep their votes, without EEG."
         )
     unpaired = source.marked.starts[np.delete(np.arange(len(source.marked.starts)), pairs.markers)]
     strays = unpaired.times[unpaired.codes != DROPPED]
@@ -337,6 +337,12 @@ def _note_unconfirmed(source: Source, pairs: Pairs, lost: IntArray) -> None:
             "is wrong. To confirm it, set eeg.events.response, or name the log's onset or marker "
             "column in trials.columns."
         )
+
+
+def _ranges(numbers: IntArray) -> str:
+    """Such as "3, 16 to 31"."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+    return listing(f"{run[0]} to {run[-1]}" if len(run) > 1 else run[0] for run in runs)
 
 
 def _summary(

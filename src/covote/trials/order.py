@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from covote.arrays import IntArray
+from covote.arrays import BoolArray, IntArray
 from covote.trials.items import group_codes
 from covote.trials.values import squash
 
@@ -27,6 +27,14 @@ def order_column(trials: pd.DataFrame) -> str | None:
         if not names_the_item:
             return str(name)
     return None
+
+
+def follows_previous(trials: pd.DataFrame) -> BoolArray:
+    """The rows whose trial number is one more than the last row's, so none is missing there."""
+    for name in trials.columns:
+        if squash(name) in _COUNTERS and name != "onset":
+            return (pd.to_numeric(trials[name], errors="coerce").diff() == 1).to_numpy(bool)
+    return np.zeros(len(trials), bool)
 
 
 def chronological(trials: pd.DataFrame) -> IntArray:

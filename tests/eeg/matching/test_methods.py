@@ -49,6 +49,7 @@ def pair_by(columns, markers, logged):
         onset=ms_on_another_clock if "onset" in logged else unknown,
         marker=codes if "marker" in logged else np.full(n, "", object),
         values={"truth": truths} if "truth" in logged else {},
+        follows_previous=np.diff(columns["trial"], prepend=0) == 1 if "trial" in columns else None,
     )
     marked = mark_trials(Markers.of(*zip(*markers, strict=True)), EVENTS, "test")
     pairs = pair_trials(log, marked)
@@ -183,7 +184,8 @@ def self_paced(rng, n):
 @pytest.mark.parametrize("held", [slice(30), slice(25, 55), slice(50, None)])
 def test_codes_and_pace_pair_all_of_a_recording_that_holds_part_of_its_log(make, held):
     columns, markers = make(np.random.default_rng(8), 80)
-    pairs, errors = pair_by(columns, markers[:80][held], ["marker", "rt"])
+    numbered = columns | {"trial": np.arange(80)}
+    pairs, errors = pair_by(numbered, markers[:80][held], ["marker", "rt"])
     assert (len(pairs.trials), pairs.method) == (30, "codes and pace")
     assert not errors.any()
 
@@ -200,8 +202,20 @@ def test_a_fault_among_equal_codes_near_an_end_shifts_no_pair(seed, lost, stray)
     time, code = markers[lost]
     markers[lost : lost + 1] = [(time, code), (time + 1.3, code)] if stray else []
     with suppress(Ambiguous):
-        _, errors = pair_by(columns, markers, ["marker", "rt"])
+        _, errors = pair_by(columns | {"trial": np.arange(60)}, markers, ["marker", "rt"])
         assert not errors.any()
+
+
+@pytest.mark.parametrize("numbers", [{}, {"trial": np.arange(60)}])
+@pytest.mark.parametrize("deleted", [11, 37])
+def test_a_row_deleted_among_equal_codes_near_an_end_shifts_no_pair(numbers, deleted):
+    columns, _ = session(np.random.default_rng(11), 60)
+    columns["truth"][5:16] = 0
+    columns["truth"][34:45] = 1
+    markers = list(zip(columns["onset"], 11 + columns["truth"], strict=True))[10:40]
+    log = {name: np.delete(values, deleted) for name, values in (columns | numbers).items()}
+    pairs, errors = pair_by(log, markers, ["marker"])
+    assert len(pairs.trials) >= 14 and not errors.any()
 
 
 def test_the_pace_confirms_an_order_only_if_it_follows_the_rts():

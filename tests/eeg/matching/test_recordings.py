@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from covote import InputError, read_trials
+from covote import InputError, notes, read_trials
 from covote.eeg.epochs import cut_epochs
 from covote.eeg.io.formats import files_of
 from covote.eeg.matching.recordings import find_recordings, match_study
@@ -87,6 +87,32 @@ def test_runs_share_one_log(tmp_path, write_vhdr, names, events):
     for matched in study.recordings:
         np.testing.assert_array_equal(numbers_in(matched, settings, study.channels), matched.rows)
         assert matched.summary["unmatched_trials"] == 0
+
+
+def test_a_sorted_log_is_put_back_in_order_if_the_markers_confirm_it(tmp_path, write_vhdr, said):
+    log = log_of("1").assign(trial=range(N_TRIALS))
+    signal, markers = signal_and_markers(log)
+    write_vhdr(tmp_path / "1.vhdr", ["Cz", "Pz"], signal, RATE, markers)
+    trials = read_trials(log.sort_values("rt"))
+    settings = EegSettings(files="1.vhdr", events=EVENTS)
+    (matched,) = match_study(trials, settings, tmp_path).recordings
+    numbers = numbers_in(matched, settings, ["Cz"])
+    np.testing.assert_array_equal(numbers, trials["trial"][matched.rows])
+    assert "put in the order of 'trial'" in said() and "order alone" not in said()
+    with notes.collect() as noted:
+        match_study(trials, EegSettings(files="1.vhdr", events={"stimulus": 11}), tmp_path)
+    warned = " ".join(note.text for note in noted if note.level == "warning")
+    assert "order alone" in warned and "not in the order of 'trial'" in warned
+
+
+def test_the_real_recordings_that_stop_early_are_paired_whole(data):
+    trials = read_trials(data / "cueing/trials.csv", rt_unit="s")
+    events = {"stimulus": [11, 12, 21, 22]}
+    settings = EegSettings(files="sub-{person}_run-{run}_raw.fif", events=events)
+    study = match_study(trials, settings, data / "cueing")
+    paired = {one.person: trials["trial"][one.rows].tolist() for one in study.recordings}
+    held = {"1413": 20, "1110": 35, "301": 21, "105": 15}
+    assert paired == {person: list(range(1, n + 1)) for person, n in held.items()}
 
 
 def test_messages_name_what_was_found(tmp_path, write_vhdr):

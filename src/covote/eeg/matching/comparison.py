@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covote.arrays import Array, FloatArray, IntArray
+from covote.arrays import Array, BoolArray, FloatArray, IntArray
 from covote.eeg.markers import DROPPED, MarkedTrials, tags
 from covote.eeg.matching.evidence import UNKNOWN, Codes, Delay, learnt_mapping, numbered, spread
 
@@ -18,6 +18,7 @@ class Log:
     onset: FloatArray  # seconds or milliseconds, on any clock; NaN if unknown
     marker: Array  # the code that was sent, as text; "" if unknown
     values: dict[str, Array]  # those of truth, choice and correct that it has; likewise texts
+    follows_previous: BoolArray | None = None  # by its number: no row is missing before it
 
     def __len__(self) -> int:
         return len(self.rt)

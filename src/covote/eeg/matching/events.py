@@ -19,6 +19,7 @@ from covote.eeg.matching.unnamed import after_responses
 from covote.eeg.settings import Window
 from covote.errors import InputError, count, listing
 from covote.paths import Found
+from covote.trials.order import chronological, follows_previous, order_column
 
 _BETWEEN_RUNS = 10_000.0  # seconds put between recordings that are paired as one
 _SAME_RESPONSE = 0.05  # seconds; a marker this near to the logged RT is always that response's
@@ -112,6 +113,33 @@ def match_log(
     Returns the matches, in the order of the log, and an error for each recording that has none.
     """
     table = trials.iloc[rows]
+    column = order_column(table)
+    if column is None:
+        return _match_in_order(trials, rows, sources)
+    # The log was sorted afterwards, unless that column only names the trials. The markers tell.
+    with notes.collect() as said:
+        matched, problems = _match_in_order(trials, rows[chronological(table)], sources)
+    if not problems and not _is_unconfirmed(matched):
+        notes.say(f"For pairing with the markers, the log was put in the order of '{column}'.")
+        notes.repeat(said)
+        return matched, problems
+    matched, problems = _match_in_order(trials, rows, sources)
+    if _is_unconfirmed(matched):
+        notes.warn(
+            f"The log's rows were paired as they stand, which is not in the order of '{column}'. "
+            "If that is the order in which the trials were run, sort the log by it."
+        )
+    return matched, problems
+
+
+def _is_unconfirmed(matched: list[Matched]) -> bool:
+    return any(one.summary["method"] == BY_ORDER_ALONE for one in matched)
+
+
+def _match_in_order(
+    trials: pd.DataFrame, rows: IntArray, sources: Sequence[Source]
+) -> tuple[list[Matched], list[InputError]]:
+    table = trials.iloc[rows]
     pairs_by_source = _pair_as_one(_as_log(table), sources) if len(sources) > 1 else {}
     problems = []
     # File names need not be in the order of recording: each that is left tries the free rows alone.
@@ -144,7 +172,7 @@ def _as_log(table: pd.DataFrame) -> Log:
         return np.array(["" if pd.isna(cell) else canonical(cell) for cell in cells], dtype=object)
 
     values = {role: texts(role) for role in ("truth", "choice", "correct") if role in table}
-    return Log(numbers("rt"), numbers("onset"), texts("marker"), values)
+    return Log(numbers("rt"), numbers("onset"), texts("marker"), values, follows_previous(table))
 
 
 def _unpaired(n_trials: int, all_pairs: Iterable[Pairs]) -> IntArray:

@@ -8,7 +8,7 @@ come at the usual pace there is no fault, and their codes need only say where in
 import numpy as np
 
 from covote.arrays import BoolArray, FloatArray, IntArray
-from covote.eeg.matching.comparison import Comparison, Pairs
+from covote.eeg.matching.comparison import Comparison, Log, Pairs
 from covote.eeg.matching.evidence import Codes, spread
 
 _SHORTEST = 0.8  # times a short step from marker to marker; the longest is well under two of those
@@ -47,8 +47,33 @@ def pair_unbroken(comparison: Comparison, mappings: list[Codes], decisive: float
         piece = piece[~beside_stray[piece]]
         if len(piece) >= _FEWEST:
             others = _fitting_shifts(conflicts, markers[piece], len(piece) - 2)
-            certain[piece] = others == [shift]
+            if others == [shift]:
+                certain[_without_loose_ends(piece, trials, mappings, comparison.log)] = True
     return Pairs(trials[certain], markers[certain], "codes and pace")
+
+
+def _without_loose_ends(
+    piece: IntArray, trials: IntArray, mappings: list[Codes], log: Log
+) -> IntArray:
+    """Without the runs of equal codes at either end, unless the log's trials are numbered there.
+
+    A row that was deleted from the log shifts the pairs beyond it, and leaves the pace as it is.
+    Only a change of code shows that.
+    """
+    codes = np.array([mapping.logged[trials[piece]] for mapping in mappings])
+    changes = np.flatnonzero(np.diff(codes).any(axis=0)) + 1
+    if not len(changes):
+        return piece[:0]
+    follows = log.follows_previous
+    if follows is None:
+        follows = np.zeros(len(log), bool)
+    start = changes[0]
+    stop = changes[-1]
+    if follows[trials[piece[1 : start + 1]]].all():
+        start = 0
+    if follows[trials[piece[changes[-1] :]]].all():
+        stop = len(piece)
+    return piece[start:stop]
 
 
 def _fitting_shifts(conflicts: BoolArray, markers: IntArray, least_overlap: float) -> list[int]:

@@ -120,7 +120,7 @@ def test_practice_is_left_out_and_can_be_kept(read, said, column, practice, main
     "content",
     [
         staged("phase", "training", "test"),
-        staged("condition", "practice", "restudy"),
+        staged("condition", "warm-up", "easy"),
         staged("phase", "practice", "test", order="pmpmmm"),
         staged("phase", "practice", "test", order="ppppmm"),
         staged("practice", "yes", "yes"),
@@ -140,9 +140,10 @@ def test_what_is_no_practice_gets_no_warning(read, said, column, value):
     assert not said()
 
 
-def test_a_file_named_like_practice(read, said):
-    read("person,correct\na,1", "s1_practice.csv")
-    assert "named like practice" in said()
+def test_a_file_or_an_item_named_like_practice(read, said):
+    read("person,item,correct\na,practice_1,1\na,practice,1", "s1_practice.csv")
+    assert "s1_practice.csv is named like practice" in said()
+    assert "the items practice_1 are named like practice" in said()
 
 
 R_TABLES = {
@@ -238,6 +239,19 @@ def test_swapped_keys_show_in_few_trials_and_beside_stray_keys(right, said):
     log.loc[:3, "choice"] = ["q", "w", "e", "r"]
     read_trials(log)
     assert "answers of b are right less often than guesses among 2 options" in said()
+
+
+@pytest.mark.parametrize("column", ["event", "choice"])
+def test_events_that_are_never_right(said, column):
+    events = {column: ["sound", "f"] * 12, "correct": [0, 1] * 11 + [0, 0]}
+    read_trials(pd.DataFrame(events).assign(person="a"))
+    assert f"None of the 12 rows whose {column} is sound is right" in said()
+
+
+def test_a_column_of_outcomes_is_no_sign_of_events(said):
+    outcomes = {"response_type": ["miss", "hit"] * 12, "correct": [0, 1] * 12}
+    read_trials(pd.DataFrame(outcomes).assign(person="a"))
+    assert not said()
 
 
 def test_a_log_that_is_half_unanswered(right, said):

@@ -11,6 +11,8 @@ from covote.arrays import BoolArray, IntArray
 from covote.errors import listing
 from covote.trials.answers import name_lines
 from covote.trials.items import group_codes
+from covote.trials.roles import ROLES
+from covote.trials.stages import STAGE_COLUMN
 from covote.trials.values import as_cell, squash
 
 _CODES_FOR_MISSING = [-1, -9, -10, -99, -999, -9999, 99, 999, 9999]
@@ -19,6 +21,7 @@ _OTHER_UNIT = 100  # no one is this many times slower than another
 _SHORTEST_SCALE = 3
 _BEYOND_CHANCE = 3.5  # standard errors
 _BY_LUCK = 0.01  # the probability that any of a study's guessers is never right
+_COMMON = 0.15  # of all rows
 _MOST_MISSES = 0.45  # just under the half that one other screen per trial makes
 _BLOCK_NAMES = ("block", "blocknumber", "blocknr", "mapping", "keymapping", "counterbalance")
 
@@ -26,6 +29,7 @@ _BLOCK_NAMES = ("block", "blocknumber", "blocknr", "mapping", "keymapping", "cou
 def warn_if_implausible(trials: pd.DataFrame, has_range: bool) -> None:
     """`has_range` says that the user stated the rating scale, so no rating is a stray code."""
     _worse_than_guessing(trials)
+    _rows_that_are_never_right(trials)
     if "item" not in trials or trials["correct"].notna().any():  # crowds answer few of the items
         _mostly_unanswered(trials)
     if "confidence" in trials:
@@ -96,6 +100,30 @@ def _far_below_chance(scores: pd.DataFrame, groups: IntArray) -> BoolArray:
     log_luck = np.log1p(-chance).where(scores["correct"].notna()).groupby(groups).sum()
     is_unlikely = np.exp(log_luck) * len(log_luck) < _BY_LUCK
     return (is_far | (is_never_right & is_unlikely)).to_numpy()[groups]
+
+
+def _rows_that_are_never_right(trials: pd.DataFrame) -> None:
+    """Software that logs every event scores all but the answers as wrong."""
+    correct = trials["correct"].to_numpy()
+    if not (correct == 1).any():
+        return
+    texts = trials.select_dtypes("str").columns.difference(ROLES)
+    columns = [column for column in texts if STAGE_COLUMN.search(column.casefold())]
+    if "choice" in trials and "truth" not in trials:
+        columns.append("choice")
+    for column in columns:
+        scores = pd.Series(correct).groupby(trials[column].to_numpy())
+        n_rows, accuracy = scores.count(), scores.mean()
+        is_common = n_rows >= max(_FEWEST_TRIALS, _COMMON * n_rows.sum())
+        is_outcome = column != "choice" and accuracy.dropna().isin([0, 1]).all()  # as is "hit"
+        never_right = n_rows[is_common & (accuracy == 0)]
+        if len(never_right) and not is_outcome:
+            notes.warn(
+                f"None of the {never_right.sum():,} rows whose {column} is "
+                f"{listing(never_right.index, 3)} is right. If they are no trials, or have no "
+                "right answer, leave them out with trials.where_not."
+            )
+            return
 
 
 def _mostly_unanswered(trials: pd.DataFrame) -> None:

@@ -50,13 +50,10 @@ def filter_rows(table: pd.DataFrame, settings: TrialSettings, name: str) -> pd.D
 def drop_other_rows(table: pd.DataFrame, roles: RoleColumns, name: str) -> pd.DataFrame:
     """Leave out instructions, fixations and other loops, which would otherwise count as misses."""
     if is_bids_events(table, name):
-        table = keep_rows(
-            table, filled(table[named_like(table, "onset")[0]]), name, "with no onset"
-        )
+        onsets = table[named_like(table, "onset")[0]]
+        table = keep_rows(table, filled(onsets), name, "with no onset")
         if types := named_like(table, "trialtype"):
-            columns = [
-                one for role in ("truth", "correct", "choice") for one in roles.get(role, [])
-            ]
+            columns = [*roles.get("truth", []), *roles.get("correct", []), *roles.get("choice", [])]
             answered = reduce(or_, (filled(table[column]) for column in columns))
             asking = table[types[0]].isin(table[types[0]][answered])
             table = keep_rows(table, asking, name, "of a trial_type that is never answered")

@@ -31,7 +31,7 @@ def trial_rows(table: pd.DataFrame, roles: RoleColumns, name: str) -> BoolArray 
 
 
 def is_jspsych(table: pd.DataFrame) -> bool:
-    return bool(named_like(table, "trialtype") and named_like(table, "timeelapsed"))
+    return bool(named_like(table, "trialtype") and named_like(table, "timeelapsed internalnodeid"))
 
 
 def jspsych_runs(table: pd.DataFrame) -> pd.Series | None:

@@ -27,11 +27,13 @@ _PRACTICE = re.compile(
 _TRAINING = re.compile(
     r"train(ing)?(trials?|blocks?|phase)?|examples?|familiari[sz]ation|entra.n\w+"
 )
+_MAY_BE_STIMULUS = re.compile(r"^(train|example)$|\.[a-z]\w\w$", re.IGNORECASE)
+_PRACTICE_ITEM = re.compile(r"^(?:prac|practi[cs]e|warm.?up)[-_ /\\]?\w*\d.*", re.I | re.MULTILINE)
 _NEGATIONS = frozenset(["no", "non", "not", "without", "post", "after", "end"])
 _FLAG_WORDS = frozenset(["is", "trial", "trials", "block", "phase", "flag", "run", "round", "mode"])
-_STAGE_COLUMN = re.compile(
+STAGE_COLUMN = re.compile(
     r"phase|stage|block|part$|type|proc|running|display|task|session|run$|sender|trial|mode|section"
-    r"|loop|round|routine|screen|event"
+    r"|loop|round|routine|screen|event|prac"
 )
 _SCREEN = re.compile(
     r"fix|fixation|cross|instr|instructions?|feedback|blank|iti|isi|break|pause|rest|welcome"
@@ -66,6 +68,12 @@ def trial_rows(
     ids = pd.DataFrame({role: column.to_numpy() for role, column in cells.items()})
     for practice in _signs_of_practice(table, stages):
         keep &= ~_to_leave_out(practice, keep, ids, name)
+    items = "\n".join(cells["item"][keep].unique()) if "item" in cells else ""
+    if named := _PRACTICE_ITEM.findall(items):
+        notes.warn(
+            f"{name}: the items {listing(named, 3)} are named like practice, and were kept. "
+            "trials.where_not can leave them out."
+        )
     is_filtered = settings.where or settings.where_not
     if not is_filtered and any(word.startswith("prac") for word in _practice_words(name)):
         notes.warn(f"{name} is named like practice. If it is, leave it out of the files.")
@@ -152,10 +160,10 @@ def _signs_of_practice(table: pd.DataFrame, stages: dict[str, list[str]]) -> Ite
                 is_certain = stage is _PRACTICE
             else:
                 marks = [value for value in values if _names(value, stage)]
-                is_stage = bool(_STAGE_COLUMN.search(column.casefold()))
+                is_stage = bool(STAGE_COLUMN.search(column.casefold()))
                 is_certain = is_stage and stage is _PRACTICE
-                if not is_stage:  # a train may be a picture, and a demo a file
-                    marks = [mark for mark in marks if re.search("prac|training", mark, re.I)]
+                if not is_stage and "test" not in map(label_key, values):
+                    marks = [mark for mark in marks if not _MAY_BE_STIMULUS.search(mark)]
             if marks:
                 yield _by_value(table[column], values, marks, is_certain)
 
@@ -173,7 +181,7 @@ def _in_loop(counter: pd.Series, is_certain: bool) -> _Practice:
         rows=filled(counter).to_numpy(),
         is_certain=is_certain,
         to_keep=f'set trials.where_not = {{ "{counter.name}" = [] }}',
-        to_leave_out=f"give --where {counter.name}=",
+        to_leave_out=f"give {_where(counter.name, '')}",
     )
 
 
@@ -183,7 +191,7 @@ def _by_value(
     others = [value for value in values if value not in marks]
     to_leave_out = f"set trials.where_not.{column.name}"
     if 0 < len(others) <= 3:
-        to_leave_out = "give " + " ".join(f"--where {column.name}={value}" for value in others)
+        to_leave_out = "give " + " ".join(_where(column.name, value) for value in others)
     return _Practice(
         sign=f"{column.name} is '{listing(marks, 3)}'",
         rows=column.isin(marks).to_numpy(),
@@ -191,6 +199,11 @@ def _by_value(
         to_keep=f'set trials.where_not = {{ "{column.name}" = [] }}',
         to_leave_out=to_leave_out,
     )
+
+
+def _where(column: object, value: str) -> str:
+    condition = f"{column}={value}"
+    return f'--where "{condition}"' if " " in condition else f"--where {condition}"
 
 
 def _to_leave_out(practice: _Practice, kept: BoolArray, ids: pd.DataFrame, name: str) -> BoolArray:

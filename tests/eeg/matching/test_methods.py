@@ -218,6 +218,16 @@ def test_a_row_deleted_among_equal_codes_near_an_end_shifts_no_pair(numbers, del
     assert len(pairs.trials) >= 14 and not errors.any()
 
 
+def test_a_lost_and_a_stray_marker_of_one_code_do_not_make_up_for_each_other():
+    columns, _ = session(np.random.default_rng(12), 120)
+    columns["truth"][40:46] = 1
+    markers = list(zip(columns["onset"], 11 + columns["truth"], strict=True))[:100]
+    markers[41] = (columns["onset"][44] + 1, 12)
+    del markers[70]
+    pairs, errors = pair_by(columns, markers, ["marker"])
+    assert len(pairs.trials) > 60 and not errors.any()
+
+
 def test_the_pace_confirms_an_order_only_if_it_follows_the_rts():
     rng = np.random.default_rng(9)
     columns, markers = self_paced(rng, 80)

@@ -21,7 +21,7 @@ from covote.eeg.matching.evidence import (
     nearest,
 )
 from covote.eeg.matching.pair_hmm import learnt_skip, posterior, support
-from covote.eeg.matching.unbroken import pair_unbroken
+from covote.eeg.matching.unbroken import against_the_pace, pair_unbroken
 
 _DECISIVE = 9.0  # log Bayes factor at which evidence counts: about 8,000 to 1
 _LIKELY = 0.9  # the least probability of an accepted pair
@@ -70,6 +70,8 @@ def search(comparison: Comparison) -> Pairs | None:
     all_paired = len(trials) == n_trials == n_markers
     if not all_paired:
         certain &= ~_suspect(trials, markers, rt, intervals, mappings)
+    if not all_paired and not has_timing:
+        certain &= ~against_the_pace(comparison, mappings, trials, markers)
     if by_pace and len(by_pace.trials) > certain.sum():
         return by_pace
     return Pairs(trials[certain], markers[certain], " and ".join(used), rt)

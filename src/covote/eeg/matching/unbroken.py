@@ -13,6 +13,7 @@ from covote.eeg.matching.evidence import Codes, spread
 
 _SHORTEST = 0.8  # times a short step from marker to marker; the longest is well under two of those
 _LONGEST = 1.55
+_SELDOM = 0.15
 _FEWEST = 8  # markers, to show a pace
 
 
@@ -52,6 +53,30 @@ def pair_unbroken(comparison: Comparison, mappings: list[Codes], decisive: float
     return Pairs(trials[certain], markers[certain], "codes and pace")
 
 
+def against_the_pace(
+    comparison: Comparison, mappings: list[Codes], trials: IntArray, markers: IntArray
+) -> BoolArray:
+    """Pairs in a run of equal codes at which the pace breaks, though the pairing skips nothing.
+
+    A lost marker and a stray one may then make up for each other, and shift those between them.
+    """
+    if comparison.marked.epoched or len(trials) < _FEWEST:
+        return np.zeros(len(trials), bool)
+    steps = _steps_beyond_rts(comparison.starts[markers], comparison.log.rt[trials])
+    too_short, too_long = _off_pace(steps)
+    unexplained = (too_short | too_long) & (np.diff(trials) == 1)
+    if unexplained.mean() > _SELDOM:  # there is no pace to break
+        return np.zeros(len(trials), bool)
+    run = np.r_[0, np.cumsum(_code_changes(mappings, trials))]
+    return np.isin(run, [*run[:-1][unexplained], *run[1:][unexplained]])
+
+
+def _code_changes(mappings: list[Codes], trials: IntArray) -> BoolArray:
+    """Whether each of these trials but the first has another code than the one before it."""
+    codes = np.array([mapping.logged[trials] for mapping in mappings])
+    return np.count_nonzero(np.diff(codes), axis=0) > 0
+
+
 def _without_loose_ends(
     piece: IntArray, trials: IntArray, mappings: list[Codes], log: Log
 ) -> IntArray:
@@ -60,8 +85,7 @@ def _without_loose_ends(
     A row that was deleted from the log shifts the pairs beyond it, and leaves the pace as it is.
     Only a change of code shows that.
     """
-    codes = np.array([mapping.logged[trials[piece]] for mapping in mappings])
-    changes = np.flatnonzero(np.diff(codes).any(axis=0)) + 1
+    changes = np.flatnonzero(_code_changes(mappings, trials[piece])) + 1
     if not len(changes):
         return piece[:0]
     follows = log.follows_previous

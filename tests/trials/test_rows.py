@@ -83,6 +83,10 @@ def test_only_the_screens_that_ask_are_trials(read, said, software):
     assert "left out" in said()
 
 
+def test_the_misses_of_a_jspsych_log_survive_being_saved(read):
+    assert_array_equal(read(read(JSPSYCH).to_csv(index=False))["correct"], [1, MISS, 0])
+
+
 def test_a_condition_named_like_a_screen_stays(read, said):
     rows = ["feedback,f,0", "none,f,1", "feedback,j,1", "none,j,0"]
     assert len(read("\n".join(["person,group,choice,correct", *(f"p,{r}" for r in rows)]))) == 4

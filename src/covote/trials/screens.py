@@ -62,16 +62,15 @@ def _jspsych(table: pd.DataFrame, roles: RoleColumns) -> BoolArray:
         return ~answered
     plugins = table[named_like(table, "trialtype")[0]]
     answered &= convert(plugins, lambda plugin: squash(plugin) != "attentioncheck", bool).to_numpy()
-    if "truth" not in roles:
+    has_choice = _has(table, roles, "choice")
+    scores_timeouts = (answered & ~has_choice).any()
+    if "truth" not in roles or scores_timeouts:
         return answered
     screen = _codes(table, "trialtype stimulus")
     plugin = _codes(table, "trialtype")
-    asks = np.isin(screen, screen[answered])
-    if "correct" in roles:
-        is_miss = asks & ~_has(table, roles, "choice") & bool(named_like(table, "stimulus"))
-        return answered | is_miss
     is_rare = np.bincount(screen)[screen] < _FEWEST_SHOWINGS
-    return asks | (is_rare & np.isin(plugin, plugin[answered]))
+    asks = np.isin(screen, screen[answered]) | (is_rare & np.isin(plugin, plugin[answered]))
+    return answered | (asks & ~has_choice)
 
 
 def _labjs(table: pd.DataFrame, roles: RoleColumns) -> BoolArray:

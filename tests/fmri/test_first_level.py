@@ -66,7 +66,7 @@ def test_plain_settings_give_the_published_z(data, tmp_path):
     assert "No motion file" in said
 
 
-@pytest.mark.filterwarnings("ignore:.*(same contrast|Generation of a mask)")
+@pytest.mark.filterwarnings("ignore:.*(same contrast|One contrast given|Generation of a mask)")
 def test_first_level_equals_nilearns_model(tmp_path):
     paths = [write_run(tmp_path, f"run-{n}", n) for n in (1, 2)]
     motion = np.random.default_rng(0).normal(0, 0.001, (100, 6))

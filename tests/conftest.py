@@ -1,4 +1,5 @@
 import functools
+import gc
 import os
 import sys
 from pathlib import Path
@@ -26,6 +27,34 @@ def _own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("COVOTE_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _quick_collections():
+    """As in the command line: the collector need not walk the libraries again and again."""
+    gc.set_threshold(20_000)
+    gc.collect()
+    gc.freeze()
+
+
+@pytest.fixture
+def no_team_science(monkeypatch):
+    """Runs skip team time, team confidence and members, on which no other table depends."""
+    from covote.study.analysis_result import AnalysisResult
+
+    monkeypatch.setattr("covote.study.analysing.analyse_team_science", lambda *_: AnalysisResult())
+
+
+@pytest.fixture
+def one_condition(monkeypatch):
+    """Runs compare behaviour by rating, which the report needs, and by nothing else."""
+    from covote.behaviour.conditions import compare_conditions
+
+    def by_rating(person, measures, conditions):
+        kept = {name: levels for name, levels in conditions.items() if name == "rating"}
+        return compare_conditions(person, measures, kept)
+
+    monkeypatch.setattr("covote.behaviour.evaluation.compare_conditions", by_rating)
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,8 @@ from covote.jobs import cache as caching
 from covote.jobs.cache import Cache, Entry
 from covote.jobs.workers import Job
 
+pytestmark = pytest.mark.usefixtures("one_condition")  # they are never cached
+
 
 @pytest.fixture
 def study(simulated, tmp_path):

@@ -42,7 +42,9 @@ def with_gaps(table):
         ("cross-task", "task == 'b'"),
     ],
 )
-def test_no_protocol_learns_from_what_it_tests(run, feature_study, protocol, tested, target):
+def test_no_protocol_learns_from_what_it_tests(
+    run, feature_study, request, protocol, tested, target
+):
     def original(table):
         """Without the answers, which are cues, a label can turn while all else stays."""
         table = with_gaps(table)
@@ -58,9 +60,10 @@ def test_no_protocol_learns_from_what_it_tests(run, feature_study, protocol, tes
         return table
 
     decode = f'protocols = "{protocol}"\ntarget = "{target}"\ndecoders = ["auto", "pca-lars"]'
-    before, after = (
-        run(feature_study(change=change, decode=decode)).trials for change in (original, changed)
-    )
+    before = run(feature_study(change=original, decode=decode)).trials
+    for saving in ("no_team_science", "one_condition"):  # one whole run shows that they cope
+        request.getfixturevalue(saving)
+    after = run(feature_study(change=changed, decode=decode)).trials
     rows = pd.read_csv(feature_study(change=with_gaps).with_name("trials.csv")).eval(tested)
     columns = ESTIMATES if target == "correct" else "^decoded_"  # a rating is a cue of the rest
     if (protocol, target) == ("cross-person", "correct"):

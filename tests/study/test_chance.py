@@ -9,6 +9,8 @@ from covote.crossval.settings import PROTOCOLS
 
 from .lab import decisions, eeg_gain, score, wandering, with_features, with_recordings, wrong
 
+pytestmark = pytest.mark.usefixtures("no_team_science", "one_condition")
+
 RATINGS = 'target = "confidence"\ndecoders = ["auto", "rlda"]\nsettings.auto.use_rt = false'
 
 

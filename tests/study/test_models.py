@@ -9,6 +9,8 @@ import safetensors.numpy
 import covote
 from covote import InputError, notes
 
+pytestmark = pytest.mark.usefixtures("no_team_science", "one_condition")
+
 STORED = Path(__file__).parents[1] / "stored"  # simulated data; never write these files anew
 EXPECTED = {
     f"{file.parent.name}/{decoder}": columns

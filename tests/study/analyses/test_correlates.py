@@ -8,6 +8,8 @@ from covote.simulate.planted import WAVES
 from covote.simulate.settings import Simulation
 from covote.simulate.writing import write_study
 
+pytestmark = pytest.mark.usefixtures("no_team_science", "one_condition")
+
 EVERYTHING = (
     'analyses = ["erps", "bands", "pattern", "paper-tests", "controls", "time-frequency", '
     '"perturbation", "attention"]'

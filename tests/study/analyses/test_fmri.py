@@ -10,6 +10,8 @@ from covote.fmri.contrasts import of_trials, trial_values
 from covote.fmri.settings import FmriSettings
 from covote.simulate.planted import CONFIDENCE_REGION
 
+pytestmark = pytest.mark.usefixtures("no_team_science", "one_condition")
+
 
 def test_the_planted_cluster_is_recovered(simulated, run, tmp_path):
     shutil.copytree(simulated(people=8, trials=160, fmri=True).parent, tmp_path, dirs_exist_ok=True)

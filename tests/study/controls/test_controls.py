@@ -21,6 +21,8 @@ from ..lab import (
     wrong,
 )
 
+pytestmark = pytest.mark.usefixtures("no_team_science", "one_condition")
+
 
 def blurred(values):
     values = np.asarray(values, dtype=float)

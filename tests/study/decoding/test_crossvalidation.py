@@ -8,6 +8,8 @@ from sklearn.metrics import roc_auc_score
 
 from covote import InputError
 
+pytestmark = pytest.mark.usefixtures("no_team_science", "one_condition")
+
 
 def mean(results, decoder, metric="auc", protocol="within-person"):
     rows = results.decoding.query(

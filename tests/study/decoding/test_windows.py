@@ -10,6 +10,8 @@ from covote import InputError, notes
 
 from ..lab import Bump, controls, decisions, eeg_gain, failed, score, with_recordings, wrong
 
+pytestmark = pytest.mark.usefixtures("no_team_science", "one_condition")
+
 RATINGS = 'target = "confidence"\nsettings.auto.use_rt = false\n'
 
 

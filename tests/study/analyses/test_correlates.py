@@ -109,7 +109,8 @@ def test_an_unknown_channel_is_named(with_section, run):
 def test_features_are_ranked_and_the_rest_has_reasons(feature_study, run, tmp_path):
     results = run(feature_study(f"[correlates]\n{EVERYTHING}"), tmp_path / "out")
     assert results.tables["decoder_channels"]["channel"].iloc[-1] == "p3"
-    assert results.report.read_text(encoding="utf-8").count("only feature columns") == 3
+    below_opening = results.report.read_text(encoding="utf-8").partition("</header>")[2]
+    assert below_opening.count("only feature columns") == 3
     assert any("ERPs and spectra were not run" in warning for warning in results.warnings)
 
 

@@ -21,11 +21,9 @@ def test_init_then_run_equals_the_simulators_own_study(command, run, simulated, 
     (folder / "study.toml").unlink()
     assert command("init", folder)[0] == 0
     code, out, err = command("check", folder)
-    verdict = "No problems found."
     if settings.get("format") == "bids":  # its tables have rows for responses and feedback too
-        assert "rows with no truth left out" in err
-        verdict = "1 warning to read before you run this."
-    assert (code, out.splitlines()[-1]) == (0, verdict)
+        assert "of a trial_type that is never answered left out" in err
+    assert (code, out.splitlines()[-1]) == (0, "No problems found.")
     pd.testing.assert_series_equal(
         run(folder).trials["decoded_auto"], run(study).trials["decoded_auto"]
     )

@@ -45,7 +45,8 @@ def read_epochs(
     """Read one recording into MNE epochs of its EEG channels, in volts.
 
     The recording is filtered and cut in one pass, a chunk at a time, so memory follows the epochs
-    and not the file. Only XDF, gzipped files and a ``.set`` without ``.fdt`` are loaded whole.
+    and not the file. Only XDF, Curry, text and gzipped files and a ``.set`` without ``.fdt`` are
+    loaded whole.
 
     No step is applied that is not asked for: channels that the file marks as bad are only listed
     in ``info["bads"]``. But samples that are a million times too large or too small for EEG are
@@ -55,8 +56,9 @@ def read_epochs(
     ----------
     path : str or path-like
         A recording: BDF, EDF, BrainVision (``.vhdr``), EEGLAB (``.set``), EGI (``.mff``,
-        ``.raw``), Neuroscan (``.cnt``), FIF or XDF. A FIF or EEGLAB file may hold epochs that were
-        already cut, which are not high-passed again. The BIDS tables of a recording,
+        ``.raw``), Neuroscan or ANT (``.cnt``), FIF, XDF, GDF, Curry, Nihon Kohden, or a text file
+        of Muse or OpenBCI. A FIF, EEGLAB or BrainVision file may hold epochs that were already
+        cut, which are not high-passed again. The BIDS tables of a recording,
         ``events.tsv`` and ``channels.tsv``, win over its header.
     events : int, str or list of these
         The marker codes to cut around. BrainVision's ``"Stimulus/S  1"`` is ``1``, and its
@@ -101,7 +103,8 @@ def read_epochs(
         A montage of MNE-Python, such as ``"biosemi64"``, for channels that are not named by the
         10-05 system.
     stream : str, optional
-        The name of the EEG stream in an XDF file. By default, the only one of type EEG.
+        The name, source id or host of the EEG stream in an XDF file. By default, the only one of
+        type EEG.
 
     Returns
     -------

@@ -35,7 +35,7 @@ _OTHER = re.compile(
     r"|battery|counter|time|packet|validation)|aux",
     re.IGNORECASE,
 )
-_MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3, "nv": 1e-3}
+_MICROVOLTS = {"v": 1e6, "volt": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3, "nv": 1e-3}
 # Polar angle from Cz and azimuth from the nose, in degrees, of sites below the 10-05 grid.
 _OFF_GRID = {"A1": (103, -92), "A2": (103, 92), "M1": (100, -115), "M2": (100, 115), "Nz": (90, 0)}
 

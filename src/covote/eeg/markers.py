@@ -1,6 +1,7 @@
 """Markers: their codes, and the trials that they define."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +25,7 @@ _BOUNCE = 0.1  # seconds within which the same code again is one marker, doubled
 
 def canonical(code: object) -> str:
     """One spelling per code: `Stimulus/S  1`, `S  1` and `1.0` are `1`; `R  1` is `R1`."""
-    text = str(code).strip()
+    text = unicodedata.normalize("NFC", str(code).strip())
     if match := _BRAINVISION_STIMULUS.fullmatch(text) or _WHOLE_NUMBER.fullmatch(text):
         return str(int(match[1]))
     if match := _BRAINVISION_RESPONSE.fullmatch(text):

@@ -72,6 +72,11 @@ def test_a_pause_in_either_column_is_a_gap(tmp_path, pair, gap):
     assert (markers.codes.tolist(), gaps) == (["go/11"], [gap])
 
 
+def test_a_heading_as_r_writes_it_and_a_code_as_macos_does(tmp_path):
+    markers, _ = events_of(tmp_path, [("gru\u0308n", 7)], "Onset Duration Trial.Type Value")
+    assert markers.among(["grün"]).all()
+
+
 def test_other_columns_may_differ_only_in_case(tmp_path):
     markers, _ = events_of(tmp_path, [("go", 7)], "onset duration trial_type value Cue cue")
     assert markers.codes.tolist() == ["go/7"]

@@ -6,12 +6,12 @@ wrong into an `InputError`.
 files, split        Which files are recordings, of what format, and which others belong to them
 edf, edf_kernel     EDF and BDF, read by covote itself, which is quicker
 gdf                 GDF, likewise, since MNE-Python fails on its current version
-xdf, timestamps     XDF, through pyxdf
+xdf, xdf_streams    XDF, through pyxdf; timestamps places its samples and markers
 muse, openbci       Text files, through sample_rows; wireless finds the samples that they lost
 ant, ant_process    ANT Neuro, through antio
 curry, nihon        Curry and Nihon Kohden, through MNE-Python, with corrections
 mne_formats         Everything else, through MNE-Python: brainvision, eeglab, neuroscan, FIF, EGI
-mne_objects         MNE-Python's objects as recordings
+mne_objects         MNE-Python's objects as recordings; cut_epochs lays out a file's epochs as one
 bids, events_table  The tables of a BIDS recording, which win over what its reader found
 triggers            Markers from a trigger channel, for all readers, with trigger_lines
 

@@ -134,8 +134,8 @@ def read_bids_table(path: Path, name: str, needed: str) -> "pd.DataFrame":
     from covote.trials.tables import read_table
 
     known = (needed, "duration", "type", "status", "sample", *_CODE_COLUMNS)
-    table = read_table(path, name, lambda cell: cell.casefold() in known)
-    table = table.rename(columns=str.casefold)
+    table = read_table(path, name, lambda cell: _heading(cell) in known)
+    table = table.rename(columns=_heading)
     known_columns = table.loc[:, table.columns.isin(known)]
     if needed not in table or known_columns.columns.duplicated().any():
         raise InputError(
@@ -144,3 +144,8 @@ def read_bids_table(path: Path, name: str, needed: str) -> "pd.DataFrame":
             _WHAT_EEG_FILES_TAKES if needed == "onset" else "",
         )
     return known_columns
+
+
+def _heading(cell: str) -> str:
+    """People and R write `trial_type` as `Trial Type` or `trial.type`, too."""
+    return re.sub(r"^trial[ .-]?type$", "trial_type", cell.casefold())

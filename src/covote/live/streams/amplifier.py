@@ -10,6 +10,7 @@ import pylsl
 from covote import limits
 from covote.arrays import FloatArray
 from covote.eeg.channel_map import ChannelMap, make_channel_map
+from covote.eeg.channels import microvolts_per
 from covote.eeg.preprocessing.stream import EpochStream
 from covote.eeg.settings import EegSettings
 from covote.errors import InputError, listing
@@ -29,7 +30,6 @@ _LONGEST_FILLER = 10.0  # of a longer gap, only so much is filled with NaN
 
 _SAMPLES_TO_JUDGE = 64  # about so many, spread over a batch
 _RATE_TOLERANCE = 0.02  # a share of the stated rate
-_MICROVOLTS = {"v": 1e6, "volt": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3}  # per unit
 
 
 class AmplifierRun:
@@ -198,7 +198,7 @@ def _microvolts_per_unit(info: pylsl.StreamInfo, settings: EegSettings) -> Float
     if settings.scale:
         return np.full(info.channel_count(), settings.scale, np.float32)
     units = lsl.channel_values(info, "unit")
-    return np.array([_MICROVOLTS.get(unit.casefold(), 1.0) for unit in units], np.float32)
+    return np.array([microvolts_per(unit) for unit in units], np.float32)
 
 
 def _good_eeg_columns(channel_map: ChannelMap, bad_labels: list[str]) -> list[int]:

@@ -50,13 +50,13 @@ def write_draft(folder: Path) -> Path:
 
 def draft(folder: Path) -> str:
     logs, recordings = survey(folder)
-    if not logs and not recordings:
+    log_lines, trials = trials_section(folder, logs)
+    if not log_lines and not recordings:
         raise InputError(f"{folder} holds no log and no recording that covote reads.")
     lines = comment("Drafted by covote init. Confirm the guesses, then run covote check.")
     lines.append(f"version = {FORMAT}")
     if (folder / ".covote-simulation.json").is_file():
         lines.append("simulated = true")
-    log_lines, trials = trials_section(folder, logs)
     lines += log_lines
     if recordings:
         lines += eeg_section(folder, recordings, trials, has_logs=bool(log_lines))

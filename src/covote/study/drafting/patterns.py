@@ -10,7 +10,10 @@ from covote.eeg.io.formats import one_per_recording
 from covote.errors import InputError
 from covote.paths import Found, natural_key
 
-_LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".txt.gz")
+_LOG_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".txt.gz"),
+    *(".json", ".jsonl", ".sav", ".zsav", ".mat"),
+)
 _NOT_DATA = ("derivatives", "sourcedata", "code", "__pycache__", "node_modules", "venv")
 _NOT_LOGS = re.compile(
     r"(readme|license|changes|participants|brainflow-raw)\b|.*_(channels|electrodes|scans)\.tsv",

@@ -172,6 +172,22 @@ def test_matlab_matrix_without_names(read, said):
     assert "2 rows of zeros and blanks at the end left out" in said()
 
 
+def test_a_run_that_stopped_early_in_a_table_whose_trials_were_numbered(read, said):
+    data = {"person": "a", "trial": np.arange(1, 9), "correct": [1, 0, 1, 1, 0, 0, 0, 0]}
+    trials = read(mat(data | {"rt": [0.5, 0.6, 0.7, 0.8, 0, 0, 0, 0]}), "log.mat")
+    assert trials["correct"].tolist() == [1, 0, 1, 1]
+    assert "4 rows of zeros" in said()
+    assert len(read(mat(data | {"rt": [0.5, 0, 0.7, 0.8, 0.9, 0.9, 0, 0]}), "log.mat")) == 8
+
+
+def test_practice_that_only_a_label_of_spss_names(read, tmp_path):
+    pyreadstat = pytest.importorskip("pyreadstat")
+    frame = pd.DataFrame({"person": 1, "block": [0, 1, 2], "correct": [0, 1, 1]})
+    labels = {"block": {0: "Practice"}}
+    pyreadstat.write_sav(frame, str(tmp_path / "a.sav"), variable_value_labels=labels)
+    assert read((tmp_path / "a.sav").read_bytes(), "log.sav")["correct"].tolist() == [1, 1]
+
+
 def test_matlab_doubts(read, said):
     data = {"truth": "LRLRL", "choice": "LLLRL", "rt": np.ones(4), "trial": np.arange(5)}
     data["conf"] = np.arange(5)

@@ -93,6 +93,36 @@ def test_a_condition_named_like_a_screen_stays(read, said):
     assert not said()
 
 
+@pytest.mark.parametrize(
+    ("column", "of_errors", "of_the_rest"),
+    [("feedback", "cross", "tick"), ("iti_type", "long ITI", "normal"), ("event", "cross.png", "")],
+)
+def test_errors_are_no_screens_whatever_followed_them(read, column, of_errors, of_the_rest):
+    rows = [f"a,{of_errors},0", f"a,{of_the_rest},1", f"a,{of_the_rest},1"]
+    assert read("\n".join([f"person,{column},correct", *rows]))["correct"].tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize("task", ["cross-modal", "cue"])
+def test_a_task_with_keys_of_its_own_is_no_screen(read, task):
+    rows = [f"a,{task},s,s", f"a,{task},d,d", "a,other,f,f", "a,other,j,f"]
+    assert len(read("\n".join(["person,task,truth,choice", *rows]))) == 4
+
+
+def test_screens_that_repeat_their_trials_score_get_a_warning(read, said):
+    read("person,event,correct\na,target,1\na,feedback,1\na,target,0\na,feedback,0")
+    assert "event is feedback in 2 rows, which count as trials" in said()
+
+
+def test_a_zone_does_not_make_a_log_gorillas(read):
+    assert len(read("person,zone_type,correct\na,response zone,1\na,safe zone,0")) == 2
+
+
+def test_a_jspsych_item_that_everyone_missed_stays(read):
+    rows = [f"{p},html,1,{row}" for p in "123" for row in ("a,f,f,610", "b,j,null,null")]
+    header, *_ = JSPSYCH.splitlines()
+    assert_array_equal(read("\n".join([header, *rows]))["correct"], [1, MISS] * 3)
+
+
 def staged(column, practice, main, order="ppmmmm"):
     rows = [f"a,{practice},0" if stage == "p" else f"a,{main},1" for stage in order]
     return "\n".join([f"person,{column},correct", *rows])
@@ -103,6 +133,8 @@ def staged(column, practice, main, order="ppmmmm"):
     [
         ("phase", "Warm-up", "main"),
         ("block", "practice", "1"),
+        ("block", "practice_no_feedback", "main"),
+        ("block", "pracloop", "main"),
         ("task", "stroop_prac2", "stroop"),
         ("Procedure[Block]", "PracProc", "TrialProc"),
         ("trial_type", "DEMO", "test"),
@@ -128,8 +160,10 @@ def test_practice_is_left_out_and_can_be_kept(read, said, column, practice, main
         staged("phase", "practice", "test", order="pmpmmm"),
         staged("phase", "practice", "test", order="ppppmm"),
         staged("practice", "yes", "yes"),
+        staged("practice", "1", "2"),
+        staged("task", "retrieval practice", "restudy"),
     ],
-    ids=["training", "a condition", "mixed in", "most trials", "all trials"],
+    ids=["training", "a condition", "mixed in", "most trials", "all trials", "1 or 2", "studied"],
 )
 def test_what_may_be_real_trials_stays_with_a_warning(read, said, content):
     assert len(read(content)) == 6
@@ -154,6 +188,7 @@ R_TABLES = {
     "write.table": '"item" "person" "correct"\n"1" "i1" "a" 1\n"2" "i2" "b" 0',
     "without quotes": "person\titem\tcorrect\n4\ta\ti1\t1\n9\tb\ti2\t0",
     "joined": "\n".join(f'"person" "correct"\n"1" "{p}" {c}' for p, c in ("a1", "b0")),
+    "decimal commas": "person;correct;rt\n1;a;1;0,52\n2;b;0;0,61",
     "write.csv": '"","person","correct"\n"1","a",1\n"2","b",0',
 }
 
@@ -169,6 +204,13 @@ def test_row_names_of_r(read, how):
 def test_a_decimal_comma_is_no_row_name(read, content):
     with pytest.raises(InputError, match="4 cells, but the header has 3"):
         read(content)
+
+
+def test_a_table_of_r_that_a_spreadsheet_saved_and_summed(read, said):
+    trials = read("person,correct,rt,\n1,7,1,0.5\n2,7,0,0.6\n3,8,1,0.7")
+    assert trials[["person", "correct"]].to_numpy().tolist() == [["7", 1], ["7", 0], ["8", 1]]
+    assert "warning: " in said() and "the column to its right" in said()
+    assert len(read("person,correct,rt\n7,1,0.5\n7,0,0.6\nTotal,1,1.1")) == 2
 
 
 def test_an_index_column_is_no_person_and_no_truth(read, tmp_path):
@@ -236,6 +278,11 @@ def swapped(log, rows):
 def test_keys_swapped_in_one_session(right, said):
     read_trials(swapped(right, right.index >= 60))
     assert "b in session 2 are right less often than guesses among 2 options (0%)" in said()
+
+
+def test_swapped_keys_show_in_someone_who_errs_now_and_then(right, said):
+    read_trials(swapped(right, right.index >= 50))
+    assert "answers of b are right less often than guesses among 2 options (25%)" in said()
 
 
 def test_swapped_keys_show_in_few_trials_and_beside_stray_keys(right, said):

@@ -11,12 +11,13 @@ from covote import notes
 from covote.arrays import BoolArray, FloatArray, IntArray
 from covote.eeg.markers import DROPPED, Events, MarkedTrials, Markers, mark_trials
 from covote.eeg.recording import Recording
+from covote.eeg.settings import OUTCOMES, Window
 from covote.errors import count, listing
 
 
 def mark_epochs(recording: Recording, events: Events) -> tuple[MarkedTrials, str | None]:
     """A trial for each epoch; and the event at time zero, if `events` names it."""
-    assert recording.epoch_zeros is not None
+    assert recording.epoch_zeros is not None and recording.follows_its_like is not None
     markers = recording.markers
     zeros = recording.epoch_zeros
     is_dropped = markers.codes == DROPPED
@@ -37,11 +38,15 @@ def mark_epochs(recording: Recording, events: Events) -> tuple[MarkedTrials, str
     locked_to = named[0] if named else None
 
     anchor = "stimulus" if "stimulus" in events else "response"
-    epoch = np.searchsorted((zeros[1:] + zeros[:-1]) / 2, markers.times)
-    latencies = markers.times - zeros[epoch]
+    epoch, latencies = _in_epochs(markers, zeros)
     is_anchor = markers.among(events.get(anchor, []))
     starts = _starts(is_anchor, epoch, latencies, len(zeros), is_before=locked_to is not None)
-    if locked_to == "response" and np.isnan(starts).any():
+    is_second_press = np.zeros(len(zeros), bool)
+    if locked_to == "response" and anchor == "stimulus" and np.isfinite(starts).any():
+        is_second_press = np.isnan(starts) & recording.follows_its_like
+    if n_second := int(is_second_press.sum()):
+        notes.say(f"{recording.name}: {count(n_second, 'epoch')} of a second response left out.")
+    if locked_to == "response" and np.isnan(starts[~is_second_press]).any():
         # The stimuli of slow responses lie outside their epochs, so the log's RTs must place them.
         events = {event: codes for event, codes in events.items() if event != "stimulus"}
         ends = _next_after(is_anchor, epoch, latencies, np.zeros(len(zeros)))
@@ -52,12 +57,49 @@ def mark_epochs(recording: Recording, events: Events) -> tuple[MarkedTrials, str
         return mark_trials(markers, events, recording.name), locked_to  # says what was found
 
     is_own = (latencies >= starts[epoch]) & (latencies < ends[epoch])
-    own = markers[is_own | is_dropped]
-    unplaced = zeros[np.isnan(starts)]
+    own = markers[(is_own & ~is_second_press[epoch]) | is_dropped]
+    _warn_of_outcomes_cut_off(markers[at_zero], events, recording.name)
+    unplaced = zeros[np.isnan(starts) & ~is_second_press]
     if len(unplaced):
         notes.warn(f"{recording.name}: no {anchor} marker in {count(len(unplaced), 'epoch')}.")
         own = Markers.of([*own.times, *unplaced], [*own.codes, *[DROPPED] * len(unplaced)])
     return replace(mark_trials(own, events, recording.name), epoched=True), locked_to
+
+
+def once_each(markers: Markers, recording: Recording, window: Window) -> Markers:
+    """Of some markers in a file of epochs, those of each epoch's own trial.
+
+    An event between two time zeros may lie in both epochs. So each code is taken on one side of
+    time zero only: that on which more of its markers have the `window` around them.
+    """
+    assert recording.epoch_zeros is not None
+    _, latencies = _in_epochs(markers, recording.epoch_zeros)
+    sides = np.sign(latencies)
+    fits = np.isfinite(recording.signal_times(markers.times, window))
+    is_own = sides == 0
+    for code in set(markers.codes[~is_own]):
+        of_code = markers.codes == code
+        after = of_code & (sides > 0)
+        before = of_code & (sides < 0)
+        is_own |= max(after, before, key=lambda side: (fits[side].sum(), side.sum()))
+    if n_others := int((~is_own).sum()):
+        notes.say(f"{recording.name}: {count(n_others, 'marker')} of neighbouring trials left out.")
+    return markers[is_own]
+
+
+def _in_epochs(markers: Markers, zeros: FloatArray) -> tuple[IntArray, FloatArray]:
+    """Each marker's epoch, and its time from that epoch's zero."""
+    epoch = np.searchsorted((zeros[1:] + zeros[:-1]) / 2, markers.times)
+    return epoch, markers.times - zeros[epoch]
+
+
+def _warn_of_outcomes_cut_off(at_zero: Markers, events: Events, name: str) -> None:
+    outcomes = [outcome for outcome in OUTCOMES if outcome in events]
+    if len(outcomes) == 1 and not at_zero.among(events[outcomes[0]]).any():
+        notes.warn(
+            f"{name} holds epochs, and a trial whose {outcomes[0]} marker came after its epoch "
+            "counts as the opposite. Name the markers of both outcomes, or use a log."
+        )
 
 
 def _starts(

@@ -4,11 +4,11 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from covote import limits
+from covote import limits, notes
 from covote.arrays import Array, BoolArray, FloatArray, IntArray
 from covote.errors import InputError, count, listing
 from covote.paths import natural_key
@@ -61,6 +61,8 @@ def tagged(text: str, number: object) -> str:
 class Markers:
     times: FloatArray  # ascending seconds on the markers' clock: see `recording.py`
     codes: Array  # for each, its canonical text
+    # Numbers that a converter may have made up, with the name that each stands for in this file.
+    doubtful_numbers: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, times: Iterable[float], codes: Iterable[object], name: str = "") -> "Markers":
@@ -79,7 +81,7 @@ class Markers:
         return len(self.times)
 
     def __getitem__(self, which: Array) -> "Markers":
-        return Markers(self.times[which], self.codes[which])
+        return Markers(self.times[which], self.codes[which], self.doubtful_numbers)
 
     def counts(self) -> dict[str, int]:
         counts = Counter(self.codes)
@@ -93,9 +95,19 @@ class Markers:
 
     def among(self, codes: Iterable[object]) -> BoolArray:
         """Which markers carry one of these codes, whole or as tags between slashes."""
-        asked = [tags(code) for code in codes]
+        asked = [tags(self._by_name(code)) for code in codes]
         fits = {code: any(parts <= tags(code) for parts in asked) for code in set(self.codes)}
         return np.array([fits[code] for code in self.codes], dtype=bool)
+
+    def _by_name(self, code: object) -> object:
+        name = self.doubtful_numbers.get(canonical(code))
+        if name is None:
+            return code
+        notes.warn(
+            f"No marker has the code {code}, so '{name}' was used, which has that value in an "
+            "events table. Converters number the names anew in each file, so use the name."
+        )
+        return name
 
     def debounced(self) -> "Markers":
         """Without the second of each doubled marker."""

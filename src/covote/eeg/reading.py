@@ -14,6 +14,7 @@ from covote.eeg.channel_map import common_channels, make_channel_map
 from covote.eeg.channels import make_info, short_name
 from covote.eeg.epochs import EpochSet, cut_recording
 from covote.eeg.io.formats import open_recording
+from covote.eeg.locking import once_each
 from covote.eeg.markers import Markers
 from covote.eeg.recording import Recording
 from covote.eeg.settings import Chain, EegSettings, Window
@@ -163,6 +164,8 @@ def read_epochs(
 
     recording = open_recording(Found(Path(path), os.fspath(path), {}), stream)
     markers = _markers_of(events, recording)
+    if recording.epoched:
+        markers = once_each(markers, recording, window)
     channel_map = make_channel_map(recording.labels, settings, recording.kinds, recording.name)
     names = common_channels([channel_map], settings.channels)
     onsets = {"stimulus": markers.times}

@@ -6,20 +6,23 @@ does not: it is a sample's number divided by the rate. The two are the same unle
 """
 
 import re
+from bisect import bisect
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from covote import limits
-from covote.arrays import FloatArray, IntArray
-from covote.eeg.markers import Markers
+from covote.arrays import BoolArray, FloatArray, IntArray
+from covote.eeg.markers import Markers, canonical
 from covote.errors import InputError
 
 Annotation = tuple[float, float, str]  # onset and duration in seconds, and the text
 TimedCode = tuple[float, str]  # a marker as a reader finds it: its time in seconds, and its code
 Gap = tuple[float, float]  # the start and end, in seconds, of samples that cannot be used
 
+_SAME_MARKER = 0.05  # seconds
 _CHUNK_VALUES = 1 << 21  # 8 MB
 # An export to BrainVision puts a type, such as Comment, before the text.
 _BAD_SPAN = re.compile(r"(comment/)?bad([ _-].*)?", re.IGNORECASE | re.DOTALL)
@@ -70,6 +73,7 @@ class Recording:
     bads: list[str] = field(default_factory=list)  # labels that the file marks as bad
     segments: Segments | None = None
     epoch_zeros: FloatArray | None = None  # if its segments are cut epochs: the time zero of each
+    follows_its_like: BoolArray | None = None  # per epoch: see `cut_epochs._follows_its_like`
     from_events_table: bool = False  # its markers come from a BIDS events table
 
     def __post_init__(self) -> None:
@@ -140,6 +144,23 @@ def split_annotations(annotations: Iterable[Annotation]) -> tuple[list[TimedCode
 
 
 def as_markers(timed_codes: list[TimedCode], name: str) -> Markers:
-    """A marker that a file stores in two ways, as annotation and as trigger, counts once."""
+    """A marker that a file stores twice counts once."""
     unique = {(round(time, 4), code): time for time, code in timed_codes}
     return Markers.of(unique.values(), (code for _, code in unique), name)
+
+
+def without_copies(sources: Iterable[list[TimedCode]]) -> list[TimedCode]:
+    """The markers of all sources, such as annotations and a trigger channel, best timed first.
+
+    One that an earlier source has at nearly the same time is a copy.
+    """
+    kept: list[TimedCode] = []
+    for source in sources:
+        times_of = defaultdict(list)
+        for time, code in sorted(kept):
+            times_of[canonical(code)].append(time)
+        for time, code in source:
+            times = times_of[canonical(code)]
+            if bisect(times, time - _SAME_MARKER) == bisect(times, time + _SAME_MARKER):
+                kept.append((time, code))
+    return kept

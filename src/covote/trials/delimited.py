@@ -100,7 +100,7 @@ def _fit(sample: str, separator: str) -> _Fit:
     share_split = round(widths.total() / len(rows), 1)
     # Decimal commas split the data evenly too. They do not split the header, so the first full row
     # then holds numbers.
-    header = next(row for row in rows if len(row) >= usual_width)
+    header = next(row for row in rows if len(row) >= max(usual_width - 1, 2))  # R's lacks a cell
     return _Fit(
         splits_most_rows=share_split >= 0.5,
         header_has_no_number=not any(map(looks_like_number, header)),

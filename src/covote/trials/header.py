@@ -117,7 +117,8 @@ def _are_totals(row: Sequence[str], above: Sequence[str]) -> bool:
         return False
     # "Mean" may be an item too, but then its row would have words where the others do.
     has_words_above = any(cell and not looks_like_number(cell) for cell in above[1:])
-    return has_words_above and all(map(looks_like_number, filter(None, cells)))
+    is_no_trial = has_words_above or looks_like_number(above[0])
+    return is_no_trial and all(map(looks_like_number, filter(None, cells)))
 
 
 def under_one_header(rows: list[Row], name: str, is_quoted: bool | None) -> list[Row]:
@@ -126,7 +127,7 @@ def under_one_header(rows: list[Row], name: str, is_quoted: bool | None) -> list
     Files that were joined end to end each bring a header, whose order may differ from the first.
     `is_quoted` says whether quotation marks start the first rows, and is None if they are not text.
     """
-    parts = _parts(rows)
+    parts = [_moved_over_its_columns(part, name) for part in _parts(rows)]
     if is_quoted is not None:
         parts = [_with_row_names(part, name, is_quoted) for part in parts]
     for part in parts:
@@ -157,6 +158,24 @@ def _parts(rows: list[Row]) -> list[list[Row]]:
         if not at or (not names.isdisjoint(row[:2]) and is_header(row))
     ]
     return [rows[start:end] for start, end in pairwise([*starts, len(rows)])]
+
+
+def _moved_over_its_columns(part: list[Row], name: str) -> list[Row]:
+    """A spreadsheet saves R's table with the header one cell to the left, and an empty last."""
+    (line, header), *body = part
+    if len(body) < 3 or header[-1] or not header[0] or _COUNTER.search(header[0].casefold()):
+        return part
+    if not any(len(row) == len(header) and row[-1] for _, row in body):
+        return part
+    firsts = [row[0] for _, row in body]
+    if not all(map(str.isdigit, firsts)) or len(set(firsts)) < len(firsts):
+        return part
+    notes.warn(
+        f"{name}: the last column has no heading and the first numbers the rows, as in a table "
+        "from R. So each heading was taken for the column to its right. If that is wrong, name the "
+        "last column."
+    )
+    return [(line, ("", *header[:-1])), *body]
 
 
 def _with_row_names(part: list[Row], name: str, is_quoted: bool) -> list[Row]:

@@ -9,6 +9,7 @@ from covote.errors import listing
 from covote.trials.roles import ANSWER_ROLES, ROLES, names_for
 from covote.trials.settings import TrialSettings
 from covote.trials.spss import Labels
+from covote.trials.stages import names_practice
 from covote.trials.values import convert, label_key, squash, truth_value
 from covote.trials.wide import person_pattern
 
@@ -33,6 +34,8 @@ def with_labels(
             needs_labels = _contradict_codes(labels[column])
         else:
             is_category = role in (None, "kind", "task") and used <= labels[column].keys()
+            if role in (None, "task", "session", "run"):
+                is_category |= any(names_practice(labels[column].get(code, "")) for code in used)
             needs_labels = is_category and used.isdisjoint(_filter_values(column, settings))
         if needs_labels:
             named = set(map(label_key, [*settings.missing, *settings.recode.get(role or "", {})]))

@@ -44,7 +44,7 @@ def read_rows(
     yield [*table.columns, *constants]
     cells = [list(map(_as_text, column)) for column in table.columns.values()]
     rows = list(zip(*cells, strict=True))
-    rows = rows[: _length_in_use(rows)]
+    rows = rows[: min(_length_in_use(rows), _length_with_rts(table))]
     if len(rows) < table.length:
         notes.warn(
             f"{name}: {count(table.length - len(rows), 'row')} of zeros and blanks at the end "
@@ -65,6 +65,19 @@ def _length_in_use(rows: list[tuple[str, ...]]) -> int:
         if any("0" not in cells and cells - {"", "1"} for cells in columns):
             return length
     return len(rows)
+
+
+def _length_with_rts(table: _Table) -> int:
+    """Likewise where the trials' numbers or truths were filled in beforehand, and only RTs tell."""
+    for key, rts in table.columns.items():
+        if squash(key) in names_for("rt"):
+            zeros = "".join("0" if _as_text(rt) == "0" else "-" for rt in rts)
+            run = zeros.rstrip("0")
+            # Zero may also stand for a miss, so the run at the end must be far longer than others.
+            longest_before = max(map(len, run.split("-")))
+            if run and len(zeros) - len(run) > 2 + 2 * longest_before:
+                return len(run)
+    return table.length
 
 
 def _choose(tables: list[_Table], name: str, sheet: str | None) -> _Table:

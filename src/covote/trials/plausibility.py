@@ -3,6 +3,8 @@
 The table's index is (file, line) here, so that messages can name the rows.
 """
 
+from statistics import NormalDist
+
 import numpy as np
 import pandas as pd
 
@@ -94,7 +96,8 @@ def _far_below_chance(scores: pd.DataFrame, groups: IntArray) -> BoolArray:
     chance = scores["chance"]
     # For someone who guesses, z has mean 0 and variance 1, so a sum of n has an error of √n.
     z = ((scores["correct"] - chance) / np.sqrt(chance * (1 - chance))).groupby(groups)
-    is_far = z.sum() < -_BEYOND_CHANCE * np.sqrt(z.count())
+    beyond_luck = min(_BEYOND_CHANCE, -NormalDist().inv_cdf(_BY_LUCK / z.ngroups))
+    is_far = z.sum() < -beyond_luck * np.sqrt(z.count())
     # That test needs many trials. Of never being right, the probability is known exactly.
     is_never_right = scores["correct"].groupby(groups).sum() == 0
     log_luck = np.log1p(-chance).where(scores["correct"].notna()).groupby(groups).sum()

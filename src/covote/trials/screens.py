@@ -19,7 +19,8 @@ _FEWEST_SHOWINGS = 3  # of a screen without an answer, before it counts as one t
 
 def trial_rows(table: pd.DataFrame, roles: RoleColumns, name: str) -> BoolArray | None:
     """Which rows are trials, answered or missed. None if the log is not of such software."""
-    if named_like(table, "zonetype"):
+    zones = [zone for column in named_like(table, "zonetype") for zone in table[column].unique()]
+    if any(zone.casefold().startswith(("response_", "timelimit_")) for zone in zones):
         return _gorilla(table, roles, name, "zonetype")
     if named_like(table, "responsetype") and named_like(table, "eventindex participantprivateid"):
         return _gorilla(table, roles, name, "responsetype")
@@ -68,7 +69,11 @@ def _jspsych(table: pd.DataFrame, roles: RoleColumns) -> BoolArray:
         return answered
     screen = _codes(table, "trialtype stimulus")
     plugin = _codes(table, "trialtype")
-    is_rare = np.bincount(screen)[screen] < _FEWEST_SHOWINGS
+    n_showings = np.bincount(screen)[screen]
+    # An item that everyone missed comes no more often than others, and always with its own truth.
+    n_truths = table[roles["truth"][0]].groupby(screen).transform("nunique").to_numpy()
+    is_like_item = (n_showings <= np.median(n_showings[answered])) & (n_truths == 1)
+    is_rare = (n_showings < _FEWEST_SHOWINGS) | is_like_item
     asks = np.isin(screen, screen[answered]) | (is_rare & np.isin(plugin, plugin[answered]))
     return answered | (asks & ~has_choice)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import takewhile
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ _MOST_STAGES = 12  # among the first rows; a column with more values names no st
 _MOST_STAGES_IN_ALL = 100
 _MOST_WORDS = 4
 _PRACTICE = re.compile(
-    r"prac|pract|practi[cs](e|es|ing)(trials?|blocks?|phase)?|prac(trials?|blocks?|proc|list)"
+    r"(prac|pract|practi[cs](e|es|ing))(trials?|blocks?|phase|proc|list|loop|runs?|rounds?)?"
     r"|warmup|demo|tutorial|(ü|ue|u)bung\w*|oefen\w*|práctica|pratica|pratique|练习|練習"
 )
 _TRAINING = re.compile(
@@ -39,6 +40,8 @@ _SCREEN = re.compile(
     r"fix|fixation|cross|instr|instructions?|feedback|blank|iti|isi|break|pause|rest|welcome"
     r"|goodbye|debrief|consent|mask|cue"
 )
+_SCREEN_FILLERS = frozenset(["screen", "page", "trial", "display", "period", "text", "dot"])
+_KIND_OF_ROW = re.compile(r"event|screen|sender|routine")
 _NEVER_A_CONDITION = re.compile("instructions|welcome|goodbye|debrief|consent")
 
 
@@ -80,6 +83,10 @@ def trial_rows(
     return keep
 
 
+def names_practice(text: str) -> bool:
+    return _names(text, _PRACTICE)
+
+
 def _practice_words(path: str) -> list[str]:
     return [word for word in _words(PurePath(path).name) if _PRACTICE.fullmatch(word)]
 
@@ -98,7 +105,7 @@ def _stage_columns(
             continue
         if loop_of(column):
             stages[column] = []
-        elif len(set(table[column].iloc[:100])) <= _MOST_STAGES or "trial" in column.casefold():
+        elif len(set(table[column].iloc[:100])) <= _MOST_STAGES or _is_stage(column):
             values = table[column].unique().tolist()
             if len(values) <= _MOST_STAGES_IN_ALL:
                 stages[column] = values
@@ -111,10 +118,33 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"warm[\W_]up", "warmup", parted))
 
 
+def _is_stage(column: str) -> bool:
+    return bool(STAGE_COLUMN.search(column.casefold()))
+
+
 def _names(text: str, stage: re.Pattern[str]) -> bool:
+    """`practice_no_feedback` names practice; `no_practice` and a sentence do not."""
     words = _words(text)
-    is_label = len(words) <= _MOST_WORDS and _NEGATIONS.isdisjoint(words)
-    return is_label and any(map(stage.fullmatch, words))
+    at = next((at for at, word in enumerate(words) if stage.fullmatch(word)), None)
+    if at is None or not _NEGATIONS.isdisjoint(words[:at]) or words[at + 1 : at + 2] == ["end"]:
+        return False
+    return len(words) <= (_MOST_WORDS if at else 2 * _MOST_WORDS)
+
+
+def _are_bare(marks: list[str], values: list[str]) -> bool:
+    """Whether no word makes it a kind of practice under study, as in `retrieval practice`."""
+    of_the_rest = {word for value in values if value not in marks for word in _words(value)}
+    for mark in marks:
+        leading = takewhile(lambda word: not _PRACTICE.fullmatch(word), _words(mark))
+        if not set(leading) <= of_the_rest | _FLAG_WORDS:
+            return False
+    return True
+
+
+def _is_screen(text: str) -> bool:
+    """`Fixation cross` is; `cross-modal`, `long ITI` and `cross.png` are not."""
+    words = [word for word in _words(text) if word not in _SCREEN_FILLERS]
+    return bool(words) and all(map(_SCREEN.fullmatch, words))
 
 
 def _screens(
@@ -122,25 +152,29 @@ def _screens(
 ) -> BoolArray:
     """Rows named like a screen. Where they hold answers like the rest, it names a condition."""
     screens = np.zeros(len(column), bool)
-    named = [value for value in values if _names(value, _SCREEN)]
-    if not named or len(named) == len(values):
+    heading = str(column.name).casefold()
+    named = [value for value in values if _is_screen(value)]
+    if not _is_stage(heading) or not named or len(named) == len(values):
         return screens
     is_other = ~column.isin(named).to_numpy()
     if "choice" in cells:
         keys = convert(cells["choice"], label_key)
         is_like_trial = keys.isin(set(keys[is_other]) - BLANKS).to_numpy()
+        # A screen may wait for a key, but a choice between several is a task of its own.
+        n_keys = keys.mask(keys.isin(BLANKS)).groupby(column.to_numpy()).transform("nunique")
+        is_like_trial = is_like_trial | (n_keys > 1).to_numpy()
     else:
         is_like_trial = (convert(cells["correct"], truth_value) == 1).to_numpy()
     if not is_like_trial[is_other].any():
         return screens
     for value in named:
         rows = (column == value).to_numpy()
+        names_rows = _KIND_OF_ROW.search(heading) or _names(value, _NEVER_A_CONDITION)
         if not is_like_trial[rows].any():
             screens |= rows
-            notes.say(
-                f"{name}: {count(rows.sum(), 'row')} left out whose {column.name} is {value}."
-            )
-        elif _names(value, _NEVER_A_CONDITION):
+            tell = notes.say if names_rows or "choice" in cells else notes.warn
+            tell(f"{name}: {count(rows.sum(), 'row')} left out whose {column.name} is {value}.")
+        elif names_rows:
             notes.warn(
                 f"{name}: {column.name} is {value} in {count(rows.sum(), 'row')}, which count as "
                 "trials since they hold answers. trials.where_not can leave them out."
@@ -157,11 +191,11 @@ def _signs_of_practice(table: pd.DataFrame, stages: dict[str, list[str]]) -> Ite
                 continue
             if _is_flag(column, values, stage):
                 marks = [value for value in values if truth_value(value) == 1]
-                is_certain = stage is _PRACTICE
+                is_certain = stage is _PRACTICE and "2" not in values  # 1 may then mean either
             else:
                 marks = [value for value in values if _names(value, stage)]
-                is_stage = bool(STAGE_COLUMN.search(column.casefold()))
-                is_certain = is_stage and stage is _PRACTICE
+                is_stage = _is_stage(column)
+                is_certain = is_stage and stage is _PRACTICE and _are_bare(marks, values)
                 if not is_stage and "test" not in map(label_key, values):
                     marks = [mark for mark in marks if not _MAY_BE_STIMULUS.search(mark)]
             if marks:
@@ -172,7 +206,10 @@ def _is_flag(column: str, values: list[str], stage: re.Pattern[str]) -> bool:
     words = [word for word in _words(column) if word not in _FLAG_WORDS]
     if len(words) != 1 or not stage.fullmatch(words[0].removeprefix("is")):
         return False
-    return all(truth_value(value) is not None or label_key(value) in BLANKS for value in values)
+    is_coded = set(values) == {"1", "2"}
+    return is_coded or all(
+        truth_value(value) is not None or label_key(value) in BLANKS for value in values
+    )
 
 
 def _in_loop(counter: pd.Series, is_certain: bool) -> _Practice:
@@ -226,9 +263,9 @@ def _to_leave_out(practice: _Practice, kept: BoolArray, ids: pd.DataFrame, name:
 
 
 def _lies_like_practice(is_practice: BoolArray, ids: pd.DataFrame) -> bool:
-    """Whether it is at most half of each person's rows, and comes first in each run."""
+    """Whether it is under half of each person's rows, and comes first in each run."""
     marked = pd.Series(is_practice)
-    if (marked.groupby(group_codes(ids, "person")).mean() > 0.5).any():
+    if (marked.groupby(group_codes(ids, "person")).mean() >= 0.5).any():
         return False
     # A place that is itself the practice, such as a task of that name, divides nothing.
     places = [role for role in ("task", "session", "run") if role in ids]

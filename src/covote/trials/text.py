@@ -88,6 +88,8 @@ def _unicode_form(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     start = data[:4000]
+    if b"\0" * 8 in start:  # the padding of a file that was cut off
+        start = start.rstrip(b"\0")
     if start.count(0) > len(start) / 4:  # in UTF-16, one byte of each ASCII character is zero
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     is_binary = 0 in start  # then no code page is worth a guess, and `decode` refuses it

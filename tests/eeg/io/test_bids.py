@@ -88,6 +88,9 @@ def test_markers_that_mne_bids_rewrote_are_no_codes(tmp_path, make_raw, said):
     mne_bids.write_raw_bids(raw, place, format="BrainVision", allow_preload=True, verbose="error")
     (file,) = find_bids(tmp_path, "bids")
     assert open_recording(file).markers.codes.tolist() == ["face", "house"]
+    assert "No marker has" not in said()
+    assert open_recording(file).markers.among([2]).tolist() == [False, True]
+    assert "No marker has the code 2, so 'house' was used" in said()
     assert "[trials]" not in draft(tmp_path)
     sidecar(file.path, "events").unlink()
     open_recording(file)

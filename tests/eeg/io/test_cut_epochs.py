@@ -173,6 +173,36 @@ def test_a_code_is_found_in_what_erplab_or_biosig_made_of_it(tmp_path, label):
         read_epochs(path, 1, (0, 0.1))
 
 
+@pytest.mark.parametrize("write", [write_set, write_fif])
+def test_an_event_that_lies_in_two_epochs_is_read_once(tmp_path, write):
+    epochs = read_epochs(tmp_path / write(tmp_path, "stimulus", (-1.2, 2)), [21, 22], (0, 0.1))
+    np.testing.assert_allclose(epochs.get_data()[:, 0, 0] * 1e5, TIMES["response"], atol=1e-3)
+
+
+def test_the_epoch_of_a_second_key_press_is_no_trial(tmp_path, monkeypatch):
+    again = TIMES["response"][[4, 9]] + 0.2
+    monkeypatch.setitem(TIMES, "presses", np.sort([*TIMES["response"], *again]))
+    monkeypatch.setitem(globals(), "EVENTS", sorted([*EVENTS, *((time, 21) for time in again)]))
+    matched, seconds = responses_found(tmp_path, write_set(tmp_path, "presses", (-1, 0.5)), NAMED)
+    assert matched.summary["markers"] == N
+    np.testing.assert_allclose(seconds, TIMES["response"], atol=1e-3)
+
+
+def test_an_outcome_that_may_lie_beyond_its_epoch_gets_a_warning(tmp_path, said):
+    file = write_set(tmp_path, "stimulus", (-0.2, 0.6))
+    match_study(None, EegSettings(files=file, events={"stimulus": [11, 12], "error": 22}), tmp_path)
+    assert "came after its epoch counts as the opposite" in said()
+
+
+def test_names_given_to_mnes_numbers_keep_the_recorded_codes(tmp_path, make_raw):
+    raw = make_raw(["Cz"], np.ones((1, 500)), RATE, [(1, 0, "10"), (1.3, 0, "1"), (3, 0, "20")])
+    events, _ = mne.events_from_annotations(raw, verbose="error")
+    epochs = mne.Epochs(raw, events, {"face": 2, "3": 3}, verbose="error")
+    epochs.save(tmp_path / "a-epo.fif", verbose="error")
+    with pytest.raises(InputError, match=r"found: face/10 \(1 time\), 1 \(1 time\), 20 "):
+        read_epochs(tmp_path / "a-epo.fif", [2, 3], (0, 0.1))
+
+
 def test_the_numbers_that_mne_gave_to_annotations_are_no_codes(tmp_path, make_raw):
     raw = make_raw(["Cz"], np.ones((1, 500)), RATE, [(1, 0, "face"), (3, 0, "house")])
     epochs = mne.Epochs(raw, *mne.events_from_annotations(raw, verbose="error"), verbose="error")

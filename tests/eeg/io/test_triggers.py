@@ -79,10 +79,13 @@ def test_a_port_with_slow_lines_and_a_second_device_gives_what_was_sent(
         ([0, 5, (0, 1), 5, 0], [5, 5]),
         # A second device on the same byte: mne-tools/mne-python/issues/3562.
         ([0, 11, 0, 64, 0, 11, 75, 64, 0, 64, 75, 64, 0], [11, 64, 11, 64, 64, 11]),
-        ([0, 12, 140, 12, 0, 255, 0], [12, 128, 255]),
+        ([0, 12, 140, 12, 0, 11, 139, 11, 0], [12, 128, 11, 128]),
+        ([5, 11, 267, 11, 12, 524, 12, 11], [11, 256, 12, 512, 11]),  # the port never rests
         # Not two devices: codes that follow each other, and codes of 16 bits or more.
         ([0, 1, 3, 2, 3, 1, 3, 2, 3, 0], [1, 3, 2, 3, 1, 3, 2, 3]),
         ([0, 1, 3, 2, 0, 1, 3, 2, 0], [1, 3, 2, 1, 3, 2]),
+        ([0, 1, 11, 1, 0, 1, 13, 1, 0], [1, 11, 1, 1, 13, 1]),
+        ([0, 10, 11, 10, 0, 10, 12, 10, 0], [10, 11, 10, 10, 12, 10]),
         ([0, 2, 0, 1, 3, 0, 1, 0], [2, 1, 3, 1]),
         ([0, 300, 0, 301, 44, 0, 1000, 2000, 0], [300, 301, 44, 1000, 2000]),
         ([0, 100_000, 0, 7, 0], [100_000, 7]),
@@ -143,6 +146,16 @@ def test_no_filter_crosses_a_pause_of_biosemi(tmp_path, write_bdf, converted):
     epochs = read_epochs(path, 7, (0, 0.8), band=(0.5, 30))
     assert [i for i, reasons in enumerate(epochs.drop_log) if reasons] == [14]
     assert np.abs(epochs.get_data()).max() < 30e-6
+
+
+def test_an_annotation_and_its_trigger_a_sample_apart_are_one_marker(tmp_path):
+    info = mne.create_info(["Cz", "STI 014"], 100, ["eeg", "stim"])
+    raw = mne.io.RawArray([np.zeros(50), held(0, 7, 0, 7, 0)], info, verbose="error")
+    raw.set_annotations(mne.Annotations([0.107], 0, "7"))
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    np.testing.assert_allclose(
+        opened(tmp_path / "a_raw.fif").markers.times, [0.107, 0.3], atol=1e-6
+    )
 
 
 def test_channels_of_one_line_each_give_no_codes_of_their_own(tmp_path):

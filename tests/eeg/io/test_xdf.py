@@ -30,15 +30,21 @@ def test_streams_of_one_name_are_told_apart_by_source_or_host(
     streams = [
         eeg(0, source_id="s1", hostname="pc1"),
         eeg(50, source_id="s2", hostname="pc2"),
-        ("Markers", 0, [1002], ["11"], {"name": "task", "hostname": "pc1"}),
-        ("Markers", 0, [1003], ["12"], {"name": "task", "hostname": "pc2"}),
+        ("Markers", 0, [1002, 1004], ["11", "9"], {"name": "task", "hostname": "pc1"}),
+        ("Markers", 0, [1003, 1005], ["12", "9"], {"name": "other task", "hostname": "pc2"}),
     ]
     path = write_xdf(tmp_path / "a.xdf", streams)
     recording = opened(path, chosen)
     assert recording.read(0, 600).mean() == pytest.approx(level, abs=1)
-    assert recording.markers.counts() == {code: 1}
+    assert recording.markers.counts() == {"9": 1, code: 1}
     with pytest.raises(InputError, match="'BioSemi' from s2 on pc2"):
         opened(path, "BioSemi")
+
+
+def test_marker_streams_that_cannot_be_given_to_one_person_get_a_warning(tmp_path, write_xdf, said):
+    tasks = [("Markers", 0, [time], ["11"]) for time in (1002, 1003)]
+    opened(write_xdf(tmp_path / "a.xdf", [eeg(source_id="a"), eeg(source_id="b"), *tasks]), "a")
+    assert "Everyone was given the markers of both" in said()
 
 
 def test_one_file_holds_a_team(tmp_path, write_xdf):
@@ -90,6 +96,7 @@ def test_a_trigger_channel_that_idles_at_minus_one_and_its_copy_count_once(
         lambda i, code: [code, f"trial {i}"],
         lambda i, code: [i, int(code)],
         lambda i, code: [int(code), 11 + i // 12],  # a block's number
+        lambda i, code: [1 + i % 12, int(code)],  # a trial's within its block
         lambda i, code: [0, int(code)],
     ],
 )

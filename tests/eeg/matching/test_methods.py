@@ -165,6 +165,15 @@ def test_onsets_forbid_pairing_by_count_alone(fault):
         pair_by(columns | {"onset": other}, markers, ["onset"])
 
 
+def test_equal_intervals_confirm_no_order_and_forbid_a_sorted_log():
+    columns, markers = session(np.random.default_rng(0), even=True)
+    assert pair_by(columns, markers, ["onset"])[0].method == "order"
+    by_truth = np.argsort(columns["truth"], kind="stable")
+    sorted_log = {name: values[by_truth] for name, values in columns.items()}
+    with suppress(Ambiguous):
+        assert not pair_by(sorted_log, markers, ["onset"])[1].any()
+
+
 def test_onsets_within_each_trial_do_not_forbid_it():
     rng = np.random.default_rng(0)
     columns, markers = session(rng)

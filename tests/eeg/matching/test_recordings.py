@@ -90,7 +90,7 @@ def test_runs_share_one_log(tmp_path, write_vhdr, names, events):
 
 
 def test_a_sorted_log_is_put_back_in_order_if_the_markers_confirm_it(tmp_path, write_vhdr, said):
-    log = log_of("1").assign(trial=range(N_TRIALS))
+    log = log_of("1").assign(trial=range(N_TRIALS), item=range(N_TRIALS, 0, -1))
     signal, markers = signal_and_markers(log)
     write_vhdr(tmp_path / "1.vhdr", ["Cz", "Pz"], signal, RATE, markers)
     trials = read_trials(log.sort_values("rt"))
@@ -129,6 +129,14 @@ def test_messages_name_what_was_found(tmp_path, write_vhdr):
         assert message in str(study.problems[0])
     with pytest.raises(InputError, match="no marker tells right answers from wrong"):
         match_study(None, settings, tmp_path)
+
+
+def test_a_condition_that_is_named_like_a_bad_span_gets_a_warning(tmp_path, said):
+    table = "onset\tduration\ttrial_type\n1\t0\tgood_news\n3\t0\tbad_news"
+    (tmp_path / "1.tsv").write_text(table, encoding="utf-8")
+    events = {"stimulus": ["good_news", "bad_news"], "correct": "good_news"}
+    match_study(None, EegSettings(files="1.tsv", events=events), tmp_path)
+    assert "Markers called bad_news count as bad spans" in said()
 
 
 def test_bad_channels_are_found(tmp_path, write_vhdr, sites):

@@ -97,6 +97,7 @@ def lay_out(
             lengths=np.full(len(epochs), length),
         ),
         epoch_zeros=zeros[places],
+        follows_its_like=np.array([_follows_its_like(epoch, codes_at_zero) for epoch in epochs]),
     )
 
 
@@ -106,3 +107,9 @@ def _between_neighbours(events: list[TimedCode], codes_at_zero: set[str]) -> lis
     previous = max((time for time in neighbours if time < 0), default=-np.inf)
     following = min((time for time in neighbours if time >= 0), default=np.inf)
     return [(time, code) for time, code in events if previous < time < following]
+
+
+def _follows_its_like(epoch: CutEpoch, codes_at_zero: set[str]) -> bool:
+    """Whether the last event before time zero is of the same kind, as with a second key press."""
+    earlier = [event for event in epoch.others if event[0] < 0]
+    return bool(earlier) and canonical(max(earlier)[1]) in codes_at_zero

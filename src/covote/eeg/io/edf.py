@@ -21,9 +21,11 @@ from covote.eeg.recording import (
     Annotation,
     Recording,
     Segments,
+    TimedCode,
     as_markers,
     split_annotations,
     too_many_channels,
+    without_copies,
 )
 from covote.errors import InputError, listing
 
@@ -128,6 +130,7 @@ def open_edf(path: Path, name: str) -> Recording:
     timed_codes, gaps = split_annotations(annotations)
     segments = _segments(record_starts, file, per_record, name)
     pauses = []
+    triggered: list[TimedCode] = []
     for channel in triggers:
         samples, codes, resumptions = _triggers(file, channel, name)
         seconds_each = file.record_seconds / file.per_record[channel]
@@ -135,7 +138,7 @@ def open_edf(path: Path, name: str) -> Recording:
         if segments:  # from signal time to the markers' clock, which annotations are on already
             record = samples // file.per_record[channel]
             times = times + record_starts[record] - record * file.record_seconds
-        timed_codes += zip(times.tolist(), map(str, codes), strict=True)
+        triggered += zip(times.tolist(), map(str, codes), strict=True)
         pauses += [(time, time) for time in resumptions * seconds_each]
     if segments:  # gaps go the other way, and each pause adds one
         gaps = [tuple(segments.locate(np.array(gap), (0, 0)) / rate) for gap in gaps]
@@ -149,7 +152,7 @@ def open_edf(path: Path, name: str) -> Recording:
         n_samples=per_record * file.n_records,
         labels=[file.labels[channel] for channel in signals],
         read=lambda start, stop: file.read(signals, start, stop, gains, zeros),
-        markers=as_markers(timed_codes, name),
+        markers=as_markers(without_copies([timed_codes, triggered]), name),
         gaps=gaps + pauses,
         segments=segments,
     )

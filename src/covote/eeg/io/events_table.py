@@ -1,6 +1,7 @@
 """A BIDS events table as markers and gaps. A number that a converter made up is never a code."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,11 +37,16 @@ def read_events(path: Path, name: str, own: Markers | None = None) -> tuple[Mark
     table = table.reindex(columns=["duration", *_CODE_COLUMNS], fill_value="")
     table = table.map(lambda cell: "" if cell.casefold() in _BLANKS else cell)
     table = table.assign(onset=onsets)[onsets.notna()]
+    doubtful_numbers = {}
     if _is_renumbered(table, is_from_mne_bids) and not _values_were_recorded(table, own):
         notes.say(
             f"{name}: the codes are those in trial_type. Its column value only numbers them, "
-            "as converters do, and was not used."
+            "as converters do."
         )
+        if not any(map(_is_code, set(table["trial_type"]))):  # a lab may count its names that way
+            named = table[(table["trial_type"] != "") & (table["value"] != "")]
+            numbers = map(canonical, named["value"])
+            doubtful_numbers = dict(zip(numbers, named["trial_type"], strict=True))
         table["value"] = table["value"].where(table["trial_type"] == "", "")
     pairs = list(zip(table["trial_type"], table["value"], strict=True))
     text_of = {pair: _annotation_text(*pair) for pair in set(pairs)}
@@ -49,7 +55,7 @@ def read_events(path: Path, name: str, own: Markers | None = None) -> tuple[Mark
     timed_codes, gaps = split_annotations(annotations)
     times = [time for time, _ in timed_codes]
     codes = [code for _, code in timed_codes]
-    return Markers.of(times, codes, name), gaps
+    return replace(Markers.of(times, codes, name), doubtful_numbers=doubtful_numbers), gaps
 
 
 def _is_renumbered(table: "pd.DataFrame", is_from_mne_bids: bool) -> bool:

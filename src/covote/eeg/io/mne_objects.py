@@ -7,10 +7,17 @@ import numpy as np
 
 from covote.arrays import FloatArray
 from covote.eeg.channels import is_trigger
-from covote.eeg.io.cut_epochs import CutEpoch, lay_out
+from covote.eeg.io.cut_epochs import CutEpoch, events_at_zero, lay_out
 from covote.eeg.io.triggers import Steps, read_triggers
-from covote.eeg.markers import tagged
-from covote.eeg.recording import Gap, Recording, TimedCode, as_markers, split_annotations
+from covote.eeg.markers import canonical, tagged, tags
+from covote.eeg.recording import (
+    Gap,
+    Recording,
+    TimedCode,
+    as_markers,
+    split_annotations,
+    without_copies,
+)
 
 _MICROVOLTS_PER_VOLT = 1e6
 _TRIGGER_CHUNK = 1 << 16  # samples
@@ -49,7 +56,7 @@ def from_raw(raw: Any, name: str) -> Recording:
         n_samples=int(raw.n_times),
         labels=[raw.ch_names[row] for row in rows],
         read=read,
-        markers=as_markers(timed_codes + triggered, name),
+        markers=as_markers(without_copies([timed_codes, triggered]), name),
         gaps=gaps + pauses,
         kinds=kinds,
         bads=list(raw.info["bads"]),
@@ -112,14 +119,27 @@ def from_fif_epochs(epochs: Any, name: str) -> Recording:
     ever_cut = [i for i, reasons in enumerate(epochs.drop_log) if "IGNORED" not in reasons]
     places = np.searchsorted(ever_cut, epochs.selection).tolist()
     names = {number: text for text, number in epochs.event_id.items()}
+    rate = epochs.info["sfreq"]
     annotated = epochs.get_annotations_per_epoch()
+    texts = set(epochs.annotations.description) if epochs.annotations else set()
+    numbered = sorted(text for text in texts if not text.casefold().startswith(("bad", "edge")))
     cut = []
     for place, (_, _, number), annotations in zip(places, epochs.events, annotated, strict=True):
         events = [(time, str(text)) for time, _, text, *_ in annotations]
-        from_annotations = CutEpoch.with_events(place, events, epochs.info["sfreq"])
-        text = names.get(number, "")
-        # `mne.events_from_annotations` numbers their texts as it likes.
-        is_made_up = any(text == other for _, other in events)
-        code = tagged(text, "" if is_made_up else number)
-        cut.append(CutEpoch(place, code, from_annotations.others))
+        at_zero = events_at_zero([time for time, _ in events], rate)
+        marks = [events[i][1] for i in at_zero if events[i][1] in numbered]
+        code = _epoch_code(names.get(number, ""), number, marks, numbered)
+        cut.append(CutEpoch(place, code, CutEpoch.with_events(place, events, rate).others))
     return from_epochs(epochs, name, cut, len(ever_cut))
+
+
+def _epoch_code(text: str, number: int, marks: list[str], numbered: list[str]) -> str:
+    """The name and number of an epoch's event, and the annotations at its time zero, as tags.
+
+    `numbered` are all annotations, in the order in which `mne.events_from_annotations` counts them.
+    """
+    own = tagged(text, number)
+    if 0 < number <= len(numbered) and numbered[number - 1] in marks:
+        own = "" if text == str(number) else canonical(text)
+    further = [canonical(mark) for mark in marks if not tags(mark) <= tags(own)]
+    return "/".join(filter(None, [own, *further]))

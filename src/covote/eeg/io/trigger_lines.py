@@ -148,14 +148,18 @@ def _count_overlaps(levels: Levels, n_lines: int) -> int:
     comes_apart = (before == low) | (before == high)
     goes_apart = (after == low) | (after == high)
     overlaps = (low != 0) & (high != 0) & comes_apart & goes_apart
+    is_nested = overlaps & (before == low) & (after == low) & (high & (high - 1) == 0)
+    n_on_both = ((low != 0) & (high != 0)).sum()
     if n_lines == _BYTE:
-        return int(overlaps.sum()) if (low == 0).mean() >= 0.1 else 0
+        port_rests = (low == 0).mean() >= 0.1
+        return int(overlaps.sum()) if port_rests or 2 * is_nested.sum() > n_on_both else 0
     pulses = values[levels.is_lone_pulse]
     if np.isin(values[overlaps], pulses).any():
         return 0
-    both_known = np.isin(low, pulses) & np.isin(high, pulses)
-    within_a_pulse = (before == after) & (np.r_[0, before[:-1]] == 0) & (np.r_[after[1:], 0] == 0)
-    return int((overlaps & (both_known | within_a_pulse)).sum())
+    both_known = overlaps & np.isin(low, pulses) & np.isin(high, pulses)
+    # One line above all codes, which comes on during several of them and never otherwise.
+    is_other_line = is_nested.sum() == n_on_both and len(np.unique(low[is_nested])) > 1
+    return int((both_known | (is_nested & is_other_line)).sum()) if 0 in values[1:-1] else 0
 
 
 def _in_overlapping_burst(levels: Levels, low: IntArray, high: IntArray) -> BoolArray:

@@ -4,8 +4,6 @@ Timestamps are seconds on LSL's clock. The markers' clock is that one, with 0 at
 """
 
 import gzip
-from bisect import bisect
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +13,11 @@ from covote.arrays import FloatArray
 from covote.eeg.channels import is_trigger, microvolts_per
 from covote.eeg.io.timestamps import Timeline
 from covote.eeg.io.triggers import Steps, read_triggers
-from covote.eeg.io.xdf_streams import Channel, Stream, eeg_stream, marker_streams, markers_of
-from covote.eeg.markers import canonical
-from covote.eeg.recording import Recording, TimedCode, as_markers
+from covote.eeg.io.xdf_streams import Channel, Stream, eeg_stream, own_markers
+from covote.eeg.recording import Recording, as_markers, without_copies
 from covote.errors import InputError
 
 _UNIX_TIME = 1e9  # seconds; no computer has been running for so long
-_SAME_MARKER = 0.05  # seconds between a code in the trigger channel and its copy in a stream
 
 
 def open_xdf(path: Path, name: str, chosen: str | None) -> Recording:
@@ -38,8 +34,9 @@ def open_xdf(path: Path, name: str, chosen: str | None) -> Recording:
     for i in triggers:
         samples, codes, _ = read_triggers(Steps.of(eeg.samples[:, i]), eeg.rate, labels[i], name)
         triggered += timeline.at_samples(samples, codes)
-    others = _on_the_same_clock(marker_streams(streams, eeg, name), eeg, name, bool(triggered))
-    streamed = timeline.at_stamps([one for stream in others for one in markers_of(stream, name)])
+    candidates = [stream for stream in streams if stream.holds_markers and stream is not eeg]
+    candidates = _on_the_same_clock(candidates, eeg, name, bool(triggered))
+    streamed = [timeline.at_stamps(own) for own in own_markers(candidates, streams, eeg, name)]
 
     def read(start: int, stop: int) -> FloatArray:
         return (eeg.samples[start:stop, signals].T * to_microvolts).astype(np.float32, order="C")
@@ -50,7 +47,7 @@ def open_xdf(path: Path, name: str, chosen: str | None) -> Recording:
         n_samples=len(eeg.stamps),
         labels=[labels[i] for i in signals],
         read=read,
-        markers=as_markers(triggered + _without_copies(streamed, triggered), name),
+        markers=as_markers(without_copies([triggered, *streamed]), name),
         gaps=timeline.gaps,
         kinds=_stated_kinds(labels, eeg.channels),
         segments=timeline.segments,
@@ -121,16 +118,3 @@ def _on_the_same_clock(
 def _span(stream: Stream) -> str:
     clock = "Unix time" if stream.stamps.min() > _UNIX_TIME else "LSL's clock"
     return f"from {stream.stamps.min():,.0f} to {stream.stamps.max():,.0f} s ({clock})"
-
-
-def _without_copies(streamed: list[TimedCode], triggered: list[TimedCode]) -> list[TimedCode]:
-    """Many amplifiers' programs send each trigger twice; the channel's is timed to the sample."""
-    times_of = defaultdict(list)
-    for time, code in sorted(triggered):
-        times_of[code].append(time)
-
-    def is_copy(time: float, code: str) -> bool:
-        times = times_of[canonical(code)]
-        return bisect(times, time - _SAME_MARKER) < bisect(times, time + _SAME_MARKER)
-
-    return [marker for marker in streamed if not is_copy(*marker)]

@@ -1,8 +1,7 @@
 """The streams of an XDF file: which holds the EEG, and what markers the others hold."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import combinations, compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,29 +124,38 @@ def _continues(earlier: Stream, later: Stream) -> bool:
     return is_same and earlier.stamps[-1] < later.stamps[0]
 
 
-def marker_streams(streams: list[Stream], eeg: Stream, name: str) -> list[Stream]:
-    """Those that go with the EEG. Where several people were recorded, each may have their own."""
-    candidates = [stream for stream in streams if stream.holds_markers and stream is not eeg]
-    other_hosts = {one.host for one in streams if one.is_signal and one.kind == "eeg"} - {eeg.host}
-    own_names = {stream.name for stream in candidates if stream.host == eeg.host}
+def own_markers(
+    candidates: list[Stream], streams: list[Stream], eeg: Stream, name: str
+) -> list[list[TimedCode]]:
+    """The markers of each candidate that goes with this EEG, with their own timestamps.
+
+    Where several people were recorded, streams that send the same codes are one for each.
+    """
+    markers = [_markers(stream, name) for stream in candidates]
+    amplifiers = {str(one): one.host for one in streams if one.is_signal and one.kind == "eeg"}
+    if len(amplifiers) < 2:
+        return markers
+    codes = [{code for _, code in own} for own in markers]
+    is_at_home = [stream.host == eeg.host for stream in candidates]
+    at_home = set().union(*compress(codes, is_at_home))
     kept = []
-    for stream in candidates:
-        if stream.host in other_hosts and stream.name in own_names:
+    for i, stream in enumerate(candidates):
+        if stream.host != eeg.host and stream.host in amplifiers.values() and codes[i] & at_home:
             notes.say(f"{name}: the markers of {stream} are taken to be another person's.")
         else:
-            kept.append(stream)
-    origins = {(stream.name, stream.host, stream.source) for stream in kept}
-    namesakes = Counter(stream_name for stream_name, _, _ in origins)
-    if other_hosts and max(namesakes.values(), default=0) > 1:
-        notes.warn(
-            f"{name} holds several people's EEG, and the markers of {listing(kept)} were all "
-            "given to each. If these streams are not meant for everyone, send different codes."
-        )
-    return kept
+            kept.append(i)
+    for one, other in combinations(kept, 2):
+        shared = sorted(codes[one] & codes[other])
+        if shared and str(candidates[one]) != str(candidates[other]):
+            notes.warn(
+                f"{name} holds several people's EEG, and both {candidates[one]} and "
+                f"{candidates[other]} send the codes {listing(shared, 4)}. Everyone was given the "
+                "markers of both. If each stream is one person's, their trials are mixed up."
+            )
+    return [markers[i] for i in kept]
 
 
-def markers_of(stream: Stream, name: str) -> list[TimedCode]:
-    """A stream's markers, with its own timestamps."""
+def _markers(stream: Stream, name: str) -> list[TimedCode]:
     if not (stream.is_signal and np.median(np.diff(stream.stamps)) < _DENSE):
         codes = _codes(stream, name)
         return [(time, code) for time, code in zip(stream.stamps, codes, strict=True) if code]
@@ -169,12 +177,14 @@ def _codes(stream: Stream, name: str) -> list[str]:
     repeating = [i for i, texts in enumerate(columns) if len(set(texts)) < max(len(texts), _MANY)]
     numeric = [i for i in repeating if all(map(_is_number_or_empty, set(columns[i])))]
     used = [i for i in repeating if i not in numeric]
-    if numeric:
-        used.append(max(numeric, key=lambda i: _fitness(stream.channels[i], columns[i])))
-    used = sorted(used) or [0]
+    fitness = {i: _fitness(stream.channels[i], columns[i]) for i in numeric}
+    best, *rivals = sorted(numeric, key=fitness.__getitem__, reverse=True) or [-1]
+    used = sorted([*used, best] if numeric else used) or [0]
     if unused := [i for i in range(len(columns)) if i not in used]:
         labels = (stream.channels[i].label or f"number {i + 1}" for i in unused)
-        notes.say(f"{name}: the codes of {stream} leave out its channel {listing(labels)}.")
+        is_close = bool(rivals) and fitness[rivals[0]] > fitness[best] / 2
+        tell = notes.warn if is_close else notes.say
+        tell(f"{name}: the codes of {stream} leave out its channel {listing(labels)}.")
     return ["/".join(filter(None, tags)) for tags in zip(*(columns[i] for i in used), strict=True)]
 
 
@@ -186,8 +196,9 @@ def _is_number_or_empty(text: str) -> bool:
     return True
 
 
-def _fitness(channel: Channel, texts: list[str]) -> tuple[bool, bool]:
-    """How much a channel of numbers looks like the code: by its label, and unlike a counter."""
+def _fitness(channel: Channel, texts: list[str]) -> float:
+    """How much a channel of numbers looks like the code. A counter falls only when it restarts."""
     numbers = np.array([float(text or 0) for text in texts])
-    rises_and_falls = bool((np.diff(numbers) < 0).any())
-    return any(word in channel.label.casefold() for word in _CODE_LABELS), rises_and_falls
+    share_falling = np.count_nonzero(numbers[1:] < numbers[:-1]) / len(numbers)
+    is_called_so = any(word in channel.label.casefold() for word in _CODE_LABELS)
+    return 2.0 if is_called_so else float(share_falling)

@@ -112,24 +112,33 @@ def match_log(
 
     Returns the matches, in the order of the log, and an error for each recording that has none.
     """
-    table = trials.iloc[rows]
+    # Among one person's rows, any column seems to name the items.
+    table = trials.iloc[rows].drop(columns="item", errors="ignore")
     column = order_column(table)
     if column is None:
         return _match_in_order(trials, rows, sources)
     # The log was sorted afterwards, unless that column only names the trials. The markers tell.
-    with notes.collect() as said:
-        matched, problems = _match_in_order(trials, rows[chronological(table)], sources)
-    if not problems and not _is_unconfirmed(matched):
+    with notes.collect() as said_as_it_stands:
+        matched, problems = _match_in_order(trials, rows, sources)
+    with notes.collect() as said_in_order:
+        reordered, its_problems = _match_in_order(trials, rows[chronological(table)], sources)
+    if _merit(reordered) > _merit(matched):
         notes.say(f"For pairing with the markers, the log was put in the order of '{column}'.")
-        notes.repeat(said)
-        return matched, problems
-    matched, problems = _match_in_order(trials, rows, sources)
-    if _is_unconfirmed(matched):
+        notes.repeat(said_in_order)
+        return reordered, its_problems
+    notes.repeat(said_as_it_stands)
+    if _is_unconfirmed(matched) and reordered:
         notes.warn(
             f"The log's rows were paired as they stand, which is not in the order of '{column}'. "
             "If that is the order in which the trials were run, sort the log by it."
         )
     return matched, problems
+
+
+def _merit(matched: list[Matched]) -> tuple[int, int]:
+    """The pairs that evidence confirms, and then all pairs."""
+    confirmed = [one for one in matched if not _is_unconfirmed([one])]
+    return sum(len(one.rows) for one in confirmed), sum(len(one.rows) for one in matched)
 
 
 def _is_unconfirmed(matched: list[Matched]) -> bool:

@@ -96,9 +96,10 @@ def _by_confirmed_order(comparison: Comparison) -> Pairs | None:
             return None
         used.append("RT")
     if comparison.intervals:
-        if not _confirms_order(comparison.intervals[0]):
+        if not _intervals_agree(comparison.intervals[0]):
             return None
-        used.append("onsets")
+        if _is_uneven(comparison.intervals[0]):
+            used.append("onsets")
     stated = comparison.stated_codes
     if stated and stated.contradicts(order, order).any():
         return None
@@ -128,6 +129,8 @@ def _by_both_ends(comparison: Comparison) -> Pairs | None:
     if onsets is None:
         return None
     starts = comparison.starts
+    if len(onsets) == len(starts) and _intervals_agree(comparison.intervals[0]):
+        return None  # as many evenly paced trials span the same time wherever they began
     pace = float(np.median(np.diff(starts)))
     logged_span = onsets[-1] - onsets[0]
     marked_span = starts[-1] - starts[0]
@@ -200,6 +203,19 @@ def _confirms_order(delay: Delay) -> bool:
     return delay.jitter <= MAX_JITTER and bool(delay.confirms(known, known).all())
 
 
+def _intervals_agree(to_next: Delay) -> bool:
+    """Whether each marker is followed by the very next one after the time that the log gives."""
+    errors = np.diff(to_next.starts) - to_next.delays[:-1]
+    known = np.isfinite(errors)
+    return bool((np.abs(errors[known]) <= to_next.tolerance).all())
+
+
+def _is_uneven(to_next: Delay) -> bool:
+    """Equal intervals fit any shift of the log, and so confirm none."""
+    intervals = to_next.delays[np.isfinite(to_next.delays)]
+    return bool((np.abs(np.diff(intervals)) > 2 * to_next.tolerance).any())
+
+
 def _rts_disagree(rt: Delay) -> bool:
     """Whether the markers scatter about the RTs nearly as much as those of other trials would."""
     between_trials = spread(rt.delays[np.isfinite(rt.delays)])
@@ -219,7 +235,8 @@ def _onsets_disagree(onsets: FloatArray, marked: MarkedTrials) -> bool:
         spans_recording = np.ptp(starts) / 2 < np.ptp(seconds) < 2 * np.ptp(starts)
         # Times within each trial may span as much by chance, but some then lie close together.
         well_apart = np.quantile(np.diff(np.sort(seconds)), 0.1) > np.quantile(steps, 0.1) / 2
-        mismatch = np.median(np.abs(np.diff(seconds) - steps))
+        # A log that is sorted by condition keeps the steps within its runs of one condition.
+        mismatch = np.quantile(np.abs(np.diff(seconds) - steps), 0.85)
         if spans_recording and well_apart and mismatch > tolerance:
             return True
     return False

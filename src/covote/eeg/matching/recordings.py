@@ -13,7 +13,7 @@ from covote.arrays import Array, BoolArray, FloatArray, IntArray
 from covote.eeg.channel_map import common_channels, make_channel_map
 from covote.eeg.channels import short_name
 from covote.eeg.io import bids
-from covote.eeg.io.events_table import read_events
+from covote.eeg.io.events_table import is_pause, read_events
 from covote.eeg.io.files import format_of
 from covote.eeg.io.formats import is_events_table, one_per_recording, open_recording
 from covote.eeg.locking import mark_epochs
@@ -184,6 +184,11 @@ def _marked_trials(markers: Markers, events: Events, name: str) -> MarkedTrials:
             notes.warn(
                 f"{name} has no {event} marker {listing(events[event])}. {markers.overview()}"
             )
+    if like_gaps := [code for codes in events.values() for code in codes if is_pause(code)]:
+        notes.warn(
+            f"Markers called {listing(like_gaps)} count as bad spans or pauses, as in MNE-Python, "
+            "and give no trials. If they are conditions, rename them."
+        )
     if marked.n_doubled:
         notes.say(f"{name}: {count(marked.n_doubled, 'doubled marker')} counted once.")
     return marked

@@ -44,6 +44,7 @@ def assemble(
     others = [column for column in trials if column not in ROLES]
     trials = trials[roles + others].reset_index(drop=True)
     trials = trials.astype({role: "str" for role in (*ID_ROLES, *ANSWER_ROLES) if role in trials})
+    trials = trials.copy()  # in a few blocks, or pandas warns when columns are added to hundreds
     trials.attrs = {"rt_unit": "s", "confidence_range": settings.confidence_range}
     return trials
 

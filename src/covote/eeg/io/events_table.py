@@ -34,7 +34,8 @@ def read_events(path: Path, name: str, own: Markers | None = None) -> tuple[Mark
     onsets = _seconds(table["onset"], name)
     if n_untimed := int(onsets.isna().sum()):
         notes.warn(f"{name}: {count(n_untimed, 'row')} with no onset left out.")
-    table = table.reindex(columns=["duration", *_CODE_COLUMNS], fill_value="")
+    needed = ["duration", *_CODE_COLUMNS]
+    table = table.assign(**{column: "" for column in needed if column not in table})[needed]
     table = table.map(lambda cell: "" if cell.casefold() in _BLANKS else cell)
     table = table.assign(onset=onsets)[onsets.notna()]
     doubtful_numbers = {}

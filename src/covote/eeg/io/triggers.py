@@ -145,13 +145,15 @@ def _is_bit_field(levels: Levels, label: str) -> bool:
 
 
 def _resumptions(levels: Levels) -> IntArray:
-    is_set = levels.values & _NEW_STRETCH != 0
+    values = levels.values
+    is_set = values & _NEW_STRETCH != 0
     rises = np.r_[False, is_set[1:] & ~is_set[:-1]]
-    # The bit is also set in a negative number, and in a code of 17 bits. Those change other bits.
-    is_alone = np.r_[False, (levels.values[1:] ^ levels.values[:-1]) >> 17 != -1]
-    outlasts_code = np.r_[is_set[1:], True] | (levels.values & _LOW_BYTE == 0)
-    keeps_code = np.r_[False, np.diff(levels.values & _CODE_BITS) == 0]
-    return levels.samples[rises & is_alone & (outlasts_code | keeps_code)]
+    # The bit also rises when a number turns negative, with all above it.
+    keeps_sign = np.r_[False, (values[1:] < 0) == (values[:-1] < 0)]
+    # Or it is part of a code, and then comes and goes with that.
+    outlasts_code = np.r_[is_set[1:], True] | (values & _LOW_BYTE == 0)
+    comes_without_code = np.r_[False, np.diff(values & _CODE_BITS) == 0]
+    return levels.samples[rises & keeps_sign & (outlasts_code | comes_without_code)]
 
 
 def _without_unused_inputs(levels: Levels) -> Levels:
@@ -173,5 +175,4 @@ def _resting_at_zero(levels: Levels, rate: float, channel: str) -> Levels:
     if np.median(levels.lengths[is_pulse]) > _LONGEST_PULSE * rate:
         return levels
     notes.say(f"{channel} rests at {rest}, which is no marker.")
-    # Its bits may be inverted or stuck, so that `trigger_lines` would misjudge them.
     return levels.holding(np.where(is_pulse, levels.values, 0))

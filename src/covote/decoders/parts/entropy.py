@@ -1,5 +1,7 @@
 """Differential entropy in five bands, smoothed within a trial (Liu et al., 2021)."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
@@ -64,7 +66,7 @@ def _entropies(data: FloatArray, length: int, rate: float) -> FloatArray:
     # By Parseval's theorem. The 2 stands for the negative frequencies, which rfft leaves out.
     power_to_variance = bands.T * 2 / (length * np.sum(taper**2, dtype=float))
     variance = np.maximum(np.abs(spectrum) ** 2 @ power_to_variance, _SMALLEST_POWER)
-    return np.log(2 * np.pi * np.e * variance).swapaxes(1, 2) / 2
+    return np.log(2 * math.pi * math.e * variance).swapaxes(1, 2) / 2
 
 
 def smoothed(series: FloatArray) -> FloatArray:

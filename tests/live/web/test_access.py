@@ -99,8 +99,9 @@ def test_size_and_rate_are_capped(served, client):
     assert closed_with(large) == 1009
     with pytest.raises(ConnectionClosed) as closed:
         for _ in range(1_000):
+            # One at a time: a socket that is closed with messages unread loses its closing code.
             quick.send("ping")
-        quick.wait("nothing")
+            quick.wait("pong ack refused")
     assert closed.value.rcvd.code == sockets.TOO_FAST
 
 

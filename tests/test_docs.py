@@ -63,7 +63,7 @@ def test_study_files_are_valid_and_links_lead_somewhere(page):
             values["trials"] = {"files": "log.csv"} | values.get("trials", {})
             StudySettings.parse({"eeg": {}} | values, page)
         else:
-            from covote.live.settings import Setup
+            from covote.live.settings.setup import Setup
 
             Setup.parse(values, page)
     text = PAGES[page].read_text(encoding="utf-8")

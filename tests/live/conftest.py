@@ -24,7 +24,7 @@ from covote.live.deciding.team import Team
 from covote.live.deciding.weighing import Weigher
 from covote.live.faults import Faults
 from covote.live.journal import Journal
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 from covote.live.sitting import Sitting
 from covote.live.tasks.attendance import Attendance
 from covote.live.tasks.own_task import own_task_terms
@@ -260,7 +260,9 @@ def browser_task(journal, faults, audience, clock):
         runner = TaskRunner(
             plan=plan,
             agents=setup.scripted_agents,
-            attendance=Attendance(setup.seats, audience.pages.keys(), streaming=set),
+            attendance=Attendance(
+                setup.seats, audience.pages.keys(), streaming=set, absent=team.absent
+            ),
             sitting=sitting,
             team=team,
             cast=intake.cast,

@@ -14,7 +14,7 @@ import covote
 from covote import notes
 from covote.errors import InputError
 from covote.live.hub import Hub
-from covote.live.settings import read_setup
+from covote.live.settings.setup import read_setup
 from covote.live.streams import lsl
 from covote.live.streams.connections import Connection
 from covote.study.training import train

@@ -9,7 +9,7 @@ import covote
 from covote import notes
 from covote.live.hub import Hub
 from covote.live.replay import Replay
-from covote.live.settings import read_setup
+from covote.live.settings.setup import read_setup
 from covote.live.streams import feed
 from covote.study.predicting import predict
 from covote.study.settings import read_study

@@ -9,7 +9,7 @@ from covote.cli import terminal
 from covote.errors import InputError, require
 
 if TYPE_CHECKING:
-    from covote.live.settings import Setup
+    from covote.live.settings.setup import Setup
 
 _USUAL_SETUP = Path("live.toml")
 
@@ -69,7 +69,7 @@ def _demo_setup(out: Path | None) -> "Setup":
 
 
 def _users_setup(path: Path | None, out: Path | None) -> "Setup":
-    from covote.live.settings import STARTER, read_setup
+    from covote.live.settings.setup import STARTER, read_setup
 
     if path is None and not _USUAL_SETUP.exists():
         _USUAL_SETUP.write_text(STARTER, encoding="utf-8")

@@ -16,7 +16,7 @@ import pandas as pd
 
 from covote.live.audience import Audience
 from covote.live.messages import Message
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 from covote.live.streams import lsl
 from covote.live.tasks.plan import TaskPlan
 from covote.simulate.decisions import DEADLINE, simulate_trials

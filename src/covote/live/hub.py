@@ -21,15 +21,15 @@ from covote.live.members.markers import MarkerHandler
 from covote.live.members.pages import PageHandler
 from covote.live.messages import Message
 from covote.live.overview import overview
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
+from covote.live.signal_check import SignalCheck
 from covote.live.sitting import Sitting
 from covote.live.streams import lsl
 from covote.live.streams.inlets import Inlets
 from covote.live.streams.outlets import Outlets
-from covote.live.streams.recorder import write_study_file
 from covote.live.tasks.attendance import Attendance
 from covote.live.tasks.own_task import own_task_terms
-from covote.live.tasks.plan import TaskPlan
+from covote.live.tasks.plan import TaskPlan, check_task
 from covote.live.tasks.runner import TaskRunner
 from covote.study.model import Model
 
@@ -44,6 +44,7 @@ class Hub:
         self.runner: TaskRunner | None = None
         self.page_handler: PageHandler | None = None
         model = load_live_model(setup)
+        check_task(setup.task)
         with ExitStack() as resources:
             self.journal = resources.enter_context(closing(Journal(self.folder)))
             self.sitting = Sitting(setup, self.journal)
@@ -54,10 +55,10 @@ class Hub:
                 warm_up(setup, of_eeg)
             # On matrices this small, more threads only wait for one another.
             resources.enter_context(threadpool_limits(1))
-            if setup.record:
-                write_study_file(self.folder, setup)
             self._outlets = resources.enter_context(closing(Outlets(setup)))
-            self.inlets = resources.enter_context(closing(Inlets(setup, of_eeg, self.faults)))
+            inlets = Inlets(setup, of_eeg, self.faults, self.journal)
+            self.inlets = resources.enter_context(closing(inlets))
+            self.signal_check = SignalCheck(setup, self.inlets)
             self._wire(model)
             self._resources = resources.pop_all()
 
@@ -75,7 +76,7 @@ class Hub:
         self._intake = Intake(
             self.team,
             self.faults,
-            request_epochs={member: feed.request for member, feed in self.inlets.feeds.items()},
+            request_epochs=self.inlets.request_epochs,
             decode=EpochDecoder(model).decode if model and not model.is_of_tables else None,
         )
         self.marker_handler = MarkerHandler(
@@ -93,7 +94,9 @@ class Hub:
         self.runner = TaskRunner(
             plan=plan,
             agents=self.setup.scripted_agents,
-            attendance=Attendance(self.setup.seats, open_pages, self.inlets.streaming),
+            attendance=Attendance(
+                self.setup.seats, open_pages, self.inlets.streaming, self.team.absent
+            ),
             sitting=self.sitting,
             team=self.team,
             cast=self._intake.cast,

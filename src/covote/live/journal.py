@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
@@ -14,7 +14,7 @@ from covote.folders import probe
 from covote.trials.journal import APPLICATION, FORMAT, check_format
 
 JOURNAL = "journal.sqlite"
-_SCHEMA = f"""
+_FIRST_FORMAT = f"""
 BEGIN;
 CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE members (id TEXT PRIMARY KEY, kind TEXT);
@@ -31,13 +31,25 @@ CREATE TABLE decisions (
 CREATE TABLE trust (member TEXT, block INTEGER, rating INTEGER, PRIMARY KEY (member, block));
 CREATE TABLE faults (time TEXT, member TEXT, text TEXT);
 PRAGMA application_id = {APPLICATION};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
 COMMIT;
 """
+# By the format that each leads to. A new journal goes through them too.
+_MIGRATIONS = {
+    2: """
+ALTER TABLE votes ADD COLUMN repaired TEXT;
+ALTER TABLE votes ADD COLUMN support TEXT;
+ALTER TABLE trials ADD COLUMN options TEXT;
+CREATE TABLE repeats (
+    trial TEXT, member TEXT, choice TEXT, rt REAL, confidence REAL, session TEXT, onset REAL,
+    response REAL, item TEXT);
+CREATE TABLE absences (time TEXT, member TEXT, absent INTEGER, decided INTEGER);
+""",
+}
 
 Reason = Literal["all", "fastest", "threshold", "deadline", "stopped"]  # why a trial closed
 
-# The fields of the next three classes are their tables' columns, in the same order.
+# The fields of the next four classes are their tables' columns, in the same order.
 
 
 @dataclass
@@ -51,6 +63,7 @@ class Trial:
     advice: str | None = None
     advice_confidence: int | None = None
     shown: str | None = None  # the screens of a browser task, as JSON
+    options: str | None = None  # as JSON
 
 
 @dataclass
@@ -73,6 +86,23 @@ class Vote:
     weight: float | None = None
     no_eeg: str | None = None  # why it was weighed without
     counted: bool = False  # in the team's decision
+    repaired: str | None = None  # what was done to its EEG before it was decoded
+    support: str | None = None  # under an evidence rule: its own and the prior's, as JSON
+
+
+@dataclass
+class Repeat:
+    """A vote that differs from the member's first on its trial, or is on another item."""
+
+    trial: str
+    member: str
+    choice: str | None
+    rt: float | None
+    confidence: float | None
+    session: str
+    onset: float | None
+    response: float | None
+    item: str
 
 
 @dataclass
@@ -88,13 +118,14 @@ class Decision:
 
 class _Table(NamedTuple):
     name: str
-    key: str
+    key: str  # empty if rows are only ever added
 
 
-Row = TypeVar("Row", Trial, Vote, Decision)
+Row = TypeVar("Row", Trial, Vote, Repeat, Decision)
 _TABLES = {
     Trial: _Table("trials", "id"),
     Vote: _Table("votes", "trial, member"),
+    Repeat: _Table("repeats", ""),
     Decision: _Table("decisions", "trial"),
 }
 
@@ -110,21 +141,11 @@ class Journal:
             cause = error.args if isinstance(error, InputError) else [f"{self.path}: {error}."]
             raise InputError(*cause, "For a new sitting, name another folder with --out.") from None
 
-    def save(self, *rows: Trial | Vote | Decision) -> None:
+    def save(self, *rows: Trial | Vote | Repeat | Decision) -> None:
         """Add or update them, all or none."""
         with self._db:
             for row in rows:
-                table = _TABLES[type(row)]
-                values = asdict(row)
-                columns = ", ".join(values)
-                placeholders = ", ".join(f":{name}" for name in values)
-                updates = ", ".join(f"{name} = :{name}" for name in values)
-                # Not REPLACE, which would move the row to the end of the order that `load` gives.
-                self._db.execute(
-                    f"INSERT INTO {table.name} ({columns}) VALUES ({placeholders}) "
-                    f"ON CONFLICT ({table.key}) DO UPDATE SET {updates}",
-                    values,
-                )
+                self._db.execute(_TO_SAVE[type(row)], vars(row))
 
     def load(self, kind: type[Row]) -> list[Row]:
         """All of that kind, in the order in which they were first saved."""
@@ -163,6 +184,21 @@ class Journal:
         self._lock.close()
 
 
+def _statement_to_save(kind: type) -> str:
+    table = _TABLES[kind]
+    names = [column.name for column in fields(kind)]
+    placeholders = ", ".join(f":{name}" for name in names)
+    insert = f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({placeholders})"
+    if not table.key:
+        return insert
+    # Not REPLACE, which would move the row to the end of the order that `load` gives.
+    updates = ", ".join(f"{name} = :{name}" for name in names)
+    return f"{insert} ON CONFLICT ({table.key}) DO UPDATE SET {updates}"
+
+
+_TO_SAVE = {kind: _statement_to_save(kind) for kind in _TABLES}
+
+
 def _open(path: Path) -> sqlite3.Connection:
     with ExitStack() as on_failure:
         database = on_failure.enter_context(closing(sqlite3.connect(path)))
@@ -170,13 +206,22 @@ def _open(path: Path) -> sqlite3.Connection:
         database.executescript("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;")
         (n_tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
         if n_tables == 0:
-            database.executescript(_SCHEMA)
+            database.executescript(_FIRST_FORMAT)
         check_format(database, str(path))
         database.execute("PRAGMA journal_mode = WAL")
         # SQLite opens a read-only file without complaint, and fails only at the first write.
         database.executescript("BEGIN; DELETE FROM facts WHERE 0; ROLLBACK;")
+        _migrate(database)
         on_failure.pop_all()
     return database
+
+
+def _migrate(database: sqlite3.Connection) -> None:
+    """Each step only adds, and is done whole or not at all."""
+    (found,) = database.execute("PRAGMA user_version").fetchone()
+    for version in range(found + 1, FORMAT + 1):
+        step = _MIGRATIONS[version]
+        database.executescript(f"BEGIN; {step} PRAGMA user_version = {version}; COMMIT;")
 
 
 def _lock_folder(folder: Path) -> sqlite3.Connection:

@@ -11,7 +11,8 @@ from covote.live.deciding.team_trial import TeamTrial
 from covote.live.deciding.weighing import Weigher
 from covote.live.faults import Fault
 from covote.live.messages import Message
-from covote.live.settings import Member, Setup
+from covote.live.settings.members import Member
+from covote.live.settings.setup import Setup
 from covote.live.streams.status import StreamStatus
 from covote.live.tasks.attendance import Attendance
 from covote.live.tasks.runner import TaskRunner

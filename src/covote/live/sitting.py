@@ -5,11 +5,9 @@ from typing import Any, Literal
 
 from covote.errors import InputError
 from covote.live.journal import Journal
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 
 State = Literal["ready", "running", "paused", "stopped", "finished"]
-
-_KEYS_THAT_FIX_THE_TRIALS = {"name", "blocks", "trials", "practice", "seed"}
 
 
 class Sitting:
@@ -44,7 +42,7 @@ def _identity(setup: Setup) -> dict[str, Any]:
     """The part of a setup that must stay the same throughout a sitting, as JSON values."""
     return {
         "members": sorted([member.id, member.kind] for member in setup.members),
-        "task": setup.task.model_dump(include=_KEYS_THAT_FIX_THE_TRIALS) if setup.task else None,
+        "task": setup.task.identity() if setup.task else None,
         "options": setup.options,
     }
 

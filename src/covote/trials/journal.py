@@ -12,7 +12,7 @@ from covote.trials.text import read_bytes
 
 MAGIC = b"SQLite format 3\0"
 APPLICATION = int.from_bytes(b"cvte")  # tells a journal from other SQLite files
-FORMAT = 1
+FORMAT = 2
 _READINGS = 20  # of a journal that a hub is writing, until two in a row agree
 
 _VOTES = """

@@ -4,7 +4,7 @@ from covote.live.deciding.closing import reason_to_close
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.deciding.weighing import Weigher
 from covote.live.journal import Trial, Vote
-from covote.live.settings import DecisionSettings
+from covote.live.settings.setup import DecisionSettings
 
 DEADLINE = 10.0
 LEFT = {"choice": "left", "weight": 2.0}

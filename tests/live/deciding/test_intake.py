@@ -68,5 +68,5 @@ def test_late_and_second_votes_are_faults(intake, team, clock, fault_texts, rows
     assert rows("SELECT choice, counted FROM votes") == [("left", 0)]
     assert fault_texts() == [
         "b: The vote on trial 1 came late: kept, not counted.",
-        "b: A second vote on trial 1 was ignored.",
+        "b: Another vote on trial 1 differs: kept, not counted.",
     ]

@@ -70,7 +70,7 @@ def test_a_restarted_team_goes_on_from_its_journal(team_of):
     after = team_of("ab")
     assert (list(after.with_truth), list(after.undecided)) == (["1"], ["2"])
     assert after.trials["2"].votes["a"].weight > 0
-    assert not after.add_vote(Vote("2", "a", "left"))
+    assert after.add_vote(Vote("2", "a", "left")) == ("repeat", False)
 
 
 def test_a_trial_is_scored_once_its_truth_comes_unless_it_is_practice(team_of):

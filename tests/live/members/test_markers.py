@@ -37,7 +37,8 @@ def test_a_vote_is_on_disk_before_its_ack(sender, audience, rows):
     seen = []
     audience.dashboards.append(lambda ack: seen.append((ack, rows("SELECT member FROM votes"))))
     sender()("vote", choice="left")
-    assert seen == [({"event": "ack", "trial": "7", "member": "a"}, [("a",)])]
+    ack = {"event": "ack", "trial": "7", "member": "a", "stored": "first", "counts": True}
+    assert seen == [(ack, [("a",)])]
 
 
 def test_the_first_marker_describes_the_trial(sender, rows, fault_texts):

@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from covote.live.settings import TaskSettings
+from covote.live.settings.task import TaskSettings
 from covote.live.tasks.plan import TaskPlan
 
 

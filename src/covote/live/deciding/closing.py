@@ -2,7 +2,7 @@
 
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.journal import Reason
-from covote.live.settings import DecisionSettings
+from covote.live.settings.setup import DecisionSettings
 from covote.teams.science.confidence import TeamConfidence
 
 CUT_SHORT = ("deadline", "stopped")  # the reasons that do not come from the votes

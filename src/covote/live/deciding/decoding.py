@@ -16,7 +16,7 @@ from covote.errors import InputError, listing
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.deciding.weighing import ReadyVote, Weigher
 from covote.live.journal import Trial, Vote
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 from covote.study.model import Model, load_model
 from covote.teams.rules import RULES
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from covote.arrays import FloatArray
 from covote.live.deciding.closing import CUT_SHORT
+from covote.live.deciding.receipts import Receipt
 from covote.live.deciding.team import Team
 from covote.live.deciding.weighing import ReadyVote
 from covote.live.faults import Faults
@@ -31,14 +32,17 @@ class Intake:
         self._decode = decode
         self._ready: list[ReadyVote] = []
 
-    def cast(self, vote: Vote) -> None:
-        """When this returns, the member's vote on that trial is in the journal."""
+    def cast(self, vote: Vote, item: str | None = None) -> Receipt:
+        """When this returns, the vote is in the journal. `item` is as in `Team.add_vote`."""
         if vote.response is None and vote.onset is not None and vote.rt is not None:
             vote.response = vote.onset + vote.rt
         team_trial = self._team.trials[vote.trial]
-        if not self._team.add_vote(vote):
-            self._faults.add(vote.member, f"A second vote on trial {vote.trial} was ignored.")
-            return
+        receipt = self._team.add_vote(vote, item)
+        if receipt.stored == "repeat":
+            repeat = f"Another vote on trial {vote.trial} differs: kept, not counted."
+            self._faults.add(vote.member, repeat)
+        if receipt.stored != "first":
+            return receipt
         if team_trial.decision and team_trial.decision.reason in CUT_SHORT:
             late = f"The vote on trial {vote.trial} came late: kept, not counted."
             self._faults.add(vote.member, late)
@@ -48,6 +52,7 @@ class Intake:
         waits_for_eeg = has_eeg and self._decode is not None
         if vote.choice is not None and not waits_for_eeg:
             self._ready.append(ReadyVote(team_trial, vote))
+        return receipt
 
     def take_epochs(self, request: EpochRequest) -> None:
         """Decode a finished request. With its epochs or without, its vote is then ready."""

@@ -13,7 +13,7 @@ from covote.live.deciding.team_trial import TeamTrial
 from covote.live.deciding.vote_table import vote_table
 from covote.live.faults import Faults
 from covote.live.journal import Trial, Vote
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 from covote.teams.calibration.probability import Calibration
 from covote.teams.evidence.coding import Options, code_truths, code_votes
 from covote.teams.evidence.fitting import fit_evidence

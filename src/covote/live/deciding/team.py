@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from covote.live.deciding.closing import CUT_SHORT, reason_to_close
+from covote.live.deciding.receipts import Receipt, is_resent
 from covote.live.deciding.team_trial import TeamTrial, TrialTerms
 from covote.live.deciding.weighing import ReadyVote, Weigher
-from covote.live.journal import Decision, Journal, Reason, Trial, Vote
-from covote.live.settings import Setup
+from covote.live.journal import Decision, Journal, Reason, Repeat, Trial, Vote
+from covote.live.settings.setup import Setup
 from covote.teams.decisions import draw
 from covote.teams.decisions import vote as team_vote
+from covote.trials.values import label_key
 
 
 class Score(NamedTuple):
@@ -45,6 +47,8 @@ class Team:
         self.undecided: dict[str, TeamTrial] = {}
         self.decided: list[TeamTrial] = []  # in the order of the decisions
         self.with_truth: dict[str, TeamTrial] = {}  # decided too, and not practice
+        self.repeats: dict[tuple[str, str], list[Repeat]] = {}  # by member and trial
+        self.absent: set[str] = set()  # the members who are not waited for
         self._changed: set[str] = set()  # since `decide_due` last looked
         self._restore()
 
@@ -53,6 +57,8 @@ class Team:
             self._add(trial, self._members)
         for vote in self._journal.load(Vote):
             self.trials[vote.trial].votes[vote.member] = vote
+        for repeat in self._journal.load(Repeat):
+            self.repeats.setdefault((repeat.member, repeat.trial), []).append(repeat)
         for decision in self._journal.load(Decision):
             self._close(self.trials[decision.trial], decision)
         weights = []
@@ -80,15 +86,44 @@ class Team:
         for team_trial in self.undecided.values():
             team_trial.deadline = self._clock() + self.terms.seconds_open
 
-    def add_vote(self, vote: Vote) -> bool:
-        """Whether it was kept, which only a member's first vote on a trial is."""
-        votes = self.trials[vote.trial].votes
-        if vote.member in votes:
-            return False
-        self._journal.save(vote)
-        votes[vote.member] = vote
-        self._changed.add(vote.trial)
-        return True
+    def add_vote(self, vote: Vote, item: str | None = None) -> Receipt:
+        """Store it, unless it is stored already. `item` is what it says was shown, if it says."""
+        team_trial = self.trials[vote.trial]
+        first = team_trial.votes.get(vote.member)
+        is_open = team_trial.decision is None
+        trial = team_trial.trial
+        item = item or trial.item
+        # An item that was not named when the trial opened goes by the trial's name.
+        is_other_item = trial.item != trial.id and label_key(item) != label_key(trial.item)
+        if is_other_item and (first or not is_open):
+            return self._add_repeat(vote, item)
+        if first is None:
+            self._journal.save(vote)
+            team_trial.votes[vote.member] = vote
+            self._changed.add(vote.trial)
+            return Receipt("first", counts=is_open and vote.choice is not None)
+        if is_resent(vote, first):
+            return Receipt("already", first.counted or (is_open and first.choice is not None))
+        return self._add_repeat(vote, item)
+
+    def _add_repeat(self, vote: Vote, item: str) -> Receipt:
+        earlier = self.repeats.get((vote.member, vote.trial), [])
+        if any(repeat.item == item and is_resent(vote, repeat) for repeat in earlier):
+            return Receipt("already", counts=False)
+        repeat = Repeat(
+            trial=vote.trial,
+            member=vote.member,
+            choice=vote.choice,
+            rt=vote.rt,
+            confidence=vote.confidence,
+            session=vote.session,
+            onset=vote.onset,
+            response=vote.response,
+            item=item,
+        )
+        self._journal.save(repeat)
+        self.repeats[vote.member, vote.trial] = [*earlier, repeat]
+        return Receipt("repeat", counts=False)
 
     def weigh(self, ready: Sequence[ReadyVote]) -> None:
         if not ready:

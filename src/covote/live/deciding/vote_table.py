@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from covote.live.journal import Trial, Vote
-from covote.live.settings import Member
+from covote.live.settings.members import Member
 
 
 def vote_table(votes: Sequence[tuple[Trial, Vote]], members: Sequence[Member]) -> pd.DataFrame:

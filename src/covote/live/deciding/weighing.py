@@ -12,7 +12,7 @@ from covote.live.deciding.learning import TRIALS_FOR_WEIGHTS, Learned
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.deciding.vote_table import vote_table
 from covote.live.journal import Vote
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 from covote.study.model import Model
 from covote.teams import rules
 from covote.teams.evidence.coding import Options

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from covote.errors import InputError, listing
 from covote.live import messages
 from covote.live.audience import Audience
+from covote.live.deciding.receipts import Receipt
 from covote.live.deciding.team import Team
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.faults import Faults
@@ -22,7 +23,7 @@ class MarkerHandler:
     def __init__(
         self,
         team: Team,
-        cast: Callable[[Vote], None],
+        cast: Callable[[Vote, str | None], Receipt],
         audience: Audience,
         faults: Faults,
         opens_trials: bool,
@@ -64,8 +65,10 @@ class MarkerHandler:
         vote.response = stamps.get("response")
         if "rt" not in message and vote.onset and vote.response and vote.response > vote.onset:
             vote.rt = vote.response - vote.onset
-        self._cast(vote)
-        self._audience.announce({"event": "ack", "trial": vote.trial, "member": member})
+        item = messages.text(message, "item", default="") or None
+        receipt = self._cast(vote, item)
+        ack = {"event": "ack", "trial": vote.trial, "member": member}
+        self._audience.announce(ack | receipt._asdict())
 
     def _take_truth(self, member: str, team_trial: TeamTrial, message: Message) -> None:
         trial = team_trial.trial

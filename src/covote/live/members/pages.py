@@ -5,6 +5,7 @@ from collections.abc import Callable
 from covote.errors import InputError
 from covote.live import messages
 from covote.live.audience import Audience, Listener
+from covote.live.deciding.receipts import Receipt
 from covote.live.deciding.team import Team
 from covote.live.faults import Faults
 from covote.live.journal import Journal, Vote
@@ -26,7 +27,7 @@ class PageHandler:
         runner: TaskRunner,
         sitting: Sitting,
         team: Team,
-        cast: Callable[[Vote], None],
+        cast: Callable[[Vote], Receipt],
         audience: Audience,
         journal: Journal,
         faults: Faults,
@@ -57,8 +58,11 @@ class PageHandler:
         if self._sitting.state in ("running", "paused"):
             self._faults.add(seat, "The page was closed, reloaded or cut off.")
 
-    def receive(self, seat: str, message: Message) -> None:
-        """Act on one message, or raise `InputError`. What it stores is on disk by the return."""
+    def receive(self, seat: str, message: Message) -> Message | None:
+        """Act on one message, or raise `InputError`. What it stores is on disk by the return.
+
+        Gives what the acknowledgement of a vote adds.
+        """
         match message["event"]:
             case "ready":
                 if message.get("block") == self._runner.block:
@@ -71,13 +75,14 @@ class PageHandler:
             case "mark":
                 self._take_marker(seat, message)
             case "vote":
-                self._take_vote(seat, message)
+                return self._take_vote(seat, message)._asdict()
             case "second":
                 self._take_second_decision(seat, message)
             case "trust":
                 self._take_trust(seat, message)
             case _:
                 raise InputError("Members cannot send that event.")
+        return None
 
     def _take_idle(self, seat: str, message: Message) -> None:
         """The page is done with the trial that it names, or has no trial, as after a reload."""
@@ -97,17 +102,18 @@ class PageHandler:
         marker = {"event": message["mark"], "trial": messages.text(message, "trial")}
         self._send_marker(seat, marker, messages.number(message, "time") or 0.0)
 
-    def _take_vote(self, seat: str, message: Message) -> None:
+    def _take_vote(self, seat: str, message: Message) -> Receipt:
         team_trial = named_trial(message, self._team)
         vote = read_vote(message, seat, team_trial, self._faults)
         vote.onset = messages.number(message, "onset")
         vote.clock_error = messages.number(message, "clock_error")
         vote.dropped_frames = int(messages.number(message, "dropped_frames") or 0)
-        self._cast(vote)
+        receipt = self._cast(vote)
         trial = team_trial.trial
         if trial.advice is not None:
             advice = {"choice": trial.advice, "confidence": trial.advice_confidence}
             self._audience.tell(seat, {"event": "advice", "trial": trial.id, **advice})
+        return receipt
 
     def _take_second_decision(self, seat: str, message: Message) -> None:
         team_trial = named_trial(message, self._team)

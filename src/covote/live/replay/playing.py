@@ -15,7 +15,8 @@ from covote.eeg.settings import EegSettings
 from covote.errors import InputError
 from covote.live.replay.schedule import ReplayRound, schedule
 from covote.live.replay.tape import Tape
-from covote.live.settings import EEG_KEYS, Setup
+from covote.live.settings.members import EEG_KEYS
+from covote.live.settings.setup import Setup
 from covote.live.streams import lsl
 from covote.live.toml_writing import toml_lines
 from covote.study.inputs import read_inputs, settle

@@ -14,7 +14,7 @@ from covote.eeg.channels import microvolts_per
 from covote.eeg.preprocessing.stream import EpochStream
 from covote.eeg.settings import EegSettings
 from covote.errors import InputError, listing
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 from covote.live.streams import lsl
 from covote.live.streams.clock import SampleClock
 from covote.live.streams.connections import ReportFault

@@ -8,7 +8,7 @@ import numpy as np
 from covote import notes
 from covote.eeg.preprocessing.stream import NO_MARKER
 from covote.errors import InputError
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 from covote.live.streams.amplifier import AmplifierRun
 from covote.live.streams.connections import Connection, ReportFault, Subscription
 from covote.live.streams.epoch_request import EpochRequest

@@ -5,10 +5,12 @@ from functools import partial
 from typing import NamedTuple
 
 from covote.live.faults import Faults
-from covote.live.settings import Setup
+from covote.live.journal import Journal
+from covote.live.settings.setup import Setup
 from covote.live.streams.connections import Finder, Subscription
 from covote.live.streams.epoch_request import EpochRequest
 from covote.live.streams.feed import EegFeed
+from covote.live.streams.recorder import write_study_file
 from covote.live.streams.status import StreamStatus
 from covote.study.model import Model
 
@@ -22,7 +24,9 @@ class Marker(NamedTuple):
 
 
 class Inlets:
-    def __init__(self, setup: Setup, model: Model | None, faults: Faults) -> None:
+    def __init__(self, setup: Setup, model: Model | None, faults: Faults, journal: Journal) -> None:
+        if setup.record:
+            write_study_file(journal.path.parent, setup)
         self._finder = Finder()
         self.feeds: dict[str, EegFeed] = {}
         self._votes: dict[str, Subscription] = {}
@@ -33,6 +37,8 @@ class Inlets:
                 self.feeds[member.id] = EegFeed(subscription, member.id, setup, model, fault)
             if member.votes:
                 self._votes[member.id] = Subscription(member.votes, self._finder, fault)
+        # Has an entry for each member who has a stream of EEG.
+        self.request_epochs = {member: feed.request for member, feed in self.feeds.items()}
 
     def pull_markers(self) -> Iterator[Marker]:
         for member, subscription in self._votes.items():

@@ -1,7 +1,7 @@
 """The streams that the hub sends: the team's decisions, and each seat's markers."""
 
 from covote.live.messages import Message
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 from covote.live.streams import lsl
 
 

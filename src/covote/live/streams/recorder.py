@@ -7,7 +7,7 @@ import numpy as np
 
 from covote.arrays import FloatArray
 from covote.live.journal import JOURNAL
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 from covote.live.toml_writing import toml_lines
 from covote.study.settings import STUDY_FILE
 

@@ -7,15 +7,20 @@ class Attendance:
     """A seat is the place of a member who plays in the browser, and goes by that member's id.
 
     `open_pages` is a view that always holds the seats whose page is open. `streaming` gives the
-    members whose LSL stream of votes is connected.
+    members whose LSL stream of votes is connected. `absent` is a view of those who have left.
     """
 
     def __init__(
-        self, seats: Iterable[str], open_pages: Set[str], streaming: Callable[[], set[str]]
+        self,
+        seats: Iterable[str],
+        open_pages: Set[str],
+        streaming: Callable[[], set[str]],
+        absent: Set[str],
     ) -> None:
         self.seats = set(seats)
         self.open_pages = open_pages
         self._streaming = streaming
+        self.absent = absent
         self.ready: set[str] = set()  # the seats that have said so, for this block
         self.playing: set[str] = set()  # those that are not yet done with the current trial
         self._is_waiting = True  # before a block, every open page must say that it is ready

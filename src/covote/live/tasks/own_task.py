@@ -6,7 +6,7 @@ from covote.live.deciding.team import Team
 from covote.live.deciding.team_trial import ANY_TASK, TrialTerms
 from covote.live.journal import Trial
 from covote.live.messages import Message
-from covote.live.settings import Setup
+from covote.live.settings.setup import Setup
 
 _DEADLINE = 10.0  # seconds from the stimulus, unless the setup gives one
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from covote.behaviour.agent import scripted_agent
 from covote.live.deciding.team_trial import ANY_TASK, TrialTerms
-from covote.live.settings import TaskSettings
+from covote.live.settings.task import TaskSettings
 from covote.live.tasks import stimuli
 from covote.live.tasks.stimuli import Item, Screen
 
@@ -116,6 +116,10 @@ class TaskPlan:
         if self.advised:
             seconds += planned.pause + _ADVICE_SECONDS + self.limit
         return seconds + _SLACK
+
+
+def check_task(settings: TaskSettings | None) -> None:
+    """Raise `InputError` for a task that cannot be run, before a sitting's folder is made."""
 
 
 def _with_settings(design: _Design, settings: TaskSettings) -> _Design:

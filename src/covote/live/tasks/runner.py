@@ -30,7 +30,7 @@ class TaskRunner:
         attendance: Attendance,
         sitting: Sitting,
         team: Team,
-        cast: Callable[[Vote], None],
+        cast: Callable[[Vote], object],
         audience: Audience,
         has_rated_trust: Callable[[str, int], bool],
         clock: Callable[[], float] = time.monotonic,

@@ -19,15 +19,17 @@ from covote.live.streams import lsl
 from covote.live.web import access
 from covote.live.web.access import OPERATOR
 from covote.live.web.sockets import Sockets
+from covote.live.web.stimuli import stimulus
 
 # In seconds:
 _TICK = 0.01
 _QUICK_TICK = 0.002  # while a vote waits for its last few samples
 _OVERVIEW_EVERY = 0.2
 
+_NOT_ALLOWED = "This needs the token of a link that covote printed."
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src data: blob:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
@@ -61,6 +63,7 @@ class Server:
             tokens=self._tokens,
             audience=hub.audience,
             controls=hub.controls,
+            signal_check=hub.signal_check,
             page_handler=hub.page_handler,
             faults=hub.faults,
             greet_operator=self._greet_operator,
@@ -68,6 +71,7 @@ class Server:
         )
         app = FastAPI(openapi_url=None)
         app.add_api_websocket_route("/socket", self._socket)
+        app.add_route("/stimulus/{name}", self._stimulus)
         app.add_route("/{name:path}", self._file)
         config = uvicorn.Config(
             app,
@@ -141,6 +145,19 @@ class Server:
             return Response("There is no such page.", 404)
         content, media_type = self._files[name]
         return Response(content, headers=_HEADERS, media_type=media_type)
+
+    def _holder(self, request: Request) -> str | None:
+        """Whose token a trusted request bears. It is in a header, since addresses get logged."""
+        token = request.headers.get("authorization", "").removeprefix("Bearer ")
+        return access.holder(self._tokens, token) if self._trusts(request) else None
+
+    async def _stimulus(self, request: Request) -> Response:
+        who = self._holder(request)
+        if who is None:
+            return Response(_NOT_ALLOWED, 403)
+        response = stimulus(self._hub.runner, who, request.path_params["name"])
+        response.headers.update(_HEADERS)
+        return response
 
     async def _socket(self, connection: WebSocket) -> None:
         if self._trusts(connection):

@@ -14,6 +14,7 @@ from covote.live.controls import Controls
 from covote.live.faults import Faults
 from covote.live.members.pages import PageHandler
 from covote.live.messages import Message
+from covote.live.signal_check import EVENTS, SignalCheck
 from covote.live.web import access
 from covote.live.web.access import OPERATOR
 
@@ -63,6 +64,7 @@ class Sockets:
         tokens: dict[str, str],
         audience: Audience,
         controls: Controls,
+        signal_check: SignalCheck,
         page_handler: PageHandler | None,
         faults: Faults,
         greet_operator: Callable[[], list[Message]],
@@ -71,6 +73,7 @@ class Sockets:
         self._tokens = tokens
         self._audience = audience
         self._controls = controls
+        self._signal_check = signal_check
         self._page_handler = page_handler
         self._faults = faults
         self._greet_operator = greet_operator
@@ -126,24 +129,26 @@ class Sockets:
         message: Message = {}
         try:
             message = messages.parse(raw)
-            self._act(who, message, page)
-            answer = "ack"
+            answer = {"event": "ack"} | (self._act(who, message, page) or {})
         except InputError as error:
             self._faults.add_refusal(who, raw, error)
-            answer = "refused"
+            answer = {"event": "refused", "why": error.sentence}
         message_id = messages.number(message, "id")
         if message_id is not None:
-            page({"event": answer, "id": message_id})
+            page(answer | {"id": message_id})
 
-    def _act(self, who: str, message: Message, page: Listener) -> None:
-        """The sender is the token's holder, whatever the message says."""
+    def _act(self, who: str, message: Message, page: Listener) -> Message | None:
+        """Gives what the ack adds. The sender is the token's holder, whatever the message says."""
         if message["event"] == "ping":
             sent = messages.number(message, "sent")
             page({"event": "pong", "sent": sent, "time": self._lsl_clock()})
+        elif who == OPERATOR and message["event"] in EVENTS:
+            self._signal_check.receive(message, page)
         elif who == OPERATOR:
             self._controls.command(message["event"])
         elif self._page_handler:
-            self._page_handler.receive(who, message)
+            return self._page_handler.receive(who, message)
+        return None
 
 
 async def _receive(connection: WebSocket) -> str | bytes | None:

@@ -1,23 +1,21 @@
-"""The setup file: who is in the team, what they do, and when the team decides."""
+"""A whole setup, and how it is read."""
 
 import os
-import re
-from collections import Counter
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from covote import limits
 from covote.eeg.settings import EegSettings
 from covote.errors import InputError, did_you_mean, listing
-from covote.settings import Settings, Text
+from covote.live.settings.members import EEG_KEYS, Label, Member, check_members
+from covote.live.settings.task import TaskSettings
+from covote.settings import Settings
 from covote.study.settings import read_toml
 from covote.teams.rules import RULES
-from covote.trials.values import label_key
 
 FORMAT = 1
-EEG_KEYS = ("cap", "rename", "eog", "bads", "interpolate", "scale")
 # What a rule's `needs` may name live: a vote's own columns, and estimates of `rules.Cues`.
 _KNOWN_LIVE = ("rt", "confidence", "p_correct", "p_correct_no_eeg", "decoded", "nf")
 STARTER = """\
@@ -38,38 +36,7 @@ id = "01"
 id = "02"
 """
 
-Label = Annotated[Text, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Options = Annotated[list[Label], Field(min_length=1, max_length=limits.OPTIONS)]
-
-
-class Member(Settings):
-    """`eeg` and `votes` name LSL streams. Without `votes` a person plays in the browser."""
-
-    id: Label
-    kind: Literal["human", "agent"] = "human"
-    eeg: Label | None = None
-    votes: Label | None = None
-
-    @property
-    def in_browser(self) -> bool:
-        return self.kind == "human" and self.votes is None
-
-    @property
-    def scripted(self) -> bool:
-        return self.kind == "agent" and self.votes is None
-
-
-class TaskSettings(Settings):
-    """What is left out is as in the task's paper."""
-
-    name: Literal["shapes", "pandemic", "flanker"]
-    blocks: int | None = Field(None, ge=1, le=100)
-    trials: int | None = Field(None, ge=1, le=500)
-    practice: int | None = Field(None, ge=0, le=500)
-    limit: float | None = Field(None, ge=0.2, le=60)
-    pause: float | None = Field(None, ge=0, le=60)
-    feedback: bool = False
-    seed: int | None = Field(None, ge=0)
 
 
 class DecisionSettings(Settings):
@@ -135,31 +102,17 @@ class Setup(Settings):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        ids = [label_key(member.id) for member in self.members]
-        streams = [name for m in self.members for name in (m.eeg, m.votes) if name]
-        for what, names in (("id", ids), ("stream", streams)):
-            if twice := [name for name, n in Counter(names).items() if n > 1]:
-                raise ValueError(f"the {what} {listing(twice)} is given twice.")
-        if self.decision.fastest and self.decision.fastest > len(ids):
-            raise ValueError(f"decision.fastest is more than the team's {len(ids)} members.")
+        check_members(self.members, self.record)
+        size = len(self.members)
+        if self.decision.fastest and self.decision.fastest > size:
+            raise ValueError(f"decision.fastest is more than the team's {size} members.")
         if unused := self.eeg.model_fields_set - set(EEG_KEYS):
             raise ValueError(f"live, [eeg] takes {listing(EEG_KEYS)}, not {listing(unused)}.")
         return self
 
-    @model_validator(mode="after")
-    def _can_record(self) -> Self:
-        if not self.record:
-            return self
-        recorded = [member.id for member in self.members if member.eeg]
-        if not recorded:
-            raise ValueError("record = true needs a member with an `eeg` stream.")
-        if odd := [name for name in recorded if not re.fullmatch(r"[\w-]+", name)]:
-            raise ValueError(f"{listing(odd)} cannot name a recording: use letters, digits and -.")
-        return self
-
 
 def read_setup(path: Path) -> Setup:
-    """The setup, with `folder` and `model` made absolute."""
+    """The setup, with the paths in it made absolute."""
     if not os.path.isfile(path):  # noqa: PTH113 (Path raises on long names)
         raise InputError(f"There is no setup file {path}.", "`covote live` alone writes one.")
     values = read_toml(path)
@@ -175,4 +128,5 @@ def read_setup(path: Path) -> Setup:
     home = path.absolute().parent
     folder = home / (setup.folder or f"{path.stem}-sitting")
     model = str(home / setup.model) if setup.model else setup.model
-    return setup.changed(folder=str(folder), model=model)
+    task = setup.task.located(home) if setup.task else None
+    return setup.changed(folder=str(folder), model=model, task=task)

@@ -111,7 +111,7 @@ def test_bad_markers_are_shown_and_the_decision_goes_out_on_lsl(setup_of, name, 
     (decision,) = (message for message in heard if message["event"] == "decision")
     assert (decision["choice"], decision["confidence"]) == ("left", pytest.approx(0.75))
     assert shown.count("was refused") == 6
-    assert "second vote" in shown and 'senseless "rt"' in shown
+    assert "Another vote" in shown and 'senseless "rt"' in shown
     assert rows("SELECT choice, rt FROM votes") == [("left", None)]
     assert rows("SELECT count(*) FROM faults") == [(8,)]
 
@@ -164,8 +164,8 @@ def test_a_journal_and_a_setup_of_format_1_still_serve(tmp_path, name):
     with Hub(read_setup(tmp_path / "setup-1.toml").changed(name=name)) as hub:
         assert (len(hub.team.decided), list(hub.team.undecided)) == (12, ["13"])
     with closing(sqlite3.connect(journal)) as database:
-        database.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match="format version 2"):
+        database.execute("PRAGMA user_version = 3")
+    with pytest.raises(InputError, match="format version 3"):
         covote.read_trials(journal)
 
 

@@ -170,9 +170,18 @@ class Journal:
         query = "SELECT 1 FROM trust WHERE member = ? AND block = ?"
         return self._db.execute(query, [member, block]).fetchone() is not None
 
+    def add_absence(self, member: str, is_absent: bool, n_decided: int) -> None:
+        """That the member left or came back, after so many decisions."""
+        row = (_now(), member, is_absent, n_decided)
+        self._write("INSERT INTO absences VALUES (?, ?, ?, ?)", [row])
+
+    def absent(self) -> set[str]:
+        latest = dict(self._db.execute("SELECT member, absent FROM absences ORDER BY rowid"))
+        return {member for member, is_absent in latest.items() if is_absent}
+
     def add_faults(self, faults: Iterable[tuple[str, str]]) -> None:
         """Each is a member and a text."""
-        time = datetime.now(UTC).isoformat(timespec="seconds")
+        time = _now()
         self._write("INSERT INTO faults VALUES (?, ?, ?)", [(time, *fault) for fault in faults])
 
     def _write(self, statement: str, rows: Iterable[tuple[Any, ...]]) -> None:
@@ -182,6 +191,10 @@ class Journal:
     def close(self) -> None:
         self._db.close()
         self._lock.close()
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 def _statement_to_save(kind: type) -> str:

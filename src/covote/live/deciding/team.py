@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from covote.errors import InputError
 from covote.live.deciding.closing import CUT_SHORT, reason_to_close
 from covote.live.deciding.receipts import Receipt, is_resent
 from covote.live.deciding.team_trial import TeamTrial, TrialTerms
@@ -46,9 +47,10 @@ class Team:
         self.trials: dict[str, TeamTrial] = {}
         self.undecided: dict[str, TeamTrial] = {}
         self.decided: list[TeamTrial] = []  # in the order of the decisions
-        self.with_truth: dict[str, TeamTrial] = {}  # decided too, and not practice
+        self.past: list[TeamTrial] = []  # those of them that are not practice
+        self.with_truth: dict[str, TeamTrial] = {}  # those of the past whose truth is known
         self.repeats: dict[tuple[str, str], list[Repeat]] = {}  # by member and trial
-        self.absent: set[str] = set()  # the members who are not waited for
+        self.absent = journal.absent()  # the members who are not waited for
         self._changed: set[str] = set()  # since `decide_due` last looked
         self._restore()
 
@@ -56,7 +58,7 @@ class Team:
         for trial in self._journal.load(Trial):
             self._add(trial, self._members)
         for vote in self._journal.load(Vote):
-            self.trials[vote.trial].votes[vote.member] = vote
+            self.trials[vote.trial].restore(vote)
         for repeat in self._journal.load(Repeat):
             self.repeats.setdefault((repeat.member, repeat.trial), []).append(repeat)
         for decision in self._journal.load(Decision):
@@ -70,17 +72,38 @@ class Team:
         self.weigh(interrupted)
 
     def open(self, trial: Trial, expected: set[str] | None = None) -> TeamTrial:
-        """Begin a trial. It waits for the `expected` members, by default all."""
+        """Begin a trial. It waits for the `expected` members, by default all who are here."""
         self._journal.save(trial)
         return self._add(trial, expected or self._members)
 
     def _add(self, trial: Trial, expected: set[str]) -> TeamTrial:
-        options = self.terms.options_of(trial.task)
-        team_trial = TeamTrial(trial, options, expected, self._clock() + self.terms.seconds_open)
+        options = json.loads(trial.options) if trial.options else self.terms.options_of(trial.task)
+        deadline = self._clock() + self.terms.seconds_open
+        team_trial = TeamTrial(trial, options, expected - self.absent, deadline)
         self.trials[trial.id] = team_trial
         self.undecided[trial.id] = team_trial
         self._changed.add(trial.id)
         return team_trial
+
+    def set_absent(self, member: str, is_absent: bool) -> None:
+        """One who is back is waited for from the next trial on."""
+        if member not in self._members:
+            raise InputError(f"{member} is not in the team.")
+        if is_absent == (member in self.absent):
+            return
+        self._journal.add_absence(member, is_absent, len(self.decided))
+        if not is_absent:
+            self.absent.remove(member)
+            return
+        self.absent.add(member)
+        for team_trial in self.undecided.values():
+            self.excuse(member, team_trial)
+
+    def excuse(self, member: str, team_trial: TeamTrial) -> None:
+        """Wait for them no longer on this trial. A vote that comes in time still counts."""
+        if member in team_trial.expected:
+            team_trial.expected.remove(member)
+            self._changed.add(team_trial.trial.id)
 
     def restart_deadlines(self) -> None:
         for team_trial in self.undecided.values():
@@ -186,6 +209,8 @@ class Team:
         team_trial.decision = decision
         del self.undecided[decision.trial]
         self.decided.append(team_trial)
+        if not team_trial.trial.practice:
+            self.past.append(team_trial)
         self._note_truth(team_trial)
 
     def scores(self) -> list[Score]:

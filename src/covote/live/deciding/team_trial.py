@@ -1,5 +1,6 @@
 """One trial of the team, with the votes that have come in on it."""
 
+import json
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,7 +36,7 @@ class TeamTrial:
     deadline: float  # on the monotonic clock
     votes: dict[str, Vote] = field(default_factory=dict)  # by member; misses too
     decision: Decision | None = None
-    # Under an evidence rule, with a value per option. The journal holds only the votes' weights.
+    # Under an evidence rule, with a value per option. A journal of format 1 holds only weights.
     support: dict[str, FloatArray] = field(default_factory=dict)  # by member
     prior: FloatArray | None = None
 
@@ -56,6 +57,19 @@ class TeamTrial:
     @property
     def not_heard_from(self) -> set[str]:
         return self.expected - self.votes.keys()
+
+    def set_support(self, cast: Vote, support: FloatArray, prior: FloatArray) -> None:
+        self.support[cast.member] = support
+        self.prior = prior
+        cast.support = json.dumps({"vote": support.tolist(), "prior": prior.tolist()})
+
+    def restore(self, cast: Vote) -> None:
+        """Take a vote from the journal."""
+        self.votes[cast.member] = cast
+        if cast.support:
+            stored = json.loads(cast.support)
+            self.support[cast.member] = np.array(stored["vote"])
+            self.prior = np.array(stored["prior"])
 
     def support_of(self, cast: Vote) -> FloatArray:
         """For a weighed vote. One that has only a weight counts for its own option by that much."""

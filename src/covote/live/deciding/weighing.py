@@ -122,5 +122,4 @@ class Weigher:
 def _keep_support(ready: Sequence[ReadyVote], support: Support) -> None:
     for each, of_vote, prior in zip(ready, support.votes, support.prior, strict=True):
         n_options = len(each.team_trial.options)
-        each.team_trial.support[each.vote.member] = of_vote[:n_options]
-        each.team_trial.prior = prior[:n_options]
+        each.team_trial.set_support(each.vote, of_vote[:n_options], prior[:n_options])

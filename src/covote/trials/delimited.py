@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,26 +19,30 @@ if TYPE_CHECKING:
 _SEPARATORS = ("\t", ";", ",", "|")
 _SAMPLE_CHARACTERS = 1_000_000
 _SAMPLE_ROWS = 300
+_TITLE_ROWS = 10  # among which a header is sought, to judge a separator
 _LONGEST_CELL = 10_000_000  # characters; jsPsych logs whole pages
 
 
 class _Fit(NamedTuple):
     """How well a separator suits a text. Fits compare field by field, and larger is better."""
 
+    frees_known_names: bool = False
     splits_most_rows: bool = False
     header_has_no_number: bool = False
     share_split: float = 0.0
     usual_width: int = 0
 
 
-def read_rows(text: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row, with the number of the line on which it starts."""
+def read_rows(
+    text: str, name: str, is_known: Callable[[str], bool] = lambda cell: False
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row, with the number of the line on which it starts. `is_known` tells column names."""
     declared = re.match(r'"?sep=(.)"?[;,\t]*(?=[\r\n])', text, re.IGNORECASE)  # as Excel writes
     if declared and declared[1] in _SEPARATORS:
         separator = declared[1]
         text = text[declared.end() :]
     else:
-        separator = _find_separator(text[:_SAMPLE_CHARACTERS])
+        separator = _find_separator(text[:_SAMPLE_CHARACTERS], is_known)
     _check_size(text, separator, name)
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     reader = _reader(text, separator)
@@ -79,16 +83,16 @@ def _swallowed_rows(row: list[str], separator: str) -> bool:
     )
 
 
-def _find_separator(sample: str) -> str:
+def _find_separator(sample: str, is_known: Callable[[str], bool]) -> str:
     """The separator that fits best. A space is the last resort, since names hold spaces too."""
-    fits = {separator: _fit(sample, separator) for separator in _SEPARATORS}
+    fits = {separator: _fit(sample, separator, is_known) for separator in _SEPARATORS}
     best = max(fits, key=lambda separator: fits[separator])
-    if not fits[best].splits_most_rows and _fit(sample, " ").share_split > 0.8:
+    if not fits[best].splits_most_rows and _fit(sample, " ", is_known).share_split > 0.8:
         return " "
     return best
 
 
-def _fit(sample: str, separator: str) -> _Fit:
+def _fit(sample: str, separator: str, is_known: Callable[[str], bool]) -> _Fit:
     try:
         rows = [row for row in islice(_reader(sample, separator), _SAMPLE_ROWS) if any(row)]
     except csv.Error:
@@ -102,6 +106,8 @@ def _fit(sample: str, separator: str) -> _Fit:
     # then holds numbers.
     header = next(row for row in rows if len(row) >= max(usual_width - 1, 2))  # R's lacks a cell
     return _Fit(
+        # Lists within cells, such as a|b|c|d, may split the rows more than the separator does.
+        frees_known_names=any(sum(map(is_known, row)) > 1 for row in rows[:_TITLE_ROWS]),
         splits_most_rows=share_split >= 0.5,
         header_has_no_number=not any(map(looks_like_number, header)),
         share_split=share_split,

@@ -63,7 +63,7 @@ def read_table(
     if max(text.count("\n"), text.count("\r")) > limits.ROWS + PREAMBLE_ROWS:
         raise too_large(name, limits.ROWS, "rows")
     is_quoted = bool(_QUOTED_START.search(text[:20_000]))
-    table = _from_sheet(delimited.read_rows(text, name), name, is_known, is_quoted)
+    table = _from_sheet(delimited.read_rows(text, name, is_known), name, is_known, is_quoted)
     return _unescaped(table) if _ESCAPED.search(text) else table
 
 

@@ -39,7 +39,8 @@ def _forward(evidence: FloatArray, skip: float) -> tuple[FloatArray, float]:
     log_skip_at_an_end = np.log(_SKIP_AT_AN_END)
     for i in range(n_trials + 1):
         if i:
-            before[i - 1] = total[:n_markers]
+            for j in range(n_markers):  # assigning the slice would take seconds to compile
+                before[i - 1, j] = total[j]
             for j in range(n_markers + 1):
                 price = log_skip if 0 < j < n_markers else log_skip_at_an_end
                 no_marker[j] = _log_add(paired[j] + price, no_marker[j] + _LOG_EXTEND)

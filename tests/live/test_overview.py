@@ -18,6 +18,7 @@ def shown(setup, team, runner=None, streams=NO_STREAMS):
         setup=setup,
         state="running",
         journal_path=Path("journal.sqlite"),
+        opening="",
         team=team,
         weigher=Weigher(setup, None),
         runner=runner,

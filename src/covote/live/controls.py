@@ -1,10 +1,12 @@
-"""The operator's buttons: start, pause and stop."""
+"""The operator's buttons: start, pause and stop, and who is absent."""
 
 from collections.abc import Callable
 
 from covote.errors import InputError
+from covote.live import messages
 from covote.live.deciding.team import Team
 from covote.live.deciding.team_trial import TeamTrial
+from covote.live.messages import Message
 from covote.live.sitting import Sitting, State
 from covote.live.tasks.runner import TaskRunner
 
@@ -29,10 +31,22 @@ class Controls:
         """In a browser task, a pause waits for the end of the trial, and so holds no decision."""
         return self._runner is not None or self._sitting.state == "running"
 
+    def receive(self, message: Message) -> None:
+        """Act on one message from the operator, or raise `InputError`."""
+        event = message["event"]
+        if event not in ("absent", "back"):
+            self.command(event)
+            return
+        self._team.set_absent(messages.text(message, "member"), event == "absent")
+        if self._runner:
+            self._runner.tell_status()
+
     def command(self, name: str) -> None:
         actions = {"start": self._start, "pause": self._pause, "stop": self._stop}
         if name not in actions:
-            raise InputError("The operator can start, pause and stop.")
+            raise InputError(
+                "The operator can start, pause and stop, and say who is absent or back."
+            )
         if self._sitting.state not in ("stopped", "finished"):
             actions[name]()
 

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from covote.live.audience import Audience
+from covote.live.journal import make_folder
 from covote.live.messages import Message
 from covote.live.settings.setup import Setup
 from covote.live.streams import lsl
@@ -34,7 +35,7 @@ def prepare(folder: Path) -> Setup:
     """The demo's setup. Trains its model, unless the folder has the one of an earlier demo."""
     model = folder / "model.covote"
     if not model.exists():
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         with tempfile.TemporaryDirectory() as scratch:
             study = write_study(Path(scratch, "study"), _TRAINING)
             train(study, model, causal=True, jobs=1, cache=Path(scratch, "cache"))
@@ -126,7 +127,7 @@ def _play(
     players: list[_Player], plan: TaskPlan, heard: queue.SimpleQueue[Message], stop: threading.Event
 ) -> None:
     """The players are told each truth, and are right or wrong as the simulation has it."""
-    truths = {planned.id: planned.truth for planned in plan.trials}
+    truths = {planned.id: str(planned.truth) for planned in plan.trials}
     while not stop.is_set():
         while not heard.empty():
             message = heard.get()

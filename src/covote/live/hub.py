@@ -17,10 +17,11 @@ from covote.live.deciding.team import Team
 from covote.live.deciding.weighing import Weigher
 from covote.live.faults import Faults
 from covote.live.journal import Journal
+from covote.live.members.departures import Departures
 from covote.live.members.markers import MarkerHandler
 from covote.live.members.pages import PageHandler
 from covote.live.messages import Message
-from covote.live.overview import overview
+from covote.live.overview import opening, overview
 from covote.live.settings.setup import Setup
 from covote.live.signal_check import SignalCheck
 from covote.live.sitting import Sitting
@@ -86,6 +87,9 @@ class Hub:
             self._wire_browser_task(plan)
         self._publish = partial(publish_decisions, audience=self.audience, faults=self.faults)
         self.controls = Controls(self.sitting, self.team, self.runner, self._publish)
+        self._departures = Departures(self.team, self.inlets.streaming)
+        n_planned = len(plan.trials) if plan else None
+        self.opening = opening(self.sitting, self.team, n_planned, setup.model)
         if self.team.trials:
             self.faults.add("", "The hub was restarted, and goes on from its journal.")
 
@@ -127,13 +131,15 @@ class Hub:
         for request in self.inlets.pull_epochs():
             self._intake.take_epochs(request)
         self._intake.weigh_ready()
+        if self.runner is None:  # a runner keeps its own attendance
+            self._departures.tick()
         if self.controls.allow_decisions:
             self._publish(self.team.decide_due())
         if self.runner:
             self.runner.tick()
         # What follows can wait, so it comes after the decisions have gone out.
         self.inlets.filter_one_batch()
-        self._weigher.learned = self._learner.update(self.team.with_truth.values())
+        self._weigher.learned = self._learner.update(self.team.past, len(self.team.with_truth))
         self.faults.save()
 
     def overview(self) -> Message:
@@ -141,6 +147,7 @@ class Hub:
             setup=self.setup,
             state=self.sitting.state,
             journal_path=self.journal.path,
+            opening=self.opening,
             team=self.team,
             weigher=self._weigher,
             runner=self.runner,

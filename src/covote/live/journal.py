@@ -11,9 +11,8 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from covote.errors import InputError
 from covote.folders import probe
-from covote.trials.journal import APPLICATION, FORMAT, check_format
+from covote.trials.journal import APPLICATION, FORMAT, JOURNAL, check_format
 
-JOURNAL = "journal.sqlite"
 _FIRST_FORMAT = f"""
 BEGIN;
 CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT);
@@ -139,7 +138,7 @@ class Journal:
         except (InputError, sqlite3.DatabaseError) as error:
             self._lock.close()
             cause = error.args if isinstance(error, InputError) else [f"{self.path}: {error}."]
-            raise InputError(*cause, "For a new sitting, name another folder with --out.") from None
+            raise InputError(*cause, "For a fresh sitting, give --new.") from None
 
     def save(self, *rows: Trial | Vote | Repeat | Decision) -> None:
         """Add or update them, all or none."""
@@ -167,8 +166,12 @@ class Journal:
         self._write("INSERT OR IGNORE INTO trust VALUES (?, ?, ?)", [(member, block, rating)])
 
     def has_trust(self, member: str, block: int) -> bool:
-        query = "SELECT 1 FROM trust WHERE member = ? AND block = ?"
-        return self._db.execute(query, [member, block]).fetchone() is not None
+        return self.trust(member, block) is not None
+
+    def trust(self, member: str, block: int) -> int | None:
+        query = "SELECT rating FROM trust WHERE member = ? AND block = ?"
+        row = self._db.execute(query, [member, block]).fetchone()
+        return row[0] if row else None
 
     def add_absence(self, member: str, is_absent: bool, n_decided: int) -> None:
         """That the member left or came back, after so many decisions."""
@@ -237,13 +240,20 @@ def _migrate(database: sqlite3.Connection) -> None:
         database.executescript(f"BEGIN; {step} PRAGMA user_version = {version}; COMMIT;")
 
 
-def _lock_folder(folder: Path) -> sqlite3.Connection:
-    """A connection that keeps other hubs out until it is closed, or this process ends or dies."""
+def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         probe(folder)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _lock_folder(folder: Path) -> sqlite3.Connection:
+    """A connection that keeps other hubs out until it is closed, or this process ends or dies."""
+    make_folder(folder)
+    try:
         lock = sqlite3.connect(folder / "journal.lock", timeout=0)
-    except (OSError, sqlite3.Error) as error:
+    except sqlite3.Error as error:
         raise _unwritable(folder, error) from None
     try:
         lock.execute("BEGIN EXCLUSIVE")

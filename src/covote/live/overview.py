@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from covote.errors import count, listing
 from covote.live.deciding.team import Score, Team
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.deciding.weighing import Weigher
@@ -13,6 +14,7 @@ from covote.live.faults import Fault
 from covote.live.messages import Message
 from covote.live.settings.members import Member
 from covote.live.settings.setup import Setup
+from covote.live.sitting import Sitting
 from covote.live.streams.status import StreamStatus
 from covote.live.tasks.attendance import Attendance
 from covote.live.tasks.runner import TaskRunner
@@ -25,6 +27,7 @@ def overview(
     setup: Setup,
     state: str,
     journal_path: Path,
+    opening: str,
     team: Team,
     weigher: Weigher,
     runner: TaskRunner | None,
@@ -46,13 +49,41 @@ def overview(
         "weights": weigher.source,
         "fitted": weigher.learned.confidence is not None,
         "journal": str(journal_path),
+        "opening": opening,
+        "repeats": sum(map(len, team.repeats.values())),
         "trial": shown.trial.id if shown else None,
-        "members": [_member(member, shown, attendance, streams) for member in setup.members],
+        "members": [
+            _member(member, shown, attendance, streams) | {"absent": member.id in team.absent}
+            for member in setup.members
+        ],
         "decision": _latest_decision(team),
         "accuracy": _running_accuracy(team.scores()),
         "streams": streams.in_sight,
         "faults": [fault._asdict() for fault in faults],
     }
+
+
+def opening(sitting: Sitting, team: Team, n_planned: int | None, model: str | None) -> str:
+    """Whether the hub began a sitting or took one up, and how far that had got."""
+    if not sitting.is_resumed:
+        return "This is a new sitting."
+    began = f" of {sitting.began}" if sitting.began else ""
+    planned = f" of {n_planned:,}" if n_planned else ""
+    n_votes = sum(len(team_trial.votes) for team_trial in team.trials.values())
+    sentences = [
+        f"Resumed the sitting{began}, with {count(n_votes, 'vote')} stored and "
+        f"{len(team.decided):,}{planned} trials decided."
+    ]
+    if team.trials:
+        sentences.append(f"Its last trial was {next(reversed(team.trials))}.")
+    if sitting.state in ("paused", "finished"):
+        sentences.append(f"It is {sitting.state}.")
+    if team.absent:
+        sentences.append(f"Marked absent: {listing(sorted(team.absent))}.")
+    if sitting.earlier_model != model and team.trials:
+        before = sitting.earlier_model or "no model"
+        sentences.append(f"It last ran with {before}, and now runs with {model or 'none'}.")
+    return " ".join([*sentences, "For a fresh sitting, start the hub with --new."])
 
 
 def _trial_to_show(team: Team, runner: TaskRunner | None) -> TeamTrial | None:
@@ -91,7 +122,8 @@ def _member(
             row["samples"] = eeg.samples._asdict()
     if shown and (vote := shown.votes.get(member.id)):
         is_late = shown.decision is not None and not vote.counted
-        row["vote"] = asdict(vote) | {"late": is_late}
+        row["vote"] = vars(vote) | {"late": is_late}
+        del row["vote"]["support"]
     return row
 
 

@@ -1,6 +1,7 @@
 """One team at one task. A sitting outlives its hub, and goes on where the journal stopped."""
 
 import secrets
+from datetime import datetime
 from typing import Any, Literal
 
 from covote.errors import InputError
@@ -15,10 +16,13 @@ class Sitting:
 
     def __init__(self, setup: Setup, journal: Journal) -> None:
         self._journal = journal
-        if journal.fact("seed") is None:
+        self.is_resumed = journal.fact("seed") is not None
+        if not self.is_resumed:
             _begin(setup, journal)
         _check_identity(setup, journal)
         earlier_setups = journal.fact("setups") or []
+        self.began: str | None = journal.fact("began")  # None in journals of format 1
+        self.earlier_model: str | None = earlier_setups[-1]["model"] if earlier_setups else None
         journal.set_fact("setups", [*earlier_setups, setup.model_dump()])
         self.seed = int(journal.fact("seed"))
         self.state = _opening_state(setup, journal.fact("state"))
@@ -31,6 +35,7 @@ class Sitting:
 def _begin(setup: Setup, journal: Journal) -> None:
     journal.add_members((member.id, member.kind) for member in setup.members)
     journal.set_fact("identity", _identity(setup))
+    journal.set_fact("began", f"{datetime.now():%Y-%m-%d %H:%M}")
     seed = setup.task.seed if setup.task else None
     if seed is None:
         seed = secrets.randbits(48)
@@ -53,7 +58,7 @@ def _check_identity(setup: Setup, journal: Journal) -> None:
     if changed:
         raise InputError(
             f"{journal.path} is of a sitting that differs in its {' and '.join(changed)}.",
-            "Restore the setup to go on with it, or name a new folder with --out.",
+            "Restore the setup to go on with it, or start a fresh sitting with --new.",
         )
 
 

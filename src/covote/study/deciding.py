@@ -21,13 +21,12 @@ from covote.study.settings import Study
 from covote.study.vote_checks import check_votes, warn_of_key_and_copies, without_extra_repeats
 from covote.study.vote_inputs import Request, open_votes
 from covote.teams.calibration.probability import Evidence, calibrate_out_of_fold
-from covote.teams.deciding import Decided, by_weights
+from covote.teams.deciding import Decided, by_weights, labelled_by_agreement
 from covote.teams.evaluation import check_rules, decoded_column
 from covote.teams.evidence.coding import CodedVotes, code_truths, code_votes
 from covote.teams.evidence.out_of_fold import Judged, judge_items
 from covote.teams.further_cues import further_cues
 from covote.teams.rules import EVIDENCE_RULES, RULES, Cues, weigh
-from covote.teams.support import NO_OPTION
 from covote.trials.items import group_codes
 
 
@@ -201,19 +200,9 @@ def _learned_cues(study: Study, inputs: Inputs, votes: CodedVotes, workers: Work
 
 
 def _labelled(trials: pd.DataFrame, votes: CodedVotes) -> pd.DataFrame:
-    """The trials with the decision from agreement in place of each unknown truth.
-
-    That decision rests on no truth, or one would come back to its item through the other labels.
-    """
-    truth = trials.reindex(columns=["truth"])["truth"].astype("str")
-    if truth.notna().all():
-        return trials
-    notes.say("Where the truth is unknown, being right was learned as agreeing with the team.")
-    judged = judge_items(votes, np.full(len(votes), NO_OPTION))
-    agreed = Decided(trials, votes.team_trial, judged).table()["decision"]
-    truth = truth.fillna(agreed.take(votes.team_trial).set_axis(trials.index))
-    correct = (trials["choice"] == truth).astype(float).where(trials["choice"].notna())
-    return trials.assign(truth=truth, correct=correct)
+    if trials.reindex(columns=["truth"])["truth"].isna().any():
+        notes.say("Where the truth is unknown, being right was learned as agreeing with the team.")
+    return labelled_by_agreement(trials, votes)
 
 
 def _as_cast(trials: pd.DataFrame) -> pd.DataFrame:

@@ -87,13 +87,16 @@ def write_results(
     files = files | {"run.json": (json.dumps(record, indent=1) + "\n").encode()}
     with OwnFiles(folder, "results").replacing() as staging:
         for name, table in tables.items():
-            text = _as_text(table).to_csv(index=False, lineterminator="\n")
-            # Excel takes a file without a byte-order mark for the system's code page.
-            encoding = "utf-8" if text.isascii() else "utf-8-sig"
-            (staging / f"{name}.csv").write_text(text, encoding=encoding, newline="")
+            (staging / f"{name}.csv").write_bytes(csv_bytes(table))
         for name, content in files.items():
             (staging / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).write_bytes(content)
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    text = _as_text(table).to_csv(index=False, lineterminator="\n")
+    # Excel takes a file without a byte-order mark for the system's code page.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def _as_text(table: pd.DataFrame) -> pd.DataFrame:

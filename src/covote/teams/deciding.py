@@ -5,8 +5,8 @@ import pandas as pd
 
 from covote.arrays import Array, FloatArray, IntArray
 from covote.teams.decisions import draw
-from covote.teams.evidence.coding import code_truths
-from covote.teams.evidence.out_of_fold import Judged
+from covote.teams.evidence.coding import CodedVotes, code_truths
+from covote.teams.evidence.out_of_fold import Judged, judge_items
 from covote.teams.support import NO_OPTION, TIE_GAP, Support, one_row
 
 
@@ -91,3 +91,18 @@ def by_weights(support: Support, weights: FloatArray, group: IntArray) -> Suppor
     """Those votes under a rule of weights. Each group's are scaled alike, to make ties relative."""
     heaviest = pd.Series(weights).groupby(group).transform("max").to_numpy()
     return support.with_weights(weights / heaviest)
+
+
+def labelled_by_agreement(trials: pd.DataFrame, votes: CodedVotes) -> pd.DataFrame:
+    """The trials with the decision from agreement in place of each unknown truth.
+
+    That decision rests on no truth, or one would come back to its item through the other labels.
+    """
+    truth = trials.reindex(columns=["truth"])["truth"].astype("str")
+    if truth.notna().all():
+        return trials
+    judged = judge_items(votes, np.full(len(votes), NO_OPTION))
+    agreed = Decided(trials, votes.team_trial, judged).table()["decision"]
+    truth = truth.fillna(agreed.take(votes.team_trial).set_axis(trials.index))
+    correct = (trials["choice"] == truth).astype(float).where(trials["choice"].notna())
+    return trials.assign(truth=truth, correct=correct)

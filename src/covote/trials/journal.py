@@ -10,15 +10,18 @@ from covote import limits, notes
 from covote.errors import InputError, count
 from covote.trials.text import read_bytes
 
+JOURNAL = "journal.sqlite"
+TRIAL = "live_trial"  # the column by which a log is known to be of a sitting
 MAGIC = b"SQLite format 3\0"
 APPLICATION = int.from_bytes(b"cvte")  # tells a journal from other SQLite files
 FORMAT = 2
 _READINGS = 20  # of a journal that a hub is writing, until two in a row agree
 
-_VOTES = """
+_VOTES = f"""
 SELECT member AS person, kind, task, session, block, item, truth, choice, rt, confidence, onset,
     advice, advice_confidence, final_choice, final_rt, rating AS trust,
-    p_correct AS live_p_correct, weight AS live_weight, counted, no_eeg, clock_error, dropped_frames
+    p_correct AS live_p_correct, weight AS live_weight, counted, no_eeg, clock_error,
+    dropped_frames, {{repaired}} AS repaired, trial AS {TRIAL}
 FROM votes
     JOIN trials ON trials.id = trial
     JOIN members ON members.id = member
@@ -36,7 +39,7 @@ WHERE facts.key = 'setups' AND json_extract(setup.value, '$.simulated')
 def check_format(database: sqlite3.Connection, name: str) -> None:
     if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION:
         raise InputError(f"{name} is an SQLite file, but not a journal of covote live.")
-    version = database.execute("PRAGMA user_version").fetchone()[0]
+    version = _format(database)
     if version > FORMAT:
         raise InputError(
             f"{name} has format version {version}; this covote reads up to {FORMAT}.",
@@ -44,28 +47,46 @@ def check_format(database: sqlite3.Connection, name: str) -> None:
         )
 
 
+def _format(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
+
+
+def select_votes(database: sqlite3.Connection) -> sqlite3.Cursor:
+    """A row per vote outside practice."""
+    query = _VOTES.format(repaired="repaired" if _format(database) > 1 else "NULL")
+    return database.execute(query, [limits.ROWS + 1])
+
+
 def read_journal(path: Path, name: str) -> list[list[str]]:
     """A header and rows of text, without practice trials and without columns that are empty."""
     try:
         with _opened_copy(path, name) as database:
             check_format(database, name)
-            cursor = database.execute(_VOTES, [limits.ROWS + 1])
+            cursor = select_votes(database)
             header = [column for column, *_ in cursor.description]
             votes = cursor.fetchall()
             simulated = database.execute(_SIMULATED).fetchone()
+            n_repeats = _count_repeats(database)
     except (sqlite3.Error, OSError) as error:
         raise InputError(f"{name} cannot be read as a journal: {error}.") from None
-    truth_at = header.index("truth")
-    known = [vote for vote in votes if vote[truth_at] is not None]
-    if not known:
-        raise InputError(f"{name} has no vote, outside practice, on a trial whose truth is known.")
+    if not votes:
+        raise InputError(f"{name} has no vote outside practice.")
     if simulated:
         notes.warn(f"{name} is of a simulated sitting, so it is no evidence about people.")
-    if unknown := len(votes) - len(known):
-        notes.say(f"{name}: {count(unknown, 'vote')} left out, since no truth was sent.")
-    rows = [["" if cell is None else str(cell) for cell in vote] for vote in known]
+    if n_repeats:
+        notes.warn(
+            f"{name}: {count(n_repeats, 'vote')} left out, since the member had voted on a trial "
+            "of that name before. They are in the journal's table repeats."
+        )
+    rows = [["" if cell is None else str(cell) for cell in vote] for vote in votes]
     used = [at for at in range(len(header)) if any(row[at] for row in rows)]
     return [[row[at] for at in used] for row in (header, *rows)]
+
+
+def _count_repeats(database: sqlite3.Connection) -> int:
+    if _format(database) == 1:  # it kept none
+        return 0
+    return int(database.execute("SELECT count(*) FROM repeats").fetchone()[0])
 
 
 @contextmanager

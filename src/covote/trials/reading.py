@@ -11,6 +11,7 @@ import pandas as pd
 from covote import limits
 from covote.errors import InputError, listing
 from covote.paths import PLACE_ROLES, Found, PathLike, find_files
+from covote.trials import sittings
 from covote.trials.account import LogAccount
 from covote.trials.assembly import assemble
 from covote.trials.header import is_row_index
@@ -230,9 +231,16 @@ def _read_with_accounts(
     accounts = []
     problems: list[str] = []
     n_rows = 0
+    of_sittings = {}
+    unnamed_items = key is None  # a key that lists the trials says that they are the same for all
     for file, default_person in zip(files, _default_people(files), strict=True):
         try:
             cells = read_cells(file, settings)
+            if sittings.is_sitting(cells):
+                of_sittings[file.name] = file.path
+                unnamed_items &= sittings.names_no_items(cells)
+                if key is None and not settings.keeps_unknown:
+                    cells = sittings.with_truths_only(cells, file.name)
             logs[file.name], account = interpret(
                 cells, file.name, file.roles, settings, default_person, has_key=key is not None
             )
@@ -244,6 +252,8 @@ def _read_with_accounts(
             raise too_large("The set of logs", limits.ROWS, "rows")
     if problems:
         raise InputError(*dict.fromkeys(problems))
+    if len(of_sittings) > 1:
+        logs |= sittings.keep_apart(logs, of_sittings, unnamed_items, settings.same_people)
     return assemble(logs, settings, key), accounts
 
 

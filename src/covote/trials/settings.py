@@ -26,6 +26,7 @@ class TrialSettings(Settings):
     extract: dict[str, str] = {}
     encoding: str | None = None
     sheet: str | None = None
+    same_people: bool = False
 
     @field_validator("missing", mode="before")
     @classmethod

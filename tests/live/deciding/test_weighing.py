@@ -42,7 +42,7 @@ def test_at_first_a_vote_is_halfway_from_chance_to_certainty(plain_setup):
     weigher = Weigher(plain_setup("ab"), None)
     assert weight(weigher) == pytest.approx(np.log(0.75 / 0.25))
     assert weight(weigher, options="wxyz") == pytest.approx(np.log(3 * 0.625 / 0.375))
-    assert weigher.source == "equal until 10 trials' truth is known"
+    assert weigher.source == "equal until 10 trials have a known truth, or three votes"
 
 
 def test_a_vote_without_its_rules_cue_gets_the_lowest_weight_so_far(plain_setup):
@@ -58,16 +58,16 @@ def test_a_rule_of_eeg_needs_a_model(plain_setup):
 
 
 def test_nothing_is_learned_from_nine_trials(learner):
-    learner.update(past_trials(9))
+    learner.update(past_trials(9), 9)
     learner.close()  # waits for any fit
-    assert learner.update(past_trials(9)) == Learned()
+    assert learner.update(past_trials(9), 9) == Learned()
 
 
 def test_the_better_member_comes_to_weigh_more(learner, plain_setup, until):
     trials = past_trials(40)
-    until(lambda: learner.update(trials).calibration)
+    until(lambda: learner.update(trials, len(trials)).calibration)
     weigher = Weigher(plain_setup("ab"), None)
-    weigher.learned = learner.update(trials)
+    weigher.learned = learner.update(trials, len(trials))
     assert weight(weigher, "a") > weight(weigher, "b")
     assert weigher.source == "evidence, learned from this sitting"
     assert weigher.learned.confidence is None
@@ -79,7 +79,7 @@ def test_a_failed_fit_is_one_fault(learner, monkeypatch, faults, until):
 
     monkeypatch.setattr(Calibration, "fit", fail)
     trials = past_trials(10)
-    until(faults.newest_first, lambda: learner.update(trials))
-    assert learner.update(trials) == Learned()
+    until(faults.newest_first, lambda: learner.update(trials, len(trials)))
+    assert learner.update(trials, len(trials)) == Learned()
     (fault,) = faults.newest_first()
     assert (fault.text, fault.times) == ("Learning from past trials failed: singular", 1)

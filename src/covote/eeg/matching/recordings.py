@@ -29,6 +29,7 @@ from covote.eeg.settings import OUTCOMES, EegSettings
 from covote.errors import InputError, count, listing
 from covote.paths import PLACE_ROLES, Found, find_files, roles_in_name
 from covote.trials.roles import ID_ROLES, ROLES
+from covote.trials.sittings import id_in_study
 from covote.trials.values import label_key
 
 _BIDS_PREFIX = re.compile(r"^(sub|ses|run|task)-")
@@ -117,6 +118,9 @@ def match_study(trials: pd.DataFrame | None, settings: EegSettings, folder: Path
     A recording that cannot be used is listed in `problems`, and costs no other.
     """
     files = find_recordings(settings, folder)
+    if trials is not None:
+        ids = trials["person"].unique().tolist()
+        files = [_with_id_in_study(file, ids) for file in files]
     sources, problems = _read_sources(files, settings)
     if trials is not None:
         matched, refusals = _match_with_log(trials, sources)
@@ -141,6 +145,13 @@ def match_study(trials: pd.DataFrame | None, settings: EegSettings, folder: Path
     except InputError as error:
         return MatchedStudy(trials, [], [], [*problems, error])
     return MatchedStudy(trials, with_eeg, channels, problems)
+
+
+def _with_id_in_study(file: Found, ids: list[str]) -> Found:
+    if "person" not in file.roles:
+        return file
+    person = id_in_study(file.roles["person"], file.path, ids)
+    return replace(file, roles=file.roles | {"person": person})
 
 
 def _read_sources(
@@ -168,6 +179,7 @@ def _read_source(file: Found, settings: EegSettings) -> Source:
     epoch_spans = {}
     if span := recording.epoch_span:
         marked, locked_to = mark_epochs(recording, settings.events)
+        _tell_of_markers(recording.markers, marked, settings.events, file.name)
         epoch_spans = {locked_to: span} if locked_to else {}
     else:
         marked = _marked_trials(recording.markers, settings.events, file.name)
@@ -177,8 +189,13 @@ def _read_source(file: Found, settings: EegSettings) -> Source:
 
 
 def _marked_trials(markers: Markers, events: Events, name: str) -> MarkedTrials:
-    """As `mark_trials`, with notes on the markers that are absent or doubled."""
     marked = mark_trials(markers, events, name)
+    _tell_of_markers(markers, marked, events, name)
+    return marked
+
+
+def _tell_of_markers(markers: Markers, marked: MarkedTrials, events: Events, name: str) -> None:
+    """Of those that are absent, doubled, or named like a pause."""
     for event in ("response", "feedback", "rating"):
         if event in events and not markers.among(events[event]).any():
             notes.warn(
@@ -191,7 +208,6 @@ def _marked_trials(markers: Markers, events: Events, name: str) -> MarkedTrials:
         )
     if marked.n_doubled:
         notes.say(f"{name}: {count(marked.n_doubled, 'doubled marker')} counted once.")
-    return marked
 
 
 def _match_without_log(sources: list[Source], events: Events) -> tuple[pd.DataFrame, list[Matched]]:

@@ -1,21 +1,24 @@
-"""Learns from the sitting's own past trials, in the background, as their truths come in."""
+"""Learns from the sitting's own past trials, in the background.
 
-from collections.abc import Collection, Sequence
+As in `covote decide`, it goes by the truths that are known, and by agreement where they are not.
+"""
+
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from covote.arrays import FloatArray
 from covote.errors import InputError
 from covote.live.deciding.team_trial import TeamTrial
-from covote.live.deciding.vote_table import vote_table
+from covote.live.deciding.vote_table import question, vote_table
 from covote.live.faults import Faults
-from covote.live.journal import Trial, Vote
+from covote.live.journal import Vote
 from covote.live.settings.setup import Setup
 from covote.teams.calibration.probability import Calibration
-from covote.teams.evidence.coding import Options, code_truths, code_votes
+from covote.teams.deciding import labelled_by_agreement
+from covote.teams.evidence.coding import code_truths, code_votes
 from covote.teams.evidence.fitting import fit_evidence
 from covote.teams.evidence.model import EvidenceModel
 from covote.teams.rules import EVIDENCE_RULES
@@ -23,16 +26,20 @@ from covote.teams.science.confidence import TeamConfidence
 from covote.teams.support import NO_OPTION, GradedSupport
 
 TRIALS_FOR_WEIGHTS = 10
-_TRIALS_FOR_CONFIDENCE = 50
-_GROWTH = 1.1  # the known trials must grow by this factor between fits
+_TRIALS_FOR_CONFIDENCE = 50  # with a known truth
+_GROWTH = 1.1  # the past trials, or their known truths, must grow by this factor between fits
+_VOTES_TO_AGREE = 3  # of two who differ, agreement cannot show who is right
+
+Cast = Sequence[tuple[TeamTrial, Vote]]
 
 
 class Learned(NamedTuple):
-    """Each is None until enough truths are known."""
+    """Each is None until there is enough to learn it from."""
 
     calibration: Calibration | None = None  # always None with a model, which brings its own
     confidence: TeamConfidence | None = None
     evidence: EvidenceModel | None = None  # as the calibration, and only under an evidence rule
+    by_agreement: bool = False  # whether too few truths were known to go by
 
 
 class Learner:
@@ -44,14 +51,21 @@ class Learner:
         self._learned = Learned()
         self._thread = ThreadPoolExecutor(1)
         self._fitting: Future[Learned] | None = None
-        self._n_fitted = 0  # trials in the latest fit
+        # When a fit was last due:
+        self._n_past = 0
+        self._n_known = 0
 
-    def update(self, with_truth: Collection[TeamTrial]) -> Learned:
-        """The latest finished fit. Begins another if one is due, and never waits for it."""
+    def update(self, past: Sequence[TeamTrial], n_known: int) -> Learned:
+        """The latest finished fit. Begins another if one is due, and never waits for it.
+
+        `n_known` of the `past` trials have a truth.
+        """
         try:
             self._collect_fit()
-            if self._is_due(len(with_truth)):
-                self._begin_fit(with_truth)
+            if self._is_due(len(past), n_known):
+                self._n_past = len(past)
+                self._n_known = n_known
+                self._begin_fit(past)
         except (InputError, ValueError) as error:  # the weights so far still serve
             self._faults.add("", f"Learning from past trials failed: {error}")
         return self._learned
@@ -65,55 +79,85 @@ class Learner:
             self._fitting = None  # first, so that a failed fit raises only once
             self._learned = fitting.result()
 
-    def _is_due(self, n_trials: int) -> bool:
-        fewest = _TRIALS_FOR_CONFIDENCE if self._has_model else TRIALS_FOR_WEIGHTS
-        return self._fitting is None and n_trials >= max(fewest, self._n_fitted * _GROWTH)
+    def _is_due(self, n_past: int, n_known: int) -> bool:
+        if self._fitting:
+            return False
+        for enough in (TRIALS_FOR_WEIGHTS, _TRIALS_FOR_CONFIDENCE):
+            if self._n_known < enough <= n_known:
+                return True
+        if n_known >= max(TRIALS_FOR_WEIGHTS, self._n_known * _GROWTH):
+            return True
+        return not self._has_model and n_past >= max(TRIALS_FOR_WEIGHTS, self._n_past * _GROWTH)
 
-    def _begin_fit(self, with_truth: Collection[TeamTrial]) -> None:
+    def _begin_fit(self, past: Sequence[TeamTrial]) -> None:
         """Copies the votes into a table here, since they may change while the other thread fits."""
-        self._n_fitted = len(with_truth)
+        if self._has_model and self._n_known < _TRIALS_FOR_CONFIDENCE:
+            return
+        telling = [team_trial for team_trial in past if _tells_who_is_right(team_trial)]
+        if len(telling) < TRIALS_FOR_WEIGHTS:
+            return
         cast = [
             (team_trial, vote)
-            for team_trial in with_truth
+            for team_trial in telling
             for vote in team_trial.votes.values()
             if vote.choice is None or vote.weight is not None
         ]
-        votes = [(team_trial.trial, vote) for team_trial, vote in cast]
-        table = vote_table(votes, self._members).assign(
-            item=[trial.id for trial, _ in votes],
-            truth=[trial.truth for trial, _ in votes],
-            correct=[_correct(trial, vote) for trial, vote in votes],
-        )
-        if table["correct"].isna().all():
-            return
-        options = {team_trial.trial.task: team_trial.options for team_trial in with_truth}
-        weights = np.array([vote.weight for _, vote in votes], float)
-        support = _as_counted(cast) if self._by_evidence else None
-        self._fitting = self._thread.submit(self._fit, table, options, weights, support)
+        table = self._table(cast)
+        asked = (question(team_trial, self._has_model) for team_trial in telling)
+        options = {each.task: sorted(each.options) for each in asked}
+        support = None
+        if self._by_evidence and self._n_known >= _TRIALS_FOR_CONFIDENCE:
+            support = _as_counted([each for each in cast if each[0].trial.truth is not None])
+        self._fitting = self._thread.submit(self._fit, table, options, support)
+
+    def _table(self, cast: Cast) -> pd.DataFrame:
+        truths = {
+            team_trial.trial.id: question(team_trial, self._has_model).name_of(
+                team_trial.trial.truth, team_trial
+            )
+            for team_trial, _ in cast
+        }
+        table = vote_table(cast, self._members, self._has_model)
+        table["item"] = [vote.trial for _, vote in cast]
+        table["truth"] = table["item"].map(truths).astype("str")
+        is_scored = table["truth"].notna() & table["choice"].notna()
+        table["correct"] = (table["choice"] == table["truth"]).astype(float).where(is_scored)
+        table["weight"] = np.array([vote.weight for _, vote in cast], float)
+        return table
 
     def _fit(
-        self,
-        table: pd.DataFrame,
-        options: Options,
-        weights: FloatArray,
-        support: GradedSupport | None,
+        self, table: pd.DataFrame, options: dict[str, list[str]], support: GradedSupport | None
     ) -> Learned:
-        learned = Learned(calibration=None if self._has_model else Calibration.fit(table))
-        if self._by_evidence and not self._has_model:
+        known = table[table["truth"].notna()].reset_index(drop=True)
+        n_known = known["item"].nunique()
+        learned = Learned(by_agreement=n_known < TRIALS_FOR_WEIGHTS)
+        if not self._has_model:
             votes = code_votes(table, options=options)
-            learned = learned._replace(evidence=fit_evidence(votes, code_truths(table, options)))
-        team_size = int(table.groupby("item").size().max())
-        if self._n_fitted < _TRIALS_FOR_CONFIDENCE or team_size < 2:
+            calibration = Calibration.fit(labelled_by_agreement(table, votes))
+            learned = learned._replace(calibration=calibration)
+            if self._by_evidence:
+                evidence = fit_evidence(votes, code_truths(table, options))
+                learned = learned._replace(evidence=evidence)
+        if n_known < _TRIALS_FOR_CONFIDENCE:
             return learned
-        if support is not None:
-            weights = np.ones(len(table))
+        team_size = int(known.groupby("item").size().max())
+        if team_size < 2:
+            return learned
+        weights = known["weight"].to_numpy() if support is None else np.ones(len(known))
         # No weight came from a fit to its own trial's truth, so the weights are out of sample.
-        confidence = TeamConfidence.fit(table, weights, team_size, support=support)
+        confidence = TeamConfidence.fit(known, weights, team_size, support=support)
         return learned._replace(confidence=confidence)
 
 
-def _as_counted(cast: Sequence[tuple[TeamTrial, Vote]]) -> GradedSupport:
+def _tells_who_is_right(team_trial: TeamTrial) -> bool:
+    fewest = _VOTES_TO_AGREE if team_trial.trial.truth is None else 1
+    return len(team_trial.weighed) >= fewest
+
+
+def _as_counted(cast: Cast) -> GradedSupport | None:
     """The support that these votes had when their trials were decided."""
+    if not cast:
+        return None
     shape = len(cast), max(team_trial.n_options for team_trial, _ in cast)
     support = GradedSupport(np.zeros(shape), np.full(shape, -np.inf), np.full(len(cast), NO_OPTION))
     for row, (team_trial, vote) in enumerate(cast):
@@ -124,10 +168,3 @@ def _as_counted(cast: Sequence[tuple[TeamTrial, Vote]]) -> GradedSupport:
         if team_trial.trial.truth in options:
             support.truth[row] = options.index(team_trial.trial.truth)
     return support
-
-
-def _correct(trial: Trial, vote: Vote) -> float:
-    """1 or 0, and NaN for a miss."""
-    if vote.choice is None:
-        return np.nan
-    return float(vote.choice == trial.truth)

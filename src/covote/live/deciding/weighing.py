@@ -1,5 +1,6 @@
 """From votes to weights: by a saved model, or by what the sitting has shown."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import pandas as pd
 from covote.arrays import FloatArray, IntArray
 from covote.live.deciding.learning import TRIALS_FOR_WEIGHTS, Learned
 from covote.live.deciding.team_trial import TeamTrial
-from covote.live.deciding.vote_table import vote_table
+from covote.live.deciding.vote_table import question, vote_table
 from covote.live.journal import Vote
 from covote.live.settings.setup import Setup
 from covote.study.model import Model
@@ -55,7 +56,9 @@ class Weigher:
         if not self._rule.is_calibrated:
             return rule_name
         if self.learned.calibration is None:
-            return f"equal until {TRIALS_FOR_WEIGHTS} trials' truth is known"
+            return f"equal until {TRIALS_FOR_WEIGHTS} trials have a known truth, or three votes"
+        if self.learned.by_agreement:
+            return f"{rule_name}, learned from who agrees with whom, without truths"
         return f"{rule_name}, learned from this sitting"
 
     @property
@@ -69,10 +72,16 @@ class Weigher:
 
     def weigh(self, ready: Sequence[ReadyVote]) -> None:
         """Set each vote's `p_correct`, `weight` and `no_eeg`."""
-        votes = [(each.team_trial.trial, each.vote) for each in ready]
-        table = vote_table(votes, self._setup.members)
+        by_question = defaultdict(list)
+        for each in ready:
+            by_question[question(each.team_trial, self._model is not None)].append(each)
+        for asked, alike in by_question.items():
+            self._weigh_alike(alike, {asked.task: list(asked.options)})
+
+    def _weigh_alike(self, ready: Sequence[ReadyVote], options: Options) -> None:
+        votes = [(each.team_trial, each.vote) for each in ready]
+        table = vote_table(votes, self._setup.members, self._model is not None)
         n_options = np.array([each.team_trial.n_options for each in ready])
-        options = {each.team_trial.trial.task: each.team_trial.options for each in ready}
         cues = self._cues(table, [each.outputs for each in ready], n_options, options)
         cues = replace(cues, n_options=n_options)
         assert cues.p_correct is not None

@@ -13,6 +13,7 @@ from fastapi import FastAPI, Request, Response, WebSocket
 
 from covote.errors import CovoteError, InputError
 from covote.live import messages
+from covote.live.exports import EXPORTS
 from covote.live.hub import Hub
 from covote.live.messages import Message
 from covote.live.streams import lsl
@@ -59,6 +60,7 @@ class Server:
         self._host = host
         self._tokens = access.load_tokens(hub.folder, hub.setup.seats)
         self._files = _read_pages()
+        self._exporting = asyncio.Lock()
         self._sockets = Sockets(
             tokens=self._tokens,
             audience=hub.audience,
@@ -72,6 +74,7 @@ class Server:
         app = FastAPI(openapi_url=None)
         app.add_api_websocket_route("/socket", self._socket)
         app.add_route("/stimulus/{name}", self._stimulus)
+        app.add_route("/export/{name}", self._export)
         app.add_route("/{name:path}", self._file)
         config = uvicorn.Config(
             app,
@@ -158,6 +161,20 @@ class Server:
         response = stimulus(self._hub.runner, who, request.path_params["name"])
         response.headers.update(_HEADERS)
         return response
+
+    async def _export(self, request: Request) -> Response:
+        if self._holder(request) != OPERATOR:
+            return Response(_NOT_ALLOWED, 403)
+        name = request.path_params["name"]
+        if name not in EXPORTS:
+            return Response("There is no such file.", 404)
+        headers = _HEADERS | {"Content-Disposition": f'attachment; filename="{name}"'}
+        try:
+            async with self._exporting:  # two reports would write into one folder
+                content = await asyncio.to_thread(EXPORTS[name], self._hub.journal.path)
+        except InputError as error:
+            return Response(error.sentence, 409, _HEADERS, "text/plain")
+        return Response(content, headers=headers, media_type="application/octet-stream")
 
     async def _socket(self, connection: WebSocket) -> None:
         if self._trusts(connection):

@@ -145,7 +145,7 @@ class Sockets:
         elif who == OPERATOR and message["event"] in EVENTS:
             self._signal_check.receive(message, page)
         elif who == OPERATOR:
-            self._controls.command(message["event"])
+            self._controls.receive(message)
         elif self._page_handler:
             return self._page_handler.receive(who, message)
         return None

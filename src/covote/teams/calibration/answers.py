@@ -22,8 +22,8 @@ class Answers(NamedTuple):
             return cls({})
         commonness = {}
         for task, choice in observed.common_answers():
-            in_task = np.asarray(observed.task == task)
-            given = np.asarray(observed.choice == choice)[in_task]
+            in_task = observed.task.equal(task)
+            given = observed.choice.equal(choice)[in_task]
             right = correct[in_task]
             n_options = max(len(np.unique(observed.choice.codes[in_task])), 2)
             times_true = right[given].sum() + (1 - right[~given]).sum() / (n_options - 1)
@@ -35,7 +35,7 @@ class Answers(NamedTuple):
         """Per trial: that of its answer, or 0 if it is not one of these."""
         values = np.zeros(observed.n_trials)
         for (task, choice), commonness in self.commonness.items():
-            given = np.asarray(observed.task == task) & np.asarray(observed.choice == choice)
+            given = observed.task.equal(task) & observed.choice.equal(choice)
             values[given] = commonness
         return values
 

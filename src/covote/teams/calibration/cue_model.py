@@ -13,7 +13,6 @@ from covote.teams.calibration.observations import (
     RATING,
     Answer,
     Observations,
-    places_among,
 )
 
 # Where a cue's slope may change, in SD: both fast guesses and slow answers tend to be wrong.
@@ -49,13 +48,13 @@ class CueModel:
     def fit(
         cls, observed: Observations, correct: FloatArray, used: list[int], answers: list[Answer]
     ) -> Self:
-        people = [str(name) for name in observed.person.unique()]
-        tasks = [str(name) for name in observed.task.unique()]
-        by_person = np.argsort(places_among(observed.person, people), kind="stable")
+        people = observed.person.in_order_of_appearance()
+        tasks = observed.task.in_order_of_appearance()
+        by_person = np.argsort(observed.person.places_among(people), kind="stable")
         observed = observed.take(by_person)
         correct = correct[by_person]
-        person = places_among(observed.person, people)
-        task = places_among(observed.task, tasks)
+        person = observed.person.places_among(people)
+        task = observed.task.places_among(tasks)
 
         shape = (max(len(people), 1), len(tasks) + 1)
         centre = np.zeros((*shape, len(used)))
@@ -74,13 +73,13 @@ class CueModel:
         return replace(unfitted, pooled=fit.pooled, personal=fit.personal)
 
     def log_odds(self, observed: Observations) -> FloatArray:
-        person = places_among(observed.person, self.people)
+        person = observed.person.places_among(self.people)
         design = design_of(self._terms(observed, person))
         return Coefficients(self.pooled, self.personal).log_odds(design, person)
 
     def _terms(self, observed: Observations, person: IntArray) -> list[Term]:
         """Those that vary between people come first. Saved coefficients rely on this order."""
-        task = places_among(observed.task, self.tasks)  # -1, the last, for a new task
+        task = observed.task.places_among(self.tasks)  # -1, the last, for a new task
         terms = [
             Term(np.ones(len(person)), pooled_sd=2.5, personal_sd=0.5),
             Term(observed.agent, pooled_sd=1.0),
@@ -103,7 +102,7 @@ class CueModel:
         terms = []
         for task_name, choice in self.answers:
             in_task = task == self.tasks.index(task_name)
-            given = in_task & (places_among(observed.choice, [choice]) == 0)
+            given = in_task & observed.choice.equal(choice)
             if len(self.answers) <= _FEW_ANSWERS:
                 terms.append(Term(given, pooled_sd=1.0, personal_sd=0.25))
             else:  # each of many answers rests on few items, so its term is held closer to zero

@@ -56,8 +56,8 @@ def _p_for_everyone(observed: Observations, residual: FloatArray) -> float:
     """
     p_values = []
     for task, choice in observed.common_answers():
-        in_task = np.asarray(observed.task == task)
-        given = np.asarray(observed.choice == choice)[in_task]
+        in_task = observed.task.equal(task)
+        given = observed.choice.equal(choice)[in_task]
         per_item = np.bincount(observed.item[in_task], (given - given.mean()) * residual[in_task])
         se = np.linalg.norm(per_item)
         if se > 0:

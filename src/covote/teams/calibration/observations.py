@@ -1,7 +1,8 @@
 """What is known of trials before their truth, as the arrays that the calibration reads."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -20,12 +21,47 @@ _MOST_ANSWERS = 32  # the commonest get a term each; rarer ones count as average
 Answer = tuple[str, str]  # the task, and the choice
 
 
+@dataclass(frozen=True)
+class Texts:
+    """A text per trial, as codes. A `pandas.Categorical` takes too long to make for a live vote."""
+
+    codes: IntArray  # places in `names`
+    names: list[str]  # sorted
+
+    @classmethod
+    def blank(cls, n_trials: int) -> Self:
+        return cls(np.zeros(n_trials, dtype=np.int64), [""])
+
+    @classmethod
+    def of_column(cls, trials: pd.DataFrame, role: str) -> Self:
+        """They are empty where the column is missing or absent."""
+        if role not in trials:
+            return cls.blank(len(trials))
+        codes, values = trials[role].array.factorize()
+        texts = [*map(str, values), ""]  # a missing value has the code -1
+        names = sorted(set(texts))
+        return cls(places_among(texts, names)[codes], names)
+
+    def __getitem__(self, rows: Array) -> Self:
+        return type(self)(self.codes[rows], self.names)
+
+    def places_among(self, known: Sequence[str]) -> IntArray:
+        """Per trial: its text's place among the known ones, or -1."""
+        return places_among(self.names, known)[self.codes]
+
+    def equal(self, name: str) -> BoolArray:
+        return self.places_among([name]) == 0
+
+    def in_order_of_appearance(self) -> list[str]:
+        return [self.names[code] for code in pd.unique(self.codes)]
+
+
 class Observations(NamedTuple):
     """Every array has a row per trial."""
 
-    person: pd.Categorical
-    task: pd.Categorical
-    choice: pd.Categorical
+    person: Texts
+    task: Texts
+    choice: Texts
     item: IntArray
     agent: BoolArray
     cues: FloatArray  # (n_trials, n_cues): rating, log RT, decoder scores; NaN where missing
@@ -43,7 +79,8 @@ class Observations(NamedTuple):
         return self.cues[:, number] if number >= 0 else self.further[:, -1 - number]
 
     def take(self, rows: Array) -> "Observations":
-        return Observations(*(column[rows] for column in self))
+        columns: list[Any] = [column[rows] for column in self]
+        return Observations(*columns)
 
     def with_scores(self, scores: FloatArray) -> "Observations":
         """The same trials with further cues, (n_trials, n_scores)."""
@@ -52,20 +89,19 @@ class Observations(NamedTuple):
 
     def anonymous(self) -> "Observations":
         """The same trials as if one person had made them all."""
-        nobody = pd.Categorical.from_codes(np.zeros(self.n_trials, dtype=int), pd.Index([""]))
-        return self._replace(person=nobody)
+        return self._replace(person=Texts.blank(self.n_trials))
 
     def made_by(self, people: list[str]) -> BoolArray:
-        return places_among(self.person, people) >= 0
+        return self.person.places_among(people) >= 0
 
     def common_answers(self) -> list[Answer]:
         """The answers that were given most often, sorted by task and choice."""
-        n_choices = len(self.choice.categories)
-        answer = self.task.codes.astype(np.int64) * n_choices + self.choice.codes
+        n_choices = len(self.choice.names)
+        answer = self.task.codes * n_choices + self.choice.codes
         answers, counts = np.unique(answer, return_counts=True)
         commonest = answers[np.argsort(-counts, kind="stable")[:_MOST_ANSWERS]]
-        tasks, choices = np.divmod(np.sort(commonest), n_choices)
-        return list(zip(self.task.categories[tasks], self.choice.categories[choices], strict=True))
+        pairs = (divmod(code, n_choices) for code in np.sort(commonest))
+        return [(self.task.names[task], self.choice.names[choice]) for task, choice in pairs]
 
 
 def observe(
@@ -74,11 +110,11 @@ def observe(
     """From a trials table, in which any column may be absent, and (n_trials, n_scores) scores."""
     behaviour = behaviour_cues(trials, further)
     observed = Observations(
-        person=_names(trials, "person"),
-        task=_names(trials, "task"),
-        choice=_names(trials, "choice"),
+        person=Texts.of_column(trials, "person"),
+        task=Texts.of_column(trials, "task"),
+        choice=Texts.of_column(trials, "choice"),
         item=group_codes(trials, "item") if "item" in trials else np.arange(len(trials)),
-        agent=np.asarray(_names(trials, "kind") == "agent"),
+        agent=Texts.of_column(trials, "kind").equal("agent"),
         cues=behaviour[:, :FIRST_SCORE],
         further=behaviour[:, FIRST_SCORE:],
     )
@@ -99,16 +135,7 @@ def behaviour_cues(trials: pd.DataFrame, further: Sequence[str]) -> FloatArray:
     return cues.T
 
 
-def places_among(names: pd.Categorical, known: list[str]) -> IntArray:
+def places_among(names: Iterable[str], known: Sequence[str]) -> IntArray:
     """Each name's place among the known ones, or -1."""
-    return pd.Index(known, dtype=object).get_indexer(names.categories)[names.codes]
-
-
-def _names(trials: pd.DataFrame, role: str) -> pd.Categorical:
-    """The column as texts, which are empty where it is missing or absent."""
-    if role in trials:
-        names = trials[role].astype(str).to_numpy(na_value="")
-    else:
-        names = np.full(len(trials), "", dtype=object)
-    codes, categories = pd.factorize(names, sort=True)
-    return pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object), validate=False)
+    places = {name: place for place, name in enumerate(known)}
+    return np.array([places.get(name, -1) for name in names], dtype=np.int64)

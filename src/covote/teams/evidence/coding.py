@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from covote.arrays import Array, BoolArray, FloatArray, IntArray
-from covote.teams.calibration.observations import behaviour_cues
+from covote.teams.calibration.observations import behaviour_cues, places_among
 from covote.teams.support import NO_OPTION
 from covote.trials.items import team_trials
 
@@ -81,7 +81,7 @@ def code_votes(
     task, tasks = _tasks(trials)
     if options is None:
         options = chosen_options(trials)
-    names = Names(list(people), {name: list(options[name]) for name in tasks}, list(further))
+    names = Names(people, {name: list(options[name]) for name in tasks}, list(further))
     choice = option_numbers(trials["choice"], task, names.options)
     if team_trial is None:
         team_trial, _ = team_trials(trials, pseudo=False)
@@ -122,19 +122,19 @@ def option_numbers(answers: pd.Series, task: IntArray, options: Options) -> IntA
     answer, labels = _numbered(answers)
     places = np.full((len(options), len(labels) + 1), NO_OPTION)  # the last is for no answer
     for number, of_task in enumerate(options.values()):
-        places[number, :-1] = pd.Index(of_task, dtype=object).get_indexer(labels)
+        places[number, :-1] = places_among(labels, of_task)
     return places[0].take(answer) if len(places) == 1 else places[task, answer]
 
 
 def _tasks(trials: pd.DataFrame) -> tuple[IntArray, list[str]]:
     if "task" not in trials:
         return np.zeros(len(trials), dtype=np.int64), [""]
-    task, tasks = _numbered(trials["task"])
-    return task, list(tasks)
+    return _numbered(trials["task"])
 
 
-def _numbered(column: pd.Series) -> tuple[IntArray, pd.Index]:
+def _numbered(column: pd.Series) -> tuple[IntArray, list[str]]:
     """Each cell's place among the sorted labels, or -1; and those labels."""
     if isinstance(column.dtype, pd.CategoricalDtype):  # as from `plain_votes`
-        return column.cat.codes.to_numpy(np.int64), column.cat.categories
-    return pd.factorize(column, sort=True)
+        return column.cat.codes.to_numpy(np.int64), column.cat.categories.tolist()
+    codes, labels = pd.factorize(column.array, sort=True)  # of a Series, it would build an Index
+    return codes, labels.tolist()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from covote.arrays import Array, FloatArray, IntArray
+from covote.teams.calibration.observations import places_among
 from covote.teams.evidence.certainty import Certainty
 from covote.teams.evidence.coding import CodedVotes, Names, Options, chosen_options, code_votes
 from covote.teams.evidence.confusions import Confusions
@@ -61,7 +62,7 @@ class EvidenceModel:
         task_of = np.array([self._find_task(name) for name in votes.names.options])
         places = self._places(votes.names, task_of)
         stranger = len(self.names.people)
-        person_of = pd.Index(self.names.people, dtype=object).get_indexer(votes.names.people)
+        person_of = places_among(votes.names.people, self.names.people)
         person = np.where(same_people & (person_of != _NEW), person_of, stranger)[votes.person]
 
         rows = np.arange(len(votes))

@@ -28,14 +28,16 @@ _SITE = re.compile(r"(?P<row>[a-z]{1,3}?)(?P<column>z|(?:[1-9]|10)h?)")
 _DECORATION = re.compile(r"^(?:eeg[ _:.-]+|[1-8]-(?=[a-h]\d))|[ .]+$|[ _]eeg$", re.IGNORECASE)
 _BIOSEMI_SOCKET = re.compile(r"[A-H]\d+")
 _REFERENCE_WORDS = re.compile(r"ref\w*|avg?|ave|car|le|cms|gnd|[am]1[ +]?[am]2", re.IGNORECASE)
-_TRIGGER = re.compile(r"status|trig(ger)?s? ?\d*|sti[ _]?\d+|stim|markers?\d*", re.IGNORECASE)
+_TRIGGER = re.compile(
+    r"status|trig(ger)?s? ?\d*|triggerstream|sti[ _]?\d+|stim|markers?\d*", re.IGNORECASE
+)
 _EOG = re.compile(r"eog|^(?:[vh]eo[a-z]?|[lr]oc|[ils]o[12])$", re.IGNORECASE)
 _OTHER = re.compile(
-    r"e[ck]g|emg|^(?:exg|ergo?|gsr|eda|resp|plet|temp|acc|gyro|photo|misc|audio|spo2|sao2|pulse"
+    r"e[ck]g|emg|^(?:exg|ex\d|ergo?|gsr|eda|resp|plet|temp|acc|gyro|photo|misc|audio|spo2|sao2|pulse"
     r"|battery|counter|time|packet|validation)|aux",
     re.IGNORECASE,
 )
-_MICROVOLTS = {"v": 1e6, "volt": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3, "nv": 1e-3}
+_MICROVOLTS = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "nv": 1e-3, "nanovolt": 1e-3}
 # Polar angle from Cz and azimuth from the nose, in degrees, of sites below the 10-05 grid.
 _OFF_GRID = {"A1": (103, -92), "A2": (103, 92), "M1": (100, -115), "M2": (100, 115), "Nz": (90, 0)}
 
@@ -66,7 +68,7 @@ def is_trigger(label: str) -> bool:
 
 def microvolts_per(unit: str) -> float:
     """The factor from a channel's unit to µV; 1 if the unit is no voltage, or is not stated."""
-    return _MICROVOLTS.get(unit.strip().casefold(), 1.0)
+    return _MICROVOLTS.get(re.sub("volts$", "volt", unit.strip().casefold()), 1.0)
 
 
 def kind_of(label: str) -> str:

@@ -4,9 +4,10 @@ import json
 import re
 import sys
 import threading
+import time
 from pathlib import Path
 from types import SimpleNamespace
-from unittest.mock import MagicMock
+from unittest.mock import MagicMock, patch
 
 import numpy as np
 import pytest
@@ -125,14 +126,27 @@ def test_a_stream_that_falls_silent_does_not_hold_up_the_team(rig, until):
     assert rig.shown()["text"] == "No samples are arriving"
 
 
+def remote_connection(stamps, offset):
+    """To a computer whose LSL clock is `offset` behind, and that sends a sample per stamp."""
+    inlet = MagicMock()
+    inlet.info().hostname.return_value = "another computer"
+    inlet.time_correction.return_value = offset
+    inlet.pull_chunk.side_effect = [(np.zeros((1, 1)), np.array([stamp])) for stamp in stamps]
+    with patch("pylsl.StreamInlet", return_value=inlet):
+        return Connection(None)
+
+
 def test_another_computers_stamps_are_corrected():
-    remote = object.__new__(Connection)
-    remote._is_local = False
-    remote._inlet = SimpleNamespace(
-        pull_chunk=lambda *_: (np.zeros((1, 1)), np.array([500.0])),
-        time_correction=lambda _: -420.0,
-    )
-    assert remote.pull(1).stamps.tolist() == [80.0]
+    assert remote_connection([500.0], offset=-420.0).pull(1).stamps.tolist() == [80.0]
+
+
+def test_another_computers_unix_stamps_go_by_the_quickest_arrival(monkeypatch):
+    taken = np.array([80.0, 81.0, 82.0])
+    arrivals = iter(taken + np.array([0.3, 0.002, 0.2]))
+    monkeypatch.setattr(lsl, "now", lambda: next(arrivals))
+    remote = remote_connection(taken + time.time() + 1234, offset=-420.0)
+    stamps = [remote.pull(1).stamps[0] for _ in taken]
+    assert stamps[1:] == pytest.approx([81.002, 82.002], abs=1e-5)
 
 
 def test_the_clock_finds_a_sample_despite_jitter_and_drift():

@@ -17,6 +17,7 @@ from covote.errors import InputError, count
 
 _MNE_KEYWORDS = {"datafile": "data_fname", "markerfile": "marker_fname"}
 _TIME_ZERO = "Time 0/"  # marks, in each segment, the event that it was cut around
+KINDS_COMMENT = "Channel kinds, as covote recorded them:"  # the format has no field for them
 
 
 def open_brainvision(path: Path, name: str, renamed: Mapping[str, Path]) -> Recording:
@@ -27,7 +28,11 @@ def open_brainvision(path: Path, name: str, renamed: Mapping[str, Path]) -> Reco
     raw = mne.io.read_raw_brainvision(path, overrides=overrides, verbose="error")
     marker_file = renamed.get("markerfile") or path.parent / header.get("markerfile", "")
     _check_length(raw, header, marker_file, name)
-    recording = from_raw(raw, name)
+    kinds = _kinds_by_covote(path, len(raw.ch_names))
+    # In a live recording the markers are the hub's, and a lab's trigger 1 is not its stimulus.
+    recording = from_raw(raw, name, trigger_prefix="T" if kinds else "")
+    if kinds:
+        recording.kinds = dict(zip(raw.ch_names, kinds, strict=True))
     length = header.get("segmentdatapoints", "")
     if header.get("segmentationtype", "").upper() == "MARKERBASED" and length.isdecimal():
         return _as_epochs(recording, int(length))
@@ -41,6 +46,13 @@ def _read_header(path: Path) -> dict[str, str]:
     settings, *_ = text.partition("[Channel Infos]")
     lines = re.findall(r"(?m)^(\w+)\s*=([^\r\n\0]{0,200})", settings)
     return {key.casefold(): value.strip() for key, value in lines}
+
+
+def _kinds_by_covote(path: Path, n_channels: int) -> list[str]:
+    """Per channel of a live recording: "eeg", "eog" or "other". Empty for any other file."""
+    _, _, rest = path.read_bytes().partition(KINDS_COMMENT.encode())
+    kinds = rest.partition(b"\n")[0].decode(errors="replace").split()
+    return kinds if len(kinds) == n_channels else []
 
 
 def _check_kind(header: dict[str, str], name: str) -> None:

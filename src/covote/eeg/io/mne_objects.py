@@ -36,7 +36,8 @@ def _signals(info: Any) -> tuple[list[int], dict[str, str]]:
     return rows, kinds
 
 
-def from_raw(raw: Any, name: str) -> Recording:
+def from_raw(raw: Any, name: str, trigger_prefix: str = "") -> Recording:
+    """`trigger_prefix` goes before the codes of trigger channels."""
     rows, kinds = _signals(raw.info)
     onsets = raw.annotations.onset - raw.first_time
     texts = [str(text) for text in raw.annotations.description]
@@ -45,6 +46,7 @@ def from_raw(raw: Any, name: str) -> Recording:
     # EGI gives each kind of marker a channel, named as the annotation that repeats it.
     triggers = [label for label in triggers if label not in texts]
     triggered, pauses = _trigger_markers(raw, triggers, name)
+    triggered = [(time, trigger_prefix + code) for time, code in triggered]
 
     def read(start: int, stop: int) -> FloatArray:
         microvolts = raw.get_data(rows, start, stop, verbose="error") * _MICROVOLTS_PER_VOLT

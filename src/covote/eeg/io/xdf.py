@@ -10,10 +10,10 @@ import numpy as np
 
 from covote import notes
 from covote.arrays import FloatArray
-from covote.eeg.channels import is_trigger, microvolts_per
+from covote.eeg.io import lsl_channels
 from covote.eeg.io.timestamps import Timeline
 from covote.eeg.io.triggers import Steps, read_triggers
-from covote.eeg.io.xdf_streams import Channel, Stream, eeg_stream, own_markers
+from covote.eeg.io.xdf_streams import Stream, eeg_stream, own_markers
 from covote.eeg.recording import Recording, as_markers, without_copies
 from covote.errors import InputError
 
@@ -25,10 +25,10 @@ def open_xdf(path: Path, name: str, chosen: str | None) -> Recording:
     streams = _load(path, name)
     eeg = eeg_stream(streams, name, chosen)
     timeline = Timeline.of(eeg.stamps, eeg.rate, name)
-    labels = [channel.label or f"EEG{number}" for number, channel in enumerate(eeg.channels, 1)]
-    triggers = [i for i, channel in enumerate(eeg.channels) if _holds_triggers(channel)]
+    labels = lsl_channels.labels(eeg.channels)
+    triggers = [i for i, channel in enumerate(eeg.channels) if channel.holds_triggers]
     signals = [i for i in range(len(labels)) if i not in triggers]
-    to_microvolts = np.array([[microvolts_per(eeg.channels[i].unit)] for i in signals])
+    to_microvolts = np.array([[eeg.channels[i].microvolts] for i in signals])
 
     triggered = []
     for i in triggers:
@@ -49,7 +49,7 @@ def open_xdf(path: Path, name: str, chosen: str | None) -> Recording:
         read=read,
         markers=as_markers(without_copies([triggered, *streamed]), name),
         gaps=timeline.gaps,
-        kinds=_stated_kinds(labels, eeg.channels),
+        kinds=lsl_channels.stated_kinds(labels, eeg.channels),
         segments=timeline.segments,
     )
 
@@ -64,22 +64,6 @@ def _load(path: Path, name: str) -> list[Stream]:
     # pyxdf's own smoothing would also respace the markers of a stream that declares a rate.
     streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
     return [Stream.of(stream) for stream in streams]
-
-
-def _holds_triggers(channel: Channel) -> bool:
-    is_called_so = is_trigger(channel.label) or channel.label.casefold() == "triggerstream"
-    return is_called_so or is_trigger(channel.kind)
-
-
-def _stated_kinds(labels: list[str], channels: list[Channel]) -> dict[str, str]:
-    """By label, the kinds other than EEG. They are only believed if some channel is called EEG."""
-    if not any(channel.kind == "eeg" for channel in channels):
-        return {}
-    return {
-        label: "eog" if channel.kind == "eog" else "other"
-        for label, channel in zip(labels, channels, strict=True)
-        if channel.kind not in ("", "eeg")
-    }
 
 
 def _on_the_same_clock(

@@ -1,13 +1,15 @@
 """The streams of an XDF file: which holds the EEG, and what markers the others hold."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, compress, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from covote import notes
 from covote.arrays import Array, FloatArray
+from covote.eeg.io.lsl_channels import Channel
 from covote.eeg.io.triggers import Steps, read_triggers
 from covote.eeg.markers import canonical
 from covote.eeg.recording import TimedCode
@@ -17,12 +19,6 @@ _MARKER_TYPES = ("marker", "event", "trig", "stim")  # how the type of such a st
 _CODE_LABELS = ("code", "marker", "trig", "value")
 _DENSE = 0.02  # seconds between samples; so many are a level, and no single markers
 _MANY = 20  # markers, among which a channel that never repeats itself is a counter or a clock
-
-
-class Channel(NamedTuple):
-    label: str  # like the next two, empty if the stream does not say
-    kind: str  # like the unit: in lower case
-    unit: str
 
 
 @dataclass(frozen=True)
@@ -83,12 +79,7 @@ def _channels(info: Any, n_channels: int) -> list[Channel]:
     nodes = description.get("channel", []) if description else []
     if len(nodes) != n_channels:
         nodes = [{}] * n_channels
-    return [
-        Channel(
-            _field(node, "label"), _field(node, "type").casefold(), _field(node, "unit").casefold()
-        )
-        for node in nodes
-    ]
+    return [Channel.of(partial(_field, node)) for node in nodes]
 
 
 def eeg_stream(streams: list[Stream], name: str, chosen: str | None) -> Stream:

@@ -1,24 +1,31 @@
-"""Finding LSL streams by name, and staying connected to them, without ever making the hub wait."""
+"""An open LSL inlet, whose stamps come out on this computer's LSL clock."""
 
 import socket
+import threading
 import time
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
 import pylsl
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeout
 
 from covote.arrays import Array, FloatArray
-from covote.live.streams.status import StreamState
+from covote.live.streams import lsl
 
 # In seconds:
 _TIMEOUT = 5.0  # for each step of connecting
-_RETRY_AFTER = 5.0
-_SEARCH_EVERY = 0.2
 _SAME_CLOCK = 0.005
+_CORRECT_EVERY = 1.0
+_LONGEST_READ = 0.5  # after that, a reader of markers looks whether it is still wanted
+_UNIX_TIME = 1e9  # no computer has been running for so long
+_DAY = 86_400.0
+
+_MOST_ARRIVALS = 500
+_MOST_WAITING = 10_000  # markers
 
 ReportFault = Callable[[str], None]
 
@@ -29,104 +36,92 @@ class Chunk(NamedTuple):
 
 
 class Connection:
-    """An open inlet. Opening one blocks, so the hub leaves that to `Finder.connect`."""
+    """Opening one blocks, so the hub leaves that to `Finder.connect`."""
 
     def __init__(self, info: pylsl.StreamInfo) -> None:
+        # LSL's own recovery goes by source id and not by host, so it may take another's stream.
         self._inlet = pylsl.StreamInlet(info, recover=False, as_numpy=True)
         self.info = self._inlet.info(_TIMEOUT)  # this one describes the channels too
-        self._is_local = self.info.hostname() == socket.gethostname()
-        self._offset = self._inlet.time_correction(_TIMEOUT)
+        self.is_local = lsl.text(self.info.hostname) == socket.gethostname()
+        self.has_unix_stamps = False
+        self._inlet.time_correction(_TIMEOUT)
+        self._offset = 0.0
+        self._corrected_at = -np.inf
+        self._arrivals: deque[float] = deque(maxlen=_MOST_ARRIVALS)  # less their Unix stamps
         self._inlet.open_stream(_TIMEOUT)
+        self.heard_at = time.monotonic()
 
     def pull(self, most: int) -> Chunk:
         """What has arrived, which may be nothing. Raises `LostError` once the outlet has gone."""
-        samples, stamps = self._inlet.pull_chunk(0.0, most)
-        if not len(stamps):
-            return Chunk(samples, stamps)
-        with suppress(LslTimeout):
-            self._offset = self._inlet.time_correction(0.0)
-        # On one computer there is one clock, and the estimate would only add its noise.
-        if self._is_local and abs(self._offset) < _SAME_CLOCK:
-            return Chunk(samples, stamps)
-        return Chunk(samples, stamps + self._offset)
-
-
-class Finder:
-    """Watches for streams, and connects to them in the background."""
-
-    def __init__(self) -> None:
-        self._resolver = pylsl.ContinuousResolver()
-        self._threads = ThreadPoolExecutor(8)
-        self._in_sight: list[tuple[str, pylsl.StreamInfo]] = []
-        self._searched_at = 0.0
-
-    def streams(self) -> list[tuple[str, pylsl.StreamInfo]]:
-        """Every stream in sight, with its name."""
-        if time.monotonic() - self._searched_at > _SEARCH_EVERY:
-            self._in_sight = [(info.name(), info) for info in self._resolver.results()]
-            self._searched_at = time.monotonic()
-        return self._in_sight
-
-    def connect(self, info: pylsl.StreamInfo) -> Future[Connection]:
-        return self._threads.submit(Connection, info)
-
-    def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
-        self._in_sight = []
-        del self._resolver
-
-
-class Subscription:
-    """The stream of one name, through any number of losses and returns."""
-
-    def __init__(self, name: str, finder: Finder, fault: ReportFault) -> None:
-        self.name = name
-        self._finder = finder
-        self._fault = fault
-        self.connection: Connection | None = None
-        self.state: StreamState = "not found"
-        self._opening: Future[Connection] | None = None
-        # By the outlet's uid. One that has gone stays in sight for a while, and is left alone.
-        self._tried_at: dict[str, float] = {}
-
-    def pull(self, most: int) -> Chunk | None:
-        """None if nothing has arrived. While there is no connection, it works towards one."""
-        if self.connection is None:
-            if self._opening is None:
-                self._begin_connecting()
-            elif self._opening.done():
-                self._finish_connecting(self._opening)
-            return None
-        try:
-            chunk = self.connection.pull(most)
-        except LostError:
-            self._tried_at[self.connection.info.uid()] = time.monotonic()
-            self.connection = None
-            self.state = "lost"
-            self._fault(f"The stream {self.name} was lost.")
-            return None
-        return chunk if len(chunk.stamps) else None
+        return self._on_our_clock(*self._inlet.pull_chunk(0.0, most))
 
     def close(self) -> None:
         """pylsl closes an inlet when the last reference to it goes."""
-        self.connection = None
 
-    def _begin_connecting(self) -> None:
-        named = [info for name, info in self._finder.streams() if name == self.name]
-        candidates = [info for info in named if not self._was_just_tried(info)]
-        for info in candidates:
-            self._tried_at[info.uid()] = time.monotonic()
-        if len(candidates) > 1:  # a guess could give one member another's EEG
-            self._fault(f"Several streams are called {self.name}. Rename or close all but one.")
-        elif candidates:
-            self._opening = self._finder.connect(candidates[0])
+    def _on_our_clock(self, samples: Array, stamps: FloatArray) -> Chunk:
+        if not len(stamps):
+            return Chunk(samples, stamps)
+        self.heard_at = time.monotonic()
+        last = stamps[-1]
+        if last > _UNIX_TIME and abs(last - time.time()) < _DAY:
+            self.has_unix_stamps = True
+            return Chunk(samples, stamps + self._unix_offset(last))
+        if self.heard_at - self._corrected_at > _CORRECT_EVERY:
+            self._correct()
+        return Chunk(samples, stamps + self._offset if self._offset else stamps)
 
-    def _was_just_tried(self, info: pylsl.StreamInfo) -> bool:
-        tried_at = self._tried_at.get(info.uid())
-        return tried_at is not None and time.monotonic() - tried_at < _RETRY_AFTER
+    def _correct(self) -> None:
+        self._corrected_at = self.heard_at
+        with suppress(LslTimeout, LostError):  # the next pull tells of a loss
+            offset = self._inlet.time_correction(0.0)
+            # On one computer there is one clock, and the estimate would only add its noise.
+            self._offset = 0.0 if self.is_local and abs(offset) < _SAME_CLOCK else offset
 
-    def _finish_connecting(self, opening: Future[Connection]) -> None:
-        self._opening = None
-        with suppress(LostError, LslTimeout):
-            self.connection = opening.result()
-            self.state = "connected"
+    def _unix_offset(self, last_stamp: float) -> float:
+        if self.is_local:  # a pause between reading the two clocks can only lower it
+            return max(lsl.now() - time.time() for _ in range(3))
+        # LSL does not measure another computer's Unix clock. The quickest arrival comes nearest.
+        self._arrivals.append(lsl.now() - last_stamp)
+        return min(self._arrivals)
+
+
+class MarkerConnection(Connection):
+    """A thread takes each marker as it comes, since LSL drops those unread when an outlet goes."""
+
+    def __init__(self, info: pylsl.StreamInfo) -> None:
+        super().__init__(info)
+        self._waiting: deque[tuple[Array, float]] = deque()
+        self._is_over = threading.Event()
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def _read(self) -> None:
+        with suppress(LostError):
+            while not self._is_over.is_set():
+                if len(self._waiting) >= _MOST_WAITING:
+                    self._is_over.wait(_LONGEST_READ)
+                    continue
+                sample, stamp = self._inlet.pull_sample(_LONGEST_READ)
+                if sample is not None:
+                    self._keep(sample[None], np.array([stamp]))
+                    self._keep(*self._inlet.pull_chunk(0.0))
+        self._is_over.set()
+
+    def _keep(self, samples: Array, stamps: FloatArray) -> None:
+        self._waiting.extend(zip(*self._on_our_clock(samples, stamps), strict=True))
+
+    def pull(self, most: int) -> Chunk:
+        """Raises `LostError` only once every marker has been given."""
+        was_over = self._is_over.is_set()
+        if not self._waiting:
+            if was_over:
+                raise LostError("The stream has ended.")
+            return _NOTHING
+        taken = [self._waiting.popleft() for _ in range(min(most, len(self._waiting)))]
+        samples, stamps = zip(*taken, strict=True)
+        return Chunk(np.array(samples), np.array(stamps))
+
+    def close(self) -> None:
+        self._is_over.set()
+
+
+_NOTHING = Chunk(np.empty((0, 1)), np.empty(0))

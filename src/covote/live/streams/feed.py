@@ -1,6 +1,7 @@
 """One member's EEG: from an LSL stream to the epochs of their votes."""
 
 import time
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,22 +11,29 @@ from covote.eeg.preprocessing.stream import NO_MARKER
 from covote.errors import InputError
 from covote.live.settings.setup import Setup
 from covote.live.streams.amplifier import AmplifierRun
-from covote.live.streams.connections import Connection, ReportFault, Subscription
+from covote.live.streams.connections import Connection, ReportFault
 from covote.live.streams.epoch_request import EpochRequest
 from covote.live.streams.quality import Signal
 from covote.live.streams.status import EegStatus, SampleCounts
+from covote.live.streams.subscription import Subscription
 from covote.study.model import Model
 
 # In seconds:
 _LARGEST_PULL = 2.0
 _SILENT_AFTER = 2.0
 _TOO_LATE_AFTER = 5.0  # beyond the end of the last window
+_AFTER_LAST_MARK = 1.5  # so much EEG a recording would like to have
+_CLOSING_STEP = 0.01
 
 _PULL_WITHOUT_A_RATE = 1024  # samples, from a stream that is not usable as EEG
+_FAILURES_TO_SHOW = 3  # votes in a row without EEG, unless none has had any
 
 
 class EegFeed:
-    """Takes requests, and hands each back with its epochs or with the reason why it has none."""
+    """Takes requests, and hands each back with its epochs or with the reason why it has none.
+
+    `on_run` is called with the member whenever a stream has been taken up.
+    """
 
     def __init__(
         self,
@@ -34,7 +42,9 @@ class EegFeed:
         setup: Setup,
         model: Model | None,
         fault: ReportFault,
+        on_run: Callable[[str], None],
     ) -> None:
+        self._on_run = partial(on_run, member)
         self.subscription = subscription
         self._fault = fault
         self._new_run = partial(AmplifierRun, member=member, setup=setup, model=model, fault=fault)
@@ -42,12 +52,19 @@ class EegFeed:
         self._window_ends = {event: end for event, (_, end) in windows.items()}  # in seconds
         self._connection: Connection | None = None  # the one that `run` was made for
         self.run: AmplifierRun | None = None  # None also if the stream is not usable as EEG
-        self._is_silent = False
+        self._failures: list[str] = []  # of this run's requests, since the last that was served
+        self._has_served = False
         self.is_nearly_done = False  # some request needs only a few more samples
         self._requests: dict[str, EpochRequest] = {}  # by trial
 
     def request(self, request: EpochRequest) -> None:
         self._requests[request.vote.trial] = request
+        if self.run is None:
+            return
+        self.subscription.claim.serve()
+        if not request.practice:
+            for event, stamp in request.stamps.items():
+                self.run.mark(event, stamp)
 
     def poll(self) -> list[EpochRequest]:
         """Read what has arrived, and give the requests that are finished."""
@@ -57,10 +74,12 @@ class EegFeed:
             finished = self._end_run()
             self._begin_run()
             return finished
-        if self.run:
-            if chunk:
+        if chunk:
+            self.subscription.is_silent = False
+            if self.run:
                 self.run.add(chunk.samples, chunk.stamps)
-            self._watch_for_silence(self.run)
+        elif self._connection:
+            self._watch_for_silence(self._connection)
         return self._take_finished() if self._requests else []
 
     def status(self) -> EegStatus:
@@ -69,27 +88,40 @@ class EegFeed:
         samples = SampleCounts(self.run.clock.count, self.run.n_lost)
         return EegStatus(self._signal(), self.run.description, samples)
 
-    def close(self) -> None:
-        if self.run:
-            self.run.flush()
+    def close(self, until: float) -> None:
+        """Record what has arrived, and wait no longer than `until` for the last markers' EEG."""
+        while self.run:
+            run = self.run
+            count = run.clock.count
+            self.poll()
+            is_late = time.monotonic() > until
+            if run.clock.count - count >= run.clock.rate:  # LSL has more in store
+                continue
+            is_whole = run.clock.latest >= run.last_mark + _AFTER_LAST_MARK
+            if is_whole or is_late or self.subscription.is_silent:
+                run.flush()
+                break
+            time.sleep(_CLOSING_STEP)
         self._connection = None
-        self.subscription.close()
 
     def _signal(self) -> Signal:
         if self.run is None:
             if self._connection:
                 return Signal("bad", "Not usable as EEG")
             return Signal("bad", f"Stream {self.subscription.state}")
-        if self._is_silent:
+        if self.subscription.is_silent:
             return Signal("bad", "No samples are arriving")
         if not self.run.fits_model:
             return Signal("bad", "Does not fit the model")
+        n_to_show = _FAILURES_TO_SHOW if self._has_served else 1
+        if len(self._failures) >= n_to_show and self.run.signal.level != "bad":
+            return Signal("bad", f"Votes lack EEG: {self._failures[-1]}")
         return self.run.signal
 
-    def _watch_for_silence(self, run: AmplifierRun) -> None:
-        was_silent = self._is_silent
-        self._is_silent = time.monotonic() - run.heard_at > _SILENT_AFTER
-        if self._is_silent and not was_silent:
+    def _watch_for_silence(self, connection: Connection) -> None:
+        is_silent = time.monotonic() - connection.heard_at > _SILENT_AFTER
+        if is_silent and not self.subscription.is_silent:
+            self.subscription.is_silent = True
             self._fault(f"No samples are arriving from {self.subscription.name}.")
 
     def _end_run(self) -> list[EpochRequest]:
@@ -112,6 +144,10 @@ class EegFeed:
                 self._fault(error.sentence)
         for note in said:
             self._fault(note.text)
+        self._failures = []
+        self._has_served = False
+        if self.run:
+            self._on_run()
 
     def _take_finished(self) -> list[EpochRequest]:
         if self.run:
@@ -125,9 +161,19 @@ class EegFeed:
                 finished.append(request)
         for request in finished:
             del self._requests[request.vote.trial]
+            self._count_outcome(request)
         if not self._requests:
             self.is_nearly_done = False
         return finished
+
+    def _count_outcome(self, request: EpochRequest) -> None:
+        if request.vote.choice is None:  # a miss needs no EEG
+            return
+        if request.failure:
+            self._failures = [*self._failures, request.failure][-_FAILURES_TO_SHOW:]
+        else:
+            self._failures = []
+            self._has_served = True
 
     def _advance_requests(self, run: AmplifierRun) -> None:
         """Locate those whose events the EEG has reached, and filter at once for those it covers."""
@@ -158,7 +204,7 @@ class EegFeed:
 
     def _reason_to_give_up(self, request: EpochRequest) -> str:
         """Empty while the request may still be served."""
-        if self.run is None or self._is_silent:
+        if self.run is None or self.subscription.is_silent:
             return "no EEG arriving"
         if not request.stamps:
             return NO_MARKER

@@ -3,11 +3,13 @@
 import json
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pylsl
 
+from covote.eeg.io.lsl_channels import Channel
 from covote.errors import CovoteError
 
 LOOPBACK = Path(__file__).with_name("loopback.cfg")
@@ -57,11 +59,19 @@ def eeg_outlet(
     return pylsl.StreamOutlet(info)
 
 
-def channel_values(info: pylsl.StreamInfo, key: str) -> list[str]:
-    """Each channel's "label", "unit" or "type"; empty where the stream does not say."""
-    channel = info.desc().child("channels").child("channel")
-    values = []
+def text(field: Callable[..., str], *arguments: str) -> str:
+    """A text from a stream's description. Windows programs do not always send UTF-8."""
+    try:
+        return field(*arguments)
+    except UnicodeDecodeError as error:
+        return error.object.decode("cp1252", "replace")
+
+
+def channels(info: pylsl.StreamInfo) -> list[Channel]:
+    """What the stream says of each."""
+    node = info.desc().child("channels").child("channel")
+    described = []
     for _ in range(info.channel_count()):
-        values.append("" if channel.empty() else channel.child_value(key).strip())
-        channel = channel.next_sibling("channel")
-    return values
+        described.append(Channel() if node.empty() else Channel.of(partial(text, node.child_value)))
+        node = node.next_sibling("channel")
+    return described

@@ -5,12 +5,15 @@ from covote.live.settings.setup import Setup
 from covote.live.streams import lsl
 
 
+def outlet_names(setup: Setup) -> list[str]:
+    """That of the decisions, and then each seat's."""
+    return [f"{setup.name}-decisions", *(f"{setup.name}-{seat}-markers" for seat in setup.seats)]
+
+
 class Outlets:
     def __init__(self, setup: Setup) -> None:
-        self._decisions = lsl.marker_outlet(f"{setup.name}-decisions")
-        self._markers = {
-            seat: lsl.marker_outlet(f"{setup.name}-{seat}-markers") for seat in setup.seats
-        }
+        self._decisions, *markers = map(lsl.marker_outlet, outlet_names(setup))
+        self._markers = dict(zip(setup.seats, markers, strict=True))
 
     def announce(self, message: Message) -> None:
         lsl.send(self._decisions, message)

@@ -56,5 +56,5 @@ class Glimpse(NamedTuple):
     bads: list[str]  # those of the labels that the setup declares bad
     samples: FloatArray  # (samples, channels) in µV, unfiltered; NaN where lost; may be empty
     rate: float  # Hz
-    count: int  # samples so far on this connection
+    count: int  # type: ignore[assignment]  # samples so far on this connection
     fit: ModelFit | None  # None without a model

@@ -19,6 +19,9 @@ def comment(text: str) -> list[str]:
 
 def toml_value(value: Any) -> str:
     """JSON's strings and lists are TOML's too."""
+    if isinstance(value, dict):
+        pairs = (f"{toml_value(key)} = {toml_value(each)}" for key, each in value.items())
+        return "{ " + ", ".join(pairs) + " }"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

@@ -243,12 +243,32 @@ def team_of(journal, clock):
 
 
 @pytest.fixture
+def item_table(tmp_path):
+    """Writes items.csv from lines, and plain images from their file names and colours."""
+    from PIL import Image
+
+    def item_table(*lines, images=None):
+        for file, colour in (images or {}).items():
+            (tmp_path / file).parent.mkdir(exist_ok=True)
+            Image.new("RGB", (48, 32), colour).save(tmp_path / file)
+        path = tmp_path / "items.csv"
+        path.write_text("\n".join(lines), encoding="utf-8")
+        return path
+
+    return item_table
+
+
+@pytest.fixture
 def browser_task(journal, faults, audience, clock):
     """The parts of a browser task for the seats a and b, whose pages are lists in `heard`."""
 
-    def browser_task(name="flanker", agents=(), **task):
+    def browser_task(name="flanker", agents=(), voters=(), **task):
+        """`voters` vote over LSL, and are there while they are in `streaming`."""
         members = [{"id": "a"}, {"id": "b"}, *({"id": id_, "kind": "agent"} for id_ in agents)]
+        members += [{"id": id_, "votes": id_} for id_ in voters]
         short = {"name": name, "blocks": 2, "trials": 2, "practice": 0, "pause": 1, "seed": 1}
+        if "items" in task:
+            short = {"pause": 1, "seed": 1}
         setup = make_setup(members, task=short | task)
         sitting = Sitting(setup, journal)
         plan = TaskPlan(setup.task, sitting.seed, len(agents))
@@ -256,12 +276,13 @@ def browser_task(journal, faults, audience, clock):
         team = Team(setup, plan.terms(None), journal, weigher, clock, clock)
         intake = Intake(team, faults, request_epochs={}, decode=None)
         heard = {seat: [] for seat in setup.seats}
+        streaming = set(voters)
         audience.pages.update({seat: messages.append for seat, messages in heard.items()})
         runner = TaskRunner(
             plan=plan,
             agents=setup.scripted_agents,
             attendance=Attendance(
-                setup.seats, audience.pages.keys(), streaming=set, absent=team.absent
+                setup.seats, audience.pages.keys(), streaming=streaming.copy, absent=team.absent
             ),
             sitting=sitting,
             team=team,
@@ -290,6 +311,7 @@ def browser_task(journal, faults, audience, clock):
             runner=runner,
             attendance=runner.attendance,
             heard=heard,
+            streaming=streaming,
             tick=tick,
             start=start,
         )

@@ -50,8 +50,11 @@ def test_a_second_decision_needs_a_first_and_is_made_once(send, rows):
     with pytest.raises(InputError, match="needs a first"):
         send("a", "second", trial="1", choice="1")
     send("a", "vote", trial="1", choice="2")
-    for choice in "12":
-        send("a", "second", trial="1", choice=choice, rt=0.4)
+    for stored in ("first", "already"):
+        assert send("a", "second", trial="1", choice="1", rt=0.4) == {"stored": stored}
+    for other in ({"choice": "2", "rt": 0.4}, {"choice": "1", "rt": 0.9}):
+        with pytest.raises(InputError, match="already has another second decision"):
+            send("a", "second", trial="1", **other)
     assert rows("SELECT choice, final_choice, final_rt FROM votes") == [("2", "1", 0.4)]
 
 
@@ -62,6 +65,22 @@ def test_a_page_that_has_lost_its_trial_misses_it(send, rows, fault_texts):
     assert fault_texts() == ["b: The page broke off trial 1: a miss."]
 
 
+def test_a_vote_that_follows_the_hubs_miss_is_stored_beside_it(send, rows):
+    send("b", "idle")
+    ack = send("b", "vote", trial="1", choice="2", rt=0.5)
+    assert ack == {"stored": "repeat", "counts": False}
+    assert rows("SELECT member, choice, rt FROM repeats") == [("b", "2", 0.5)]
+
+
+def test_an_absent_member_cannot_get_ready_and_is_given_no_miss(send, task, rows):
+    task.team.set_absent("b", True)
+    task.runner.tell_status()
+    send("b", "ready", block=1)
+    send("b", "idle")
+    assert task.attendance.ready == {"a"}
+    assert rows("SELECT * FROM votes") == []
+
+
 def test_trust_is_asked_for_after_a_block_until_it_is_given(send, task, rows):
     with pytest.raises(InputError, match="a block that is over"):
         send("a", "trust", block=1, rating=3)
@@ -70,8 +89,11 @@ def test_trust_is_asked_for_after_a_block_until_it_is_given(send, task, rows):
         send(seat, "idle", trial="1")
     task.tick()
     assert task.heard["a"][-1]["trust"] == 1
-    send("a", "trust", block=1, rating=3)
+    assert send("a", "trust", block=1, rating=3) == {"stored": "first"}
     assert task.heard["a"][-1]["trust"] is None
+    assert send("a", "trust", block=1, rating=3) == {"stored": "already"}
+    with pytest.raises(InputError, match="already has another rating"):
+        send("a", "trust", block=1, rating=4)
     assert rows("SELECT * FROM trust") == [("a", 1, 3)]
 
 

@@ -94,3 +94,78 @@ def test_a_restarted_runner_takes_up_its_trial_and_gives_pages_time(browser_task
     clock.now += 2
     task.tick()
     assert task.runner.current.expected == {"a", "bot"}
+
+
+def test_an_absent_member_is_left_out_until_back_and_ready(browser_task, clock):
+    task = browser_task(blocks=1, trials=4, feedback=True)
+    task.start()
+    task.cast(Vote("1", "a", "left"))
+    task.attendance.playing.discard("a")
+    task.team.set_absent("b", True)
+    task.runner.tell_status()
+    task.tick()
+    assert task.runner.current is None  # although b's page is open, and still in the trial
+    assert task.heard["b"][-1]["absent"] is True
+
+    def next_trial():
+        clock.now += 5
+        task.tick()
+        expected = task.runner.current.expected
+        finish_trial(task)
+        return expected
+
+    assert next_trial() == {"a"}
+    assert events(task, "b") == ["trial", "status"]
+    task.team.set_absent("b", False)
+    task.runner.tell_status()
+    assert task.heard["b"][-1]["absent"] is False
+    assert next_trial() == {"a"}
+    task.attendance.ready.add("b")
+    assert next_trial() == {"a", "b"}
+
+
+def test_a_block_waits_for_no_absent_seat_and_an_absent_agent_casts_no_vote(browser_task):
+    task = browser_task(agents=["bot"])
+    for member in ("b", "bot"):
+        task.team.set_absent(member, True)
+    task.attendance.ready.add("a")
+    task.sitting.set_state("running")
+    task.tick()
+    assert (task.runner.current.expected, task.runner.current.votes) == ({"a"}, {})
+
+
+@pytest.mark.parametrize("leaver", ["b", "lsl"])
+def test_one_who_has_left_is_waited_for_only_a_moment(browser_task, clock, leaver):
+    task = browser_task(voters=["lsl"], limit=50)
+    task.start()
+    team_trial = task.runner.current
+    for member in {"a", "b", "lsl"} - {leaver}:
+        task.cast(Vote("1", member, "left"))
+        task.attendance.playing.discard(member)
+    there = task.streaming if leaver == "lsl" else task.attendance.ready
+
+    def wait(seconds):
+        task.tick()
+        clock.now += seconds
+        task.tick()
+        task.tick()
+
+    there.discard(leaver)
+    wait(1.5)
+    there.add(leaver)
+    wait(10)
+    there.discard(leaver)
+    wait(1.5)
+    assert team_trial.decision is None
+    wait(1)
+    assert team_trial.decision.reason == "all"
+    assert task.runner.current is None
+
+
+def test_pages_are_not_taken_for_leavers_while_they_return_to_a_restarted_hub(browser_task, clock):
+    browser_task(limit=50).start()
+    task = browser_task(limit=50)
+    for _ in range(9):
+        clock.now += 1
+        task.tick()
+    assert task.runner.current.not_heard_from == {"a", "b"}

@@ -1,108 +1,77 @@
-"""The papers' tasks as seeded plans: every trial of a sitting, drawn before it begins."""
+"""A browser task as a seeded plan: every trial of a sitting, drawn before it begins."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections import defaultdict
+from pathlib import Path
 
-import numpy as np
-
-from covote.behaviour.agent import scripted_agent
 from covote.live.deciding.team_trial import ANY_TASK, TrialTerms
+from covote.live.items.images import ServedImage
+from covote.live.items.reading import read_items
 from covote.live.settings.task import TaskSettings
-from covote.live.tasks import stimuli
-from covote.live.tasks.stimuli import Item, Screen
+from covote.live.tasks import item_trials, papers
+from covote.live.tasks.planned import PlannedTrial
 
-PRACTICE = 0  # the number of the practice block
+# In seconds:
 _ADVICE_SECONDS = 2.0  # on the screen, as in play.js
-_SLACK = 3.0  # seconds beyond what the task allows, for slow pages and networks
-
-
-class _Design(NamedTuple):
-    """A task as its paper has it."""
-
-    draw_items: Callable[[np.random.Generator, int], Iterator[Item]]
-    options: list[str]
-    lead: float  # seconds before the stimulus, at most
-    blocks: int
-    trials: int  # per block
-    practice: int
-    limit: float  # seconds for a response
-    pause: tuple[float, float]  # the fewest and the most seconds between trials
-    advised: bool = False  # a rating, an agent's advice and a second decision follow the response
-
-
-_DESIGNS = {
-    "shapes": _Design(
-        stimuli.shapes,
-        ["same", "different"],
-        lead=3.4,
-        blocks=8,
-        trials=28,
-        practice=14,
-        limit=4.0,
-        pause=(0.5, 0.5),
-    ),
-    "pandemic": _Design(
-        stimuli.pandemic,
-        ["1", "2"],
-        lead=1.0,
-        blocks=6,
-        trials=30,
-        practice=4,
-        limit=2.0,
-        pause=(2.5, 3.0),
-        advised=True,
-    ),
-    "flanker": _Design(
-        stimuli.flanker,
-        ["left", "right"],
-        lead=0.8,
-        blocks=10,
-        trials=100,
-        practice=40,
-        limit=1.5,
-        pause=(0.8, 1.2),
-    ),
-}
-
-
-class AgentAnswer(NamedTuple):
-    choice: str
-    rating: int
-
-
-@dataclass(frozen=True)
-class PlannedTrial:
-    id: str
-    block: int
-    truth: str
-    screens: list[Screen]  # the last is the stimulus
-    pause: float  # seconds
-    agent_answers: list[AgentAnswer]  # one per scripted agent, and at least one
-
-    @property
-    def advice(self) -> AgentAnswer:
-        return self.agent_answers[0]
+_SLACK = 3.0  # beyond what the task allows, for slow pages and networks
+_LIMIT = 10.0  # for a response to an item of a table
+_SHORTEST_RATING_LIMIT = 5.0  # there, however quick a response must be
 
 
 class TaskPlan:
-    """The same settings and seed give the same trials. The attributes are as in `_Design`."""
+    """The same settings and seed give the same trials.
+
+    `lead` is the most seconds before the stimulus, and `limit` those for a response. If `advised`,
+    an agent's advice and a second decision follow the rating. `options` are those of all trials.
+    """
 
     def __init__(self, settings: TaskSettings, seed: int, n_agents: int) -> None:
-        design = _with_settings(_DESIGNS[settings.name], settings)
         self.name = settings.name
         self.feedback = settings.feedback
-        self.options = design.options
+        self.instructions = settings.instructions
+        self.images: dict[str, ServedImage] = {}  # by the name that pages ask for
+        self.image_files: dict[str, str] = {}  # by that name too; only for the operator's eyes
+        if settings.items is None:
+            self._plan_paper(settings, seed, n_agents)
+        else:
+            self._plan_items(Path(settings.items), settings, seed, n_agents)
+        self.n_blocks = self.trials[-1].block
+        every_option = (option for planned in self.trials for option in planned.options)
+        self.options = list(dict.fromkeys(every_option))
+        self.options_vary = any(planned.options != self.options for planned in self.trials)
+        self._images_by_block: dict[int, set[str]] = defaultdict(set)
+        for planned in self.trials:
+            if image := planned.screens[-1].get("image"):
+                self._images_by_block[planned.block].add(image)
+
+    def _plan_paper(self, settings: TaskSettings, seed: int, n_agents: int) -> None:
+        design = papers.design_of(settings)
+        self.trials = papers.draw_trials(design, seed, max(n_agents, 1))
         self.advised = design.advised
+        self.rating: bool | list[str] = design.advised  # or the labels of its steps
         self.lead = design.lead
         self.limit = design.limit
-        self.n_blocks = design.blocks
-        self.trials = _draw_trials(design, seed, max(n_agents, 1))
+        self.rating_limit = design.limit
+
+    def _plan_items(self, table: Path, settings: TaskSettings, seed: int, n_agents: int) -> None:
+        item_set = read_items(table, needs_truths=n_agents > 0)
+        self.trials = item_trials.draw_trials(item_set, settings, seed, n_agents)
+        self.advised = False
+        self.rating = settings.rating
+        self.lead = max(settings.fixation)
+        self.limit = settings.limit or _LIMIT
+        self.rating_limit = max(self.limit, _SHORTEST_RATING_LIMIT)
+        for file, image in item_set.images.items():
+            self.images[image.name] = image
+            self.image_files[image.name] = file
+
+    def images_of(self, block: int) -> list[str]:
+        """Their names, in an order that says nothing of the table's or the trials'."""
+        return sorted(self._images_by_block.get(block, ()))
 
     @property
     def _answer_seconds(self) -> float:
-        """From the stimulus to the latest moment of a vote. A rating has a limit of its own."""
-        return 2 * self.limit if self.advised else self.limit
+        """From the stimulus to the latest moment of a vote."""
+        return self.limit + self.rating_limit if self.rating else self.limit
 
     def terms(self, deadline: float | None) -> TrialTerms:
         """`deadline` is the setup's, in seconds from the stimulus."""
@@ -118,55 +87,7 @@ class TaskPlan:
         return seconds + _SLACK
 
 
-def check_task(settings: TaskSettings | None) -> None:
+def check_task(settings: TaskSettings | None, n_agents: int = 0) -> None:
     """Raise `InputError` for a task that cannot be run, before a sitting's folder is made."""
-
-
-def _with_settings(design: _Design, settings: TaskSettings) -> _Design:
-    given = settings.model_dump(include=set(_Design._fields), exclude_none=True)
-    if settings.pause is not None:
-        given["pause"] = (settings.pause, settings.pause)
-    return design._replace(**given)
-
-
-def _draw_trials(design: _Design, seed: int, n_agents: int) -> list[PlannedTrial]:
-    rng = np.random.default_rng([seed, 0])
-    items = list(design.draw_items(rng, design.practice))
-    blocks = [PRACTICE] * design.practice
-    for block in range(1, design.blocks + 1):
-        items += design.draw_items(rng, design.trials)
-        blocks += [block] * design.trials
-
-    ids = [f"practice-{number + 1}" for number in range(design.practice)]
-    ids += [str(number + 1) for number in range(design.blocks * design.trials)]
-    truths = [item.truth for item in items]
-    # Each agent has its own generator, so that adding one changes no item and no other agent.
-    answers_by_agent = [
-        _draw_answers(design, truths, blocks, np.random.default_rng([seed, 1 + agent]))
-        for agent in range(n_agents)
-    ]
-    return [
-        PlannedTrial(
-            id=ids[at],
-            block=blocks[at],
-            truth=item.truth,
-            screens=item.screens,
-            pause=float(rng.uniform(*design.pause)),
-            agent_answers=[answers[at] for answers in answers_by_agent],
-        )
-        for at, item in enumerate(items)
-    ]
-
-
-def _draw_answers(
-    design: _Design, truths: list[str], blocks: list[int], rng: np.random.Generator
-) -> list[AgentAnswer]:
-    """One agent's answer to every trial. Practice has a script of its own."""
-    answers: list[AgentAnswer] = []
-    for part in (slice(design.practice), slice(design.practice, None)):
-        if truths[part]:
-            script = scripted_agent(truths[part], blocks[part], design.options, rng)
-            choices = script["advice"].tolist()
-            ratings = script["advice_confidence"].tolist()
-            answers += map(AgentAnswer, choices, ratings)
-    return answers
+    if settings and settings.items:
+        TaskPlan(settings, seed=0, n_agents=n_agents)

@@ -13,7 +13,8 @@ from covote.live.journal import Trial, Vote
 from covote.live.messages import Message
 from covote.live.sitting import Sitting
 from covote.live.tasks.attendance import Attendance
-from covote.live.tasks.plan import PRACTICE, PlannedTrial, TaskPlan
+from covote.live.tasks.plan import TaskPlan
+from covote.live.tasks.planned import PRACTICE, PlannedTrial
 
 _SECONDS_TO_RECONNECT = 10.0  # that a restarted hub gives the pages
 _RESULT_SECONDS = 1.2  # on the screen
@@ -81,6 +82,7 @@ class TaskRunner:
     def tick(self) -> None:
         """Take the next step if it is due: end the trial, open another, or finish the sitting."""
         if self.current:
+            self._excuse_leavers(self.current)
             if self._may_end(self.current):
                 self._end(self.current)
         elif self._upcoming:
@@ -89,6 +91,16 @@ class TaskRunner:
         elif self._sitting.state != "finished":
             self._sitting.set_state("finished")
             self.tell_status()
+
+    def _excuse_leavers(self, team_trial: TeamTrial) -> None:
+        now = self._clock()
+        if now < self._pages_back_by:
+            return
+        needed = (team_trial.not_heard_from | self.attendance.playing) - set(self._agents)
+        for member in self.attendance.leavers(needed, now):
+            self.attendance.playing.discard(member)
+            if member in team_trial.not_heard_from:
+                self._team.excuse(member, team_trial)
 
     def _may_open(self) -> bool:
         now = self._clock()
@@ -104,11 +116,16 @@ class TaskRunner:
         return not self.attendance.someone_is_playing or self._clock() >= self._pages_done_by
 
     def _open(self, planned: PlannedTrial) -> None:
-        expected = self.attendance.present | set(self._agents)
+        expected = self.attendance.present | (set(self._agents) - self.attendance.absent)
         self.current = self._team.open(self._journal_row(planned), expected)
         self._n_opened += 1
         self.attendance.begin_trial()
-        message = {"event": "trial", "trial": planned.id, "screens": planned.screens}
+        message = {
+            "event": "trial",
+            "trial": planned.id,
+            "screens": planned.screens,
+            "options": planned.options,
+        }
         for seat in self.attendance.playing:
             timing = {"limit": self.plan.limit, "pause": planned.pause}
             self._audience.tell(seat, message | timing | {"hurry": self._rt_to_beat(seat)})
@@ -119,12 +136,12 @@ class TaskRunner:
         trial = Trial(
             id=planned.id,
             task=self.plan.name,
-            # Sittings share items only if they share the seed.
-            item=f"{self._sitting.seed}-{planned.id}",
+            item=planned.item,
             block=planned.block,
             practice=planned.block == PRACTICE,
-            truth=planned.truth,
+            truth=planned.truth or None,
             shown=json.dumps(planned.screens),
+            options=json.dumps(planned.options),
         )
         if self.plan.advised:
             trial.advice = planned.advice.choice
@@ -134,9 +151,9 @@ class TaskRunner:
     def _begin(self, team_trial: TeamTrial, planned: PlannedTrial) -> None:
         """Start the trial's timer, and cast the scripted agents' votes."""
         self._pages_done_by = self._clock() + self.plan.longest_duration(planned)
-        # Without agents there is still one answer, for the advice.
+        # Without agents a paper's task still has one answer, for the advice.
         for agent, answer in zip(self._agents, planned.agent_answers, strict=False):
-            if agent not in team_trial.votes:
+            if agent in team_trial.not_heard_from:
                 self._cast(Vote(planned.id, agent, answer.choice, confidence=answer.rating))
 
     def _rt_to_beat(self, seat: str) -> float | None:
@@ -151,10 +168,13 @@ class TaskRunner:
         self.current = None
         self.attendance.end_trial()
         self._next_trial_at = self._clock() + self._last_opened.pause
-        if self.plan.feedback or team_trial.trial.practice:
+        trial = team_trial.trial
+        # After practice only the truth is shown, and after other trials the team's choice too.
+        has_result = trial.truth is not None if trial.practice else self.plan.feedback
+        if has_result:
             self._next_trial_at += _RESULT_SECONDS
             self._tell_result(team_trial)
-        if self.block != team_trial.trial.block:
+        if self.block != trial.block:
             self.attendance.end_block()
             self.tell_status()
 
@@ -162,7 +182,7 @@ class TaskRunner:
         """Only those whose own vote is in the journal learn anything."""
         assert team_trial.decision is not None
         trial = team_trial.trial
-        for seat in team_trial.votes.keys() & self.attendance.seats:
+        for seat in (team_trial.votes.keys() & self.attendance.seats) - self.attendance.absent:
             vote = team_trial.votes[seat]
             result = {
                 "event": "result",
@@ -175,6 +195,7 @@ class TaskRunner:
             self._audience.tell(seat, result)
 
     def tell_status(self) -> None:
+        self.attendance.ready -= self.attendance.absent  # once back, they must say so anew
         for seat in self.attendance.open_pages:
             self._audience.tell(seat, self.status(seat))
 
@@ -184,8 +205,14 @@ class TaskRunner:
             "event": "status",
             "member": seat,
             "task": self.plan.name,
-            "options": self.plan.options,
+            "instructions": self.plan.instructions,
+            # Options that vary are part of the stimulus, and come with their trial.
+            "options": None if self.plan.options_vary else self.plan.options,
+            "rating": self.plan.rating,
+            "rating_limit": self.plan.rating_limit,
             "advised": self.plan.advised,
+            "images": self.plan.images_of(self.block),
+            "absent": seat in self.attendance.absent,
             "state": self._sitting.state,
             "block": self.block,
             "blocks": self.plan.n_blocks,

@@ -1,13 +1,16 @@
 // A member's page: instructions, trials, breaks and the end.
 
 import { byId, element } from "./dom.js";
-import { ask, heading, line, offer, scale, show, sides } from "./prompt.js";
+import { Images } from "./images.js";
+import { layOut } from "./item.js";
+import { ask, heading, keyed, line, offer, scale, show, sides } from "./prompt.js";
 import { Seat } from "./seat.js";
 import { present } from "./stage.js";
-import { CONFIDENCE, TASKS, TRUST } from "./wording.js";
+import { CONFIDENCE, itemSteps, TASKS, TRUST } from "./wording.js";
 
 const ADVICE_SECONDS = 2; // as in tasks/plan.py
 const READY = [{ value: true, label: "I am ready", cap: "Space", codes: ["Space", "Enter"] }];
+const RETRY = [{ ...READY[0], label: "Try again" }];
 
 let status = null; // the hub's latest word on the sitting
 let readyFor = null; // the block for which the member has said that they are ready
@@ -19,8 +22,23 @@ let queued = 0; // trials and results that are being shown, or wait to be
 let queue = Promise.resolve();
 
 const sleep = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
-const label = (option) => TASKS[status.task].labels[option];
-const choices = () => sides(status.options, TASKS[status.task].labels);
+const paper = () => (Object.hasOwn(TASKS, status.task) ? TASKS[status.task] : null);
+const label = (option) => (paper() ? paper().labels[option] : option);
+const choices = (options) => (paper() ? sides(options, paper().labels) : keyed(options));
+const confidenceLabels = () => (status.rating === true ? CONFIDENCE : status.rating);
+
+const images = new Images({
+  progress() {
+    const bar = byId("loaded");
+    if (bar) bar.value = images.share;
+  },
+  done: () => queued || showStatus(),
+  failed(image) {
+    readyFor = null;
+    seat.send({ event: "unloaded", image });
+    if (!queued) showStatus();
+  },
+});
 
 // Trials and results are shown one after another, and nothing interrupts them.
 function enqueue(work) {
@@ -38,6 +56,7 @@ const handlers = {
   status(message) {
     status = message;
     byId("who").textContent = `Seat: ${status.member}`;
+    if (status.absent) readyFor = null;
     if (!queued) showStatus();
   },
   trial: (trial) => enqueue(() => play(trial)),
@@ -50,6 +69,7 @@ const handlers = {
 const seat = new Seat({
   open() {
     byId("offline").hidden = true;
+    images.retry();
     if (!current) seat.send({ event: "idle" });
     if (readyFor !== null) seat.send({ event: "ready", block: readyFor });
   },
@@ -78,33 +98,68 @@ function isOver() {
 // What the page shows outside trials and results.
 function showStatus() {
   if (!status) return;
+  // Only here, outside trials, so that loading never costs a stimulus a frame.
+  images.want(status.images);
   if (status.trust && status.trust !== ratedBlock) askTrust();
   else if (isOver()) show("end", heading("Thank you"), line("That was all. You may close this page."));
+  else if (status.absent) showAbsent();
+  else if (images.hasFailed) askRetry();
   else if (readyFor !== status.block) askReady();
   else if (status.state === "paused") show("paused", heading("Paused"), line("Please wait."));
   else if (underWay) showKeys();
   else show("waiting", line("You are ready. The next trial begins when the team is.", "soft"));
 }
 
+function showAbsent() {
+  const remedy = line("The team goes on without you. Tell the experimenter when you are back.");
+  show("absent", heading("You are marked as absent"), remedy);
+}
+
+async function askRetry() {
+  const remedy = line("You cannot take part until it is. Please tell the experimenter.");
+  show("unloaded", heading("An image could not be loaded"), remedy);
+  if (!(await ask(RETRY))) return;
+  images.retry();
+  showStatus();
+}
+
 // The keys stay in view between trials, so that only the stimulus changes on the screen.
-function showKeys(screen = "between") {
-  show(screen);
-  offer(choices());
+function showKeys() {
+  show("between");
+  if (status.options) offer(choices(status.options));
+}
+
+function instructions() {
+  const title = heading(paper()?.title ?? "Your task");
+  if (status.instructions) {
+    const text = line(status.instructions.trim(), "instructions");
+    text.dir = "auto";
+    return [title, text];
+  }
+  const steps = paper()?.steps ?? itemSteps(status.rating);
+  return [title, element("ol", "", ...steps.map((step) => element("li", "", step)))];
+}
+
+function loadingBar() {
+  const bar = Object.assign(element("progress", ""), { id: "loaded", value: images.share });
+  return element("label", "soft", "Loading the images ", bar);
 }
 
 async function askReady() {
   const { block, blocks } = status;
-  const task = TASKS[status.task];
   const next = block ? `block ${block} of ${blocks}` : "practice, which does not count";
-  const keys = choices().map(({ cap, label }) => element("span", "", element("kbd", "", cap), label));
+  const answers = choices(status.options ?? []);
+  const keys = answers.map(({ cap, label }) => element("span", "", element("kbd", "", cap), label));
   const ending = [element("div", "keys", ...keys), line(`Next: ${next}.`, "soft")];
-  if (instructed) {
-    const hint = line("Blink, stretch, and go on when you like.");
-    show("break", heading("Take a short break"), hint, ...ending);
-  } else {
-    const steps = element("ol", "", ...task.steps.map((step) => element("li", "", step)));
-    show("instructions", heading(task.title), steps, ...ending);
+  const rest = [heading("Take a short break"), line("Blink, stretch, and go on when you like.")];
+  const content = [...(instructed ? rest : instructions()), ...ending];
+  if (!images.areLoaded) {
+    // The bar stands where the button will, so nobody is ready before their images are.
+    show("loading", ...content);
+    byId("answers").append(loadingBar());
+    return;
   }
+  show(instructed ? "break" : "instructions", ...content);
   if (!(await ask(READY))) return;
   instructed = true;
   underWay = false;
@@ -128,7 +183,7 @@ async function play(trial) {
   underWay = true;
   try {
     const vote = await respond(trial);
-    if (status.advised && vote.choice !== null) await rate(trial, vote);
+    if (status.rating && vote.choice !== null) await rate(trial, vote);
     seat.deliver(vote);
     await warnIfSlow(trial, vote);
     if (status.advised) await reconsider(trial, vote);
@@ -139,15 +194,21 @@ async function play(trial) {
 }
 
 // Shows the stimulus, and gives the vote. The member may answer while it is still on the screen.
-async function respond({ trial, screens, limit }) {
-  showKeys("trial");
+async function respond({ trial, screens, options, limit }) {
+  show("trial");
+  offer(choices(options), !status.options);
+  const stimulus = screens.at(-1);
+  const isItem = stimulus.draw === "item";
+  if (isItem) layOut(stimulus.text, stimulus.image && (await images.decode(stimulus.image)));
+  const answered = new AbortController();
   let droppedFrames; // a promise, which is kept once the last screen is over
   const onset = await new Promise((resolve) => {
-    droppedFrames = present(screens, resolve);
+    droppedFrames = present(screens, resolve, answered.signal);
   });
   seat.mark("stimulus", trial, onset);
   document.body.dataset.screen = "respond";
-  const answer = await ask(choices(), limit, onset);
+  const answer = await ask(choices(options), limit, onset);
+  if (isItem) answered.abort(); // a paper's stimulus has the paper's duration
   const vote = {
     event: "vote",
     trial,
@@ -161,9 +222,9 @@ async function respond({ trial, screens, limit }) {
   return { ...vote, dropped_frames: await droppedFrames };
 }
 
-async function rate({ trial, limit }, vote) {
+async function rate({ trial }, vote) {
   show("rating", heading("How confident are you?"));
-  const answer = await ask(scale(CONFIDENCE), limit);
+  const answer = await ask(scale(confidenceLabels()), status.rating_limit);
   if (answer) seat.mark("rating", trial, answer.time);
   vote.confidence = answer?.value;
 }
@@ -198,7 +259,7 @@ async function reconsider(trial, vote) {
   await sleep(ADVICE_SECONDS);
   show("second", heading("What is your final decision?"));
   const asked = performance.now();
-  const answer = await ask(choices(), trial.limit, asked);
+  const answer = await ask(choices(trial.options), trial.limit, asked);
   if (!answer) return;
   seat.mark("second", trial.trial, answer.time);
   const rt = (answer.time - asked) / 1000;
@@ -206,10 +267,13 @@ async function reconsider(trial, vote) {
 }
 
 async function showResult({ trial, truth, own, team, seconds }) {
-  let verdict = "No answer";
-  if (own !== null) verdict = own === truth ? "Right" : "Wrong";
-  const ofTeam = team === null ? "" : ` The team chose: ${label(team)}.`;
-  show("result", heading(verdict), line(`The answer was: ${label(truth)}.${ofTeam}`));
+  let verdict = own === truth ? "Right" : "Wrong";
+  if (truth === null) verdict = `You chose: ${label(own)}`;
+  if (own === null) verdict = "No answer";
+  const facts = [];
+  if (truth !== null) facts.push(`The answer was: ${label(truth)}.`);
+  if (team !== null) facts.push(`The team chose: ${label(team)}.`);
+  show("result", heading(verdict), line(facts.join(" ")));
   seat.mark("feedback", trial, performance.now());
   await sleep(seconds);
 }

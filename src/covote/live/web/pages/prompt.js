@@ -3,8 +3,8 @@
 import { byId, element } from "./dom.js";
 
 const SIDES = [
-  { cap: "F", codes: ["KeyF", "ArrowLeft", "Mouse0"] },
-  { cap: "J", codes: ["KeyJ", "ArrowRight", "Mouse2"] },
+  { cap: "F", codes: ["KeyF", "ArrowLeft"], mouse: "Mouse0" },
+  { cap: "J", codes: ["KeyJ", "ArrowRight"], mouse: "Mouse2" },
 ];
 
 let withdrawQuestion = () => {};
@@ -22,19 +22,30 @@ export const line = (text, className = "") => element("p", className, text);
 
 // An answer is { value, label, cap, codes }. The cap is what its key shows. Codes name keys by
 // position, whatever the keyboard's layout.
-export const sides = (options, labels) =>
-  options.map((value, at) => ({ value, label: labels[value], ...SIDES[at] }));
+const digit = (cap) => ({ cap: `${cap}`, codes: [`Digit${cap}`, `Numpad${cap}`] });
 
-export const scale = (labels) =>
-  labels.map((label, at) => ({
-    value: at + 1,
-    label,
-    cap: `${at + 1}`,
-    codes: [`Digit${at + 1}`, `Numpad${at + 1}`],
-  }));
+// In a paper's task the two mouse buttons answer too, wherever the pointer is.
+export const sides = (options, labels) =>
+  options.map((value, at) => {
+    const { cap, codes, mouse } = SIDES[at];
+    return { value, label: labels[value], cap, codes: [...codes, mouse] };
+  });
+
+// The options of a table. More than two get digits: their own, if that is what they are.
+export function keyed(options) {
+  const areDigits = options.every((option) => /^\d$/.test(option));
+  return options.map((value, at) => {
+    const key = options.length === 2 ? SIDES[at] : digit(areDigits ? value : (at + 1) % 10);
+    return { value, label: value, cap: key.cap, codes: key.codes };
+  });
+}
+
+export const scale = (labels) => labels.map((label, at) => ({ value: at + 1, label, ...digit(at + 1) }));
 
 // Shows a button per answer, and gives the buttons.
-export function offer(answers) {
+// Those that are `varying` between trials stay out of sight until the stimulus comes.
+export function offer(answers, varying = false) {
+  byId("answers").classList.toggle("varying", varying);
   const buttons = answers.map(({ cap, label }) => element("button", "", element("kbd", "", cap), label));
   byId("answers").replaceChildren(...buttons);
   return buttons;

@@ -43,6 +43,7 @@ function write(text, x, size, family) {
 // By the `draw` of a screen, as tasks/stimuli.py makes them.
 const painters = {
   blank() {},
+  item() {}, // item.js has laid it out, and play.css shows it
   cross() {
     pen.fillStyle = "#fff";
     pen.fillRect(-0.015, -0.0015, 0.03, 0.003);
@@ -108,7 +109,8 @@ function paint(screen) {
 
 // Shows each screen for the nearest whole number of frames, then clears the stage.
 // onStimulus gets the time at which the last screen appears. Gives the number of dropped frames.
-export async function present(screens, onStimulus) {
+// The signal `answered` ends the last screen early, and is the only end of one without `ms`.
+export async function present(screens, onStimulus, answered) {
   const { width, height } = canvas.getBoundingClientRect();
   canvas.width = Math.round(width * devicePixelRatio);
   canvas.height = Math.round(height * devicePixelRatio);
@@ -119,12 +121,15 @@ export async function present(screens, onStimulus) {
     paint(screen);
     // What is drawn during one frame reaches the screen with the next.
     if (screen === screens.at(-1)) onStimulus(now + period);
-    const frames = Math.max(Math.round(screen.ms / period), 1);
+    const frames = screen.ms === null ? Infinity : Math.max(Math.round(screen.ms / period), 1);
+    const start = now;
     const end = now + (frames - 0.5) * period; // half a frame early, to allow for jitter
-    while (now < end) {
+    while (now < end && !answered?.aborted) {
       const before = now;
       now = await nextFrame();
-      dropped += Math.max(Math.round((now - before) / period) - 1, 0);
+      // Of a screen that simply stays, only the first frame matters.
+      const matters = screen.ms !== null || before === start;
+      if (matters) dropped += Math.max(Math.round((now - before) / period) - 1, 0);
     }
   }
   paint({ draw: "blank" });

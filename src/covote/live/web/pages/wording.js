@@ -33,5 +33,12 @@ export const TASKS = {
   },
 };
 
+// For a table of items whose setup gives no instructions.
+export const itemSteps = (rated) => [
+  "Keep your eyes on the middle of the screen, where each item appears.",
+  "Choose an answer with its key or its button, as quickly and as well as you can.",
+  ...(rated ? ["Then say how confident you are."] : []),
+];
+
 export const CONFIDENCE = ["Not confident", "Somewhat confident", "Confident", "Very confident"];
 export const TRUST = ["Low trust", "Some trust", "Much trust", "High trust"];

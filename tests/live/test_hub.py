@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pylsl
 import pytest
 
@@ -116,6 +117,32 @@ def test_bad_markers_are_shown_and_the_decision_goes_out_on_lsl(setup_of, name, 
     assert rows("SELECT count(*) FROM faults") == [(8,)]
 
 
+def test_a_second_afternoon_with_the_same_trial_numbers_loses_no_vote(setup_of, name, until, rows):
+    outlet = lsl.marker_outlet(f"{name}-a-votes")
+
+    def afternoon(rt):
+        acks = []
+        with Hub(setup_of("a")) as hub:
+            hub.audience.dashboards.append(lambda m: m["event"] == "ack" and acks.append(m))
+            until(hub.inlets.streaming, hub.tick)
+            for trial in (1, 2, 3, 3):
+                lsl.send(outlet, {"event": "vote", "trial": trial, "choice": "left", "rt": rt})
+            until(lambda: len(acks) == 4, hub.tick)
+            return [(ack["stored"], ack["counts"]) for ack in acks], hub.overview()
+
+    acks, shown = afternoon(rt=0.5)
+    assert acks == [("first", True)] * 3 + [("already", True)]
+    assert (shown["opening"], shown["repeats"]) == ("This is a new sitting.", 0)
+    acks, shown = afternoon(rt=0.6)
+    assert acks == [("repeat", False)] * 3 + [("already", False)]
+    assert "3 votes stored and 3 trials decided" in shown["opening"] and shown["repeats"] == 3
+    assert rows("SELECT rt FROM votes") == [(0.5,)] * 3
+    assert rows("SELECT rt FROM repeats") == [(0.6,)] * 3
+    with notes.collect() as said:
+        covote.read_trials(Path(setup_of("a").folder, "journal.sqlite"), truths=dict.fromkeys("123", "left"))
+    assert any("3 votes left out" in note.text for note in said)
+
+
 def test_a_sitting_has_one_hub_and_one_team(setup_of):
     with Hub(setup_of()), pytest.raises(InputError, match="Another hub"):
         Hub(setup_of())
@@ -163,6 +190,11 @@ def test_a_journal_and_a_setup_of_format_1_still_serve(tmp_path, name):
     assert any("simulated sitting" in note.text for note in said)
     with Hub(read_setup(tmp_path / "setup-1.toml").changed(name=name)) as hub:
         assert (len(hub.team.decided), list(hub.team.undecided)) == (12, ["13"])
+    with closing(sqlite3.connect(journal)) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (2,)
+    with notes.collect():
+        migrated = covote.read_trials(journal)
+    pd.testing.assert_frame_equal(migrated, trials)
     with closing(sqlite3.connect(journal)) as database:
         database.execute("PRAGMA user_version = 3")
     with pytest.raises(InputError, match="format version 3"):

@@ -50,6 +50,7 @@ def overview(
         "fitted": weigher.learned.confidence is not None,
         "journal": str(journal_path),
         "opening": opening,
+        "wants_eeg": setup.record or weigher.reads_eeg,
         "repeats": sum(map(len, team.repeats.values())),
         "trial": shown.trial.id if shown else None,
         "members": [

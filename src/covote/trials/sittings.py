@@ -121,7 +121,8 @@ def _prefixed(
 
 def _truths_agree(logs: Mapping[str, pd.DataFrame]) -> bool:
     """Whether every trial has a truth, and the same as all others of its number."""
-    votes = pd.concat(logs.values()).reindex(columns=["task", "item", "truth"]).fillna("")
-    if (votes["truth"] == "").any():
+    votes = pd.concat(logs.values())
+    if "truth" not in votes or (votes["truth"].isna() | (votes["truth"] == "")).any():
         return False
-    return bool((votes.groupby(["task", "item"])["truth"].nunique() == 1).all())
+    trials = votes.groupby(list(votes.filter(["task", "item"])), dropna=False)
+    return bool((trials["truth"].nunique() == 1).all())

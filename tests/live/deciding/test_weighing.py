@@ -1,10 +1,14 @@
 """Weights without a model, and how they are learned. test_replay.py covers those with one."""
 
+import json
 from contextlib import closing
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import covote
+from covote import notes
 from covote.errors import InputError
 from covote.live.deciding.decoding import load_live_model
 from covote.live.deciding.learning import Learned, Learner
@@ -83,3 +87,62 @@ def test_a_failed_fit_is_one_fault(learner, monkeypatch, faults, until):
     assert learner.update(trials, len(trials)) == Learned()
     (fault,) = faults.newest_first()
     assert (fault.text, fault.times) == ("Learning from past trials failed: singular", 1)
+
+
+def trials_without_truths(n, own_options=False):
+    """Members a, b and c are right nine times in ten, and d guesses."""
+    random = np.random.default_rng(0)
+    trials = []
+    for number in range(n):
+        options = [f"{number}-x", f"{number}-y"] if own_options else ["left", "right"]
+        trial = Trial(str(number), options=json.dumps(options) if own_options else None)
+        truth, wrong = random.permutation(options).tolist()
+        choices = np.where(random.random(4) < [0.9, 0.9, 0.9, 0.5], truth, wrong).tolist()
+        votes = {
+            who: Vote(trial.id, who, choice, weight=1.0)
+            for who, choice in zip("abcd", choices, strict=True)
+        }
+        trials.append(TeamTrial(trial, options, set("abcd"), 0.0, votes))
+    return trials
+
+
+def weights_learned_from(past, setup, faults):
+    """Each member's, for the first option of the last of those trials."""
+    with closing(Learner(setup, faults)) as learner:
+        learner.update(past, 0)
+    weigher = Weigher(setup, None)
+    weigher.learned = learner.update(past, 0)
+    assert not faults.newest_first()
+    votes = [Vote("new", member.id, past[-1].options[0]) for member in setup.members]
+    weigher.weigh([ReadyVote(past[-1], vote) for vote in votes])
+    return weigher, [vote.weight for vote in votes]
+
+
+@pytest.mark.parametrize("own_options", [False, True])
+@pytest.mark.parametrize("rule", ["evidence", "calibrated"])
+def test_without_truths_one_who_guesses_comes_to_weigh_little(
+    plain_setup, faults, rule, own_options
+):
+    setup = plain_setup("abcd", decision={"rule": rule})
+    weigher, weights = weights_learned_from(trials_without_truths(150, own_options), setup, faults)
+    assert min(weights[:3]) > 1.2 and max(weights[:3]) < 3.5 and weights[3] < 0.6
+    assert "without truths" in weigher.source and weigher.learned.confidence is None
+
+
+def test_without_truths_the_team_learns_what_covote_decide_does(plain_setup, faults):
+    past = trials_without_truths(150)
+    cast = [vote for team_trial in past for vote in team_trial.votes.values()]
+    table = pd.DataFrame(map(vars, cast))[["member", "trial", "choice"]]
+    with notes.collect():
+        offline = covote.decide(table.set_axis(["person", "item", "choice"], axis=1))
+    weigher, _ = weights_learned_from(past, plain_setup("abcd"), faults)
+    weigher.weigh([ReadyVote(each, vote) for each in past for vote in each.votes.values()])
+    assert [each.tally().winners for each in past] == [[one] for one in offline["decision"]]
+
+
+def test_two_members_without_truths_stay_equal(plain_setup, faults):
+    past = trials_without_truths(60)
+    for team_trial in past:
+        del team_trial.votes["b"], team_trial.votes["c"]
+    _, (of_a, of_d) = weights_learned_from(past, plain_setup("ad"), faults)
+    assert of_a == of_d

@@ -4,6 +4,7 @@ import httpx
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from covote.live.exports import EXPORTS
 from covote.live.web import access, sockets
 
 TASK = {"name": "pandemic", "practice": 0, "blocks": 1, "trials": 3, "limit": 60, "feedback": True}
@@ -52,9 +53,39 @@ def test_a_member_cannot_vote_as_another_or_twice_or_ahead(playing, rows):
 
 def test_a_member_cannot_control_the_run(playing, served):
     _, a, _ = playing
-    for event in ("pause", "stop", "start", "truth"):
-        assert a.ask(event, trial="1", truth="1") == "refused"
-    assert served.hub.sitting.state == "running"
+    for event in ("pause", "stop", "start", "truth", "absent", "back"):
+        assert a.ask(event, trial="1", truth="1", member="b") == "refused"
+    assert (served.hub.sitting.state, served.hub.team.absent) == ("running", set())
+
+
+def test_the_operator_marks_a_member_absent_and_the_trial_is_decided(playing, served):
+    operator, a, _ = playing
+    a.ask("vote", trial="1", choice="1")
+    assert operator.ask("absent", member="nobody") == "refused"
+    operator.send("absent", member="b")
+    assert operator.wait("decision")["reason"] == "all"
+    assert operator.wait("overview")["members"][1]["absent"]
+    assert (operator.ask("back", member="b"), served.hub.team.absent) == ("ack", set())
+
+
+def test_only_the_operator_gets_an_export(playing, served):
+    _, a, _ = playing
+    a.ask("vote", trial="1", choice="1")
+    tokens = {who: link.partition("#")[2] for who, link in served.links.items()}
+
+    def get(name, token, **headers):
+        headers |= {"Authorization": f"Bearer {token}"} if token else {}
+        address = f"http://127.0.0.1:{served.port}/export/{name}"
+        return httpx.get(address, headers=headers, trust_env=False, timeout=60)
+
+    for name in EXPORTS:
+        for token in (None, "wrong", tokens["a"]):
+            assert get(name, token).status_code == 403
+        assert get(name, tokens[""], Origin="http://elsewhere.test").status_code == 403
+        assert get(name, tokens[""], Host="elsewhere.test").status_code == 403
+    assert get("votes.csv", tokens[""]).text.splitlines()[1].startswith("a,human,pandemic")
+    for name in ("journal.sqlite", "tokens.json", "..%2Ftokens.json"):
+        assert get(name, tokens[""]).status_code == 404
 
 
 def test_a_member_learns_nothing_before_their_own_vote(playing, rows):

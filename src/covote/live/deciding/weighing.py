@@ -46,6 +46,10 @@ class Weigher:
         self._count = 0
 
     @property
+    def reads_eeg(self) -> bool:
+        return self._model is not None and not self._model.is_of_tables
+
+    @property
     def source(self) -> str:
         """Where the weights come from, for the dashboard."""
         rule_name = self._setup.decision.rule

@@ -67,6 +67,8 @@ class MarkerHandler:
             vote.rt = vote.response - vote.onset
         item = messages.text(message, "item", default="") or None
         receipt = self._cast(vote, item)
+        if member in self._team.absent:
+            self._faults.add(member, "Votes are coming from a member who is marked absent.")
         ack = {"event": "ack", "trial": vote.trial, "member": member}
         self._audience.announce(ack | receipt._asdict())
 

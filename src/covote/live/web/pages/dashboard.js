@@ -1,6 +1,7 @@
 // The operator's page. It draws each overview that the hub sends, and keeps nothing of its own.
 
 import { byId, element } from "./dom.js";
+import { offerDownloads } from "./downloads.js";
 import { connect } from "./socket.js";
 import { TASKS } from "./wording.js";
 
@@ -27,10 +28,12 @@ const small = (text) => element("small", "", text ?? "");
 const light = ({ level, text }) => element("span", level, text);
 
 // Unchanged content is left alone, so that text can be selected and lists scrolled.
-function put(id, ...content) {
+function fill(target, ...content) {
   const fresh = element("div", "", ...content);
-  if (fresh.innerHTML !== byId(id).innerHTML) byId(id).replaceChildren(...fresh.childNodes);
+  if (fresh.innerHTML !== target.innerHTML) target.replaceChildren(...fresh.childNodes);
 }
+
+const put = (id, ...content) => fill(byId(id), ...content);
 
 function notify(text) {
   put("notice", text);
@@ -49,22 +52,27 @@ const send = connect({
   message(message) {
     if (message.event === "links") showSeats(message.links);
     if (message.event !== "overview") return;
-    const label = (option) => TASKS[message.task]?.labels[option] ?? option;
+    const labels = TASKS[message.task]?.labels ?? {};
+    const label = (option) => (Object.hasOwn(labels, option) ? labels[option] : option);
     showControls(message);
     showDecision(message, label);
     showAccuracy(message.accuracy);
     showMembers(message, label);
+    showRepeats(message.repeats);
     showFaults(message.faults);
   },
 });
 
+offerDownloads(byId("exports"), byId("exporting"));
+byId("signals").href = `signals${location.hash}`;
 byId("start").onclick = () => send({ event: "start" });
 byId("pause").onclick = () => send({ event: "pause" });
 byId("stop").onclick = () => {
   if (confirm("End the sitting for everyone?")) send({ event: "stop" });
 };
 
-function showControls({ state, simulated, decided, planned, undecided, awaited, deserted, journal }) {
+function showControls(overview) {
+  const { state, simulated, decided, planned, undecided, awaited, deserted } = overview;
   const running = state === "running";
   const over = state === "stopped" || state === "finished";
   const held = running && awaited.length > 0;
@@ -78,11 +86,31 @@ function showControls({ state, simulated, decided, planned, undecided, awaited, 
   byId("start").disabled = over || (running && !held);
   byId("pause").disabled = !running;
   byId("stop").disabled = over;
-  put("journal", `Journal: ${journal}`);
-  if (over) notify("The sitting is over. For a report, run covote teams on the journal named below.");
+  put("journal", `Journal: ${overview.journal}`);
+  put("opening", overview.opening);
+  if (over) notify("The sitting is over. Its votes, decisions and report are at the foot of this page.");
+  else if (state === "ready") notify(adviceOnSignals(overview));
   else if (held) notify(`Waiting for these members to be ready: ${awaited.join(", ")}.`);
   else if (running && deserted) notify("Waiting for a member to be ready.");
+  else if (state === "paused" && !planned) notify("Paused: votes are stored, and nothing is decided.");
   else notify("");
+}
+
+function adviceOnSignals({ members, wants_eeg }) {
+  const lacksEeg = ({ kind, signal }) => (signal ? signal.level !== "good" : wants_eeg && kind === "human");
+  const ids = members.filter((member) => !member.absent && lacksEeg(member)).map(({ id }) => id);
+  return ids.length ? `There is no good EEG yet from ${ids.join(", ")}. See the signal check before you start.` : "";
+}
+
+function showRepeats(n) {
+  const votes = n === 1 ? "1 vote was" : `${n} votes were`;
+  put(
+    "repeats",
+    `${votes} for a trial that the member had voted on before: stored, but not counted. `,
+    "If this is another sitting, end the hub and start it with --new.",
+  );
+  byId("repeats").hidden = !n;
+  document.querySelector('[data-file="repeats.csv"]').hidden = !n;
 }
 
 function showDecision({ decision, fitted }, label) {
@@ -98,7 +126,7 @@ function showDecision({ decision, fitted }, label) {
 }
 
 function showAccuracy(accuracy) {
-  put("scored", `Trials scored: ${accuracy.trials}`);
+  put("scored", accuracy.trials ? `Trials scored: ${accuracy.trials}` : "No truth is known yet");
   for (const who of ["team", "majority"]) {
     const shares = accuracy[who];
     const steps = Math.max(shares.length - 1, 1);
@@ -124,23 +152,38 @@ function voteCells(vote, heaviest, label) {
     [label(vote.choice), small(vote.late ? "after the decision" : "")],
     [vote.rt === null ? "–" : `${vote.rt.toFixed(2)} s`, small(dropped)],
     [vote.confidence ?? "–"],
-    [percent(vote.p_correct), small(noEeg)],
+    [percent(vote.p_correct), small(noEeg || (vote.repaired ? `EEG repaired: ${vote.repaired}` : ""))],
     vote.weight === null ? ["Waiting for EEG"] : [bar, vote.weight.toFixed(2)],
   ];
 }
 
-function showMembers({ members, trial, weights, streams }, label) {
+// A row stays in the page while its cells change, or a click on its button could get lost.
+function memberRow(at, n_cells) {
+  if (byId("members").rows[at]) return byId("members").rows[at];
+  const row = byId("members").insertRow();
+  while (row.cells.length < n_cells) row.insertCell();
+  row.insertCell().append(element("button", ""));
+  return row;
+}
+
+function showMembers({ members, trial, weights, streams, wants_eeg }, label) {
   const heaviest = Math.max(...members.map(({ vote }) => vote?.weight ?? 0));
-  const row = ({ id, kind, connection, signal, vote }) => {
+  members.forEach(({ id, kind, connection, signal, vote, absent }, at) => {
+    const noSignal = wants_eeg && kind === "human" ? light({ level: "poor", text: "No stream" }) : "–";
     const cells = [
       [element("b", "", id), small(kind === "agent" ? "agent" : "")],
-      [light(connection)],
-      signal ? [light(signal), small(signal.facts)] : ["–"],
+      [absent ? "Absent" : light(connection)],
+      signal ? [light(signal), small(signal.facts)] : [noSignal],
       ...voteCells(vote, heaviest, label),
     ];
-    return element("tr", "", ...cells.map((cell) => element("td", "", ...cell)));
-  };
-  put("members", ...members.map(row));
+    const row = memberRow(at, cells.length);
+    cells.forEach((cell, column) => fill(row.cells[column], ...cell));
+    row.className = absent ? "absent" : "";
+    const button = row.querySelector("button");
+    fill(button, absent ? "Mark as back" : "Mark absent");
+    button.hidden = connection.text === "Scripted";
+    button.onclick = () => send({ event: absent ? "back" : "absent", member: id });
+  });
   put("trial", trial ? `on trial ${trial}` : "");
   put("weights", `Weights: ${weights}.`);
   put("streams", streams ? `LSL streams in sight: ${streams.join(", ") || "none"}.` : "");

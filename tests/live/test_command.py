@@ -132,7 +132,7 @@ class Troubled:
         if wait:
             listener = self.operator if member == "c" else self.pages[member]
             ack = listener.wait("ack", lambda ack: "stored" in ack)
-            self.acks.append((vote["rt"], ack["stored"]))
+            self.acks.append((vote["rt"], ack["stored"], ack["counts"]))
 
     def vote(self, member, trial, choice, wait=True):
         vote = {"trial": str(trial), "choice": choice, "rt": 1 + len(self.sent) / 1000}
@@ -174,10 +174,12 @@ def test_through_kills_resends_reloads_and_reused_trials_every_acknowledged_vote
     repeated = [rt for (rt,) in rows("SELECT rt FROM repeats")]
     assert sorted(first + repeated) == [vote["rt"] for _, vote in team.sent]
     where = {"first": first, "repeat": repeated, "already": first + repeated}
-    assert all(rt in where[stored] for rt, stored in team.acks)
-    assert {stored for _, stored in team.acks} == set(where)
+    assert all(rt in where[stored] for rt, stored, _ in team.acks)
+    assert {stored for _, stored, _ in team.acks} == set(where)
     assert len({each["trial"] for each in team.decisions}) == len(team.decisions) > 0
     for decision in team.decisions:
         query = f"SELECT member, weight FROM votes WHERE counted AND trial = '{decision['trial']}'"
         assert sorted(rows(query)) == sorted(decision["weights"].items())
-    assert rows("SELECT count(*) FROM votes WHERE counted") == [(3 * n_trials,)]
+    counted = {rt for (rt,) in rows("SELECT rt FROM votes WHERE counted")}
+    assert counted == {rt for rt, _, counts in team.acks if counts}
+    assert len(counted) > 2 * n_trials

@@ -209,3 +209,9 @@ def test_the_numbers_that_mne_gave_to_annotations_are_no_codes(tmp_path, make_ra
     epochs.save(tmp_path / "a-epo.fif", verbose="error")
     with pytest.raises(InputError, match=r"face \(1 time\), house"):
         read_epochs(tmp_path / "a-epo.fif", 2, (0, 0.1))
+
+
+def test_a_named_marker_that_the_epochs_lack_is_warned_of(tmp_path, said):
+    file = write_set(tmp_path, "stimulus", (-0.2, 1.2))
+    responses_found(tmp_path, file, {"stimulus": [11, 12], "response": [98, 99]})
+    assert "has no response marker 98" in said()

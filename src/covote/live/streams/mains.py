@@ -27,7 +27,7 @@ def find_mains(waves: FloatArray, rate: float) -> Mains | None:
     seconds = np.arange(len(waves)) / rate
     found = []
     for frequency in FREQUENCIES:
-        if rate <= 2 * frequency:
+        if rate <= 2 * frequency or not waves.size:
             continue
         phases = 2 * np.pi * np.outer(frequency + np.r_[0, _NEIGHBOURS], seconds)
         spectrum = (taper * np.cos(phases)) @ waves + 1j * ((taper * np.sin(phases)) @ waves)

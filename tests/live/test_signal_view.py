@@ -36,6 +36,7 @@ def test_the_map_gives_each_channel_its_state_and_its_place(samples):
     samples[:, 0] = -1
     samples[:, [2]] += hum(80)
     samples[:, 5] = 0
+    samples[:, 8] += np.random.default_rng(1).normal(0, 2_000, len(samples))
     samples[-100:, 6] = np.inf
     view = view_of(samples, bads=["Cz"])
     assert [(c["label"], c["level"], c["state"]) for c in view["channels"]] == [
@@ -47,7 +48,7 @@ def test_the_map_gives_each_channel_its_state_and_its_place(samples):
         ("Oz", "poor", "Flat"),
         ("Pz", "bad", "No numbers (NaN)"),
         ("A1", "good", "Good"),
-        ("E9", "good", "Good"),
+        ("E9", "bad", "Huge"),
         ("VEOG", "unused", "Eye channel"),
     ]
     places = {channel["label"]: channel["place"] for channel in view["channels"]}

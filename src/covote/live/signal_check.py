@@ -1,5 +1,6 @@
 """The hub's side of the signal check, which `web/pages/signals.js` shows."""
 
+import math
 from typing import Any
 
 from covote.eeg.channels import positions
@@ -11,7 +12,7 @@ from covote.live.settings.members import Member
 from covote.live.settings.setup import Setup
 from covote.live.signal_view import signal_view
 from covote.live.streams.inlets import Inlets
-from covote.live.streams.status import EegStatus, Role
+from covote.live.streams.status import EegStatus, Role, StreamInSight
 
 EVENTS = ("signals", "assign")  # of the operator's messages, those that come here
 
@@ -71,7 +72,7 @@ class SignalCheck:
         return {
             "event": "signals",
             "members": [_line(member, eeg.get(member.id)) for member in self._members.values()],
-            "streams": [stream._asdict() for stream in self._inlets.in_sight()],
+            "streams": [_facts(stream) for stream in self._inlets.in_sight()],
             "member": chosen,
             "view": signal_view(glimpse, channel) if glimpse else None,
         }
@@ -80,6 +81,11 @@ class SignalCheck:
 def _roles(member: Member) -> list[Role]:
     roles: list[Role] = ["eeg"] if member.kind == "human" or member.eeg else []
     return [*roles, "votes"] if member.votes else roles
+
+
+def _facts(stream: StreamInSight) -> dict[str, Any]:
+    """A stream may state any rate, and JSON has no infinity."""
+    return stream._asdict() | {"rate": stream.rate if math.isfinite(stream.rate) else 0}
 
 
 def _line(member: Member, eeg: EegStatus | None) -> dict[str, Any]:

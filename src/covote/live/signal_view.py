@@ -4,15 +4,15 @@ It is made in the hub's event loop, so it thins the samples first and draws few 
 """
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from covote.arrays import Array, FloatArray
+from covote.arrays import Array, BoolArray, FloatArray
 from covote.eeg.channels import positions, short_name
 from covote.errors import listing
 from covote.live.streams import quality
-from covote.live.streams.mains import FREQUENCIES, Mains, find_mains
+from covote.live.streams.mains import FREQUENCIES, find_mains
 from covote.live.streams.quality import Signal
 from covote.live.streams.status import Glimpse, ModelFit
 
@@ -27,7 +27,22 @@ _TRACES_AT_ONCE = 16
 _STROKES_PER_SECOND = 64  # each from a moment's lowest value to its highest, so that hum shows
 _STRONG_HUM = 20.0  # µV RMS
 _LARGEST_DRAWN = 1e6  # µV
+_LARGEST_NUMBER = 1e30  # sums of larger ones overflow in 32 bits
 _LOWEST_PLACE = 1.15  # from Cz, in radii of the head's outline
+
+
+class _Channels(NamedTuple):
+    """Each field has a value per channel."""
+
+    labels: Array
+    levels: Array  # "good", "poor", "bad" or "unused"
+    states: Array  # its problem, or why it is not used; empty if it is good
+    sizes: FloatArray  # µV RMS
+    is_referenced: BoolArray  # to the mean of the good channels
+
+    @property
+    def is_reference(self) -> BoolArray:
+        return np.logical_and(self.is_referenced, self.levels == "good")
 
 
 def signal_view(glimpse: Glimpse, channel: int) -> dict[str, Any] | None:
@@ -35,53 +50,83 @@ def signal_view(glimpse: Glimpse, channel: int) -> dict[str, Any] | None:
     n_judged = max(int(_JUDGED * glimpse.rate), quality.FEWEST_SAMPLES)
     if len(glimpse.samples) < n_judged:
         return None
-    labels = [short_name(label) for label in glimpse.labels]
+    channels = _judge(glimpse, n_judged)
+    samples, rate = _thinned(glimpse)
+    mains, is_mostly_hum = _check_mains(samples, rate, channels)
+    states = np.where(is_mostly_hum, "Mains hum", channels.states)
+    rows = zip(
+        channels.labels, channels.levels, states, _places(tuple(glimpse.labels)), strict=True
+    )
+    return {
+        "channels": [
+            {"label": label, "level": level, "state": state or "Good", "place": place}
+            for label, level, state, place in rows
+        ],
+        "count": glimpse.count,
+        "mains": mains._asdict(),
+        "fit": _describe_fit(glimpse.fit),
+        **_traces(samples, rate, channels, channel),
+    }
+
+
+def _judge(glimpse: Glimpse, n_judged: int) -> _Channels:
     states = _why_unused(glimpse)
     is_used = states == ""
     latest = glimpse.samples[-n_judged :: max(n_judged // _SAMPLES_TO_JUDGE, 1)]
     judged = quality.judge_channels(latest[:, is_used])
     states[is_used] = judged.problems
-    sizes = np.zeros(len(labels))
+    sizes = np.zeros(len(states))
     sizes[is_used] = judged.sizes
-    levels = np.where(is_used, [quality.PROBLEMS.get(state, "good") for state in states], "unused")
-
+    levels = np.array([quality.PROBLEMS.get(state, "good") for state in states], object)
+    levels[~is_used] = "unused"
+    has_reference = judged.shared is not None and (levels == "good").sum() > 1
     # Taking the shared signal from a dead channel would give it a trace.
-    is_referenced = is_used & ~np.isin(states, [quality.FLAT, quality.RAILED])
-    is_referenced &= judged.shared is not None and (levels == "good").sum() > 1
-    is_reference = is_referenced & (levels == "good")
-    samples, rate = _thinned(glimpse)
+    is_dead = np.isin(states, [quality.NAN, quality.FLAT, quality.RAILED])
+    labels = np.array([short_name(label) for label in glimpse.labels], object)
+    return _Channels(labels, levels, states, sizes, is_used & ~is_dead & has_reference)
 
+
+def _check_mains(samples: FloatArray, rate: float, channels: _Channels) -> tuple[Signal, BoolArray]:
+    """A line on the mains, and per channel whether the mains is why it is too loud."""
+    is_used = channels.levels != "unused"
     mains = find_mains(_drift_free(samples[-round(_FOR_MAINS * rate) :, is_used]), rate)
-    hum = np.zeros(len(labels))
-    if mains:
-        shared_hum = mains.hum[is_reference[is_used]].mean() if is_reference.any() else 0
-        hum[is_used] = np.abs(mains.hum - shared_hum * is_referenced[is_used])
-        is_mostly_hum = np.isin(states, [quality.NOISY, quality.HUGE]) & (2 * hum**2 > sizes**2)
-        states[is_mostly_hum] = "Mains hum"
+    if mains is None:
+        line = Signal("good", "Mains: no hum at 50 or 60 Hz.")
+        if rate <= 2 * max(FREQUENCIES):
+            line = Signal("poor", "Mains: the sampling rate is too low to tell.")
+        return line, np.zeros_like(is_used)
+    hum = np.zeros(len(is_used), complex)
+    hum[is_used] = mains.hum
+    text = f"Mains: {mains.frequency} Hz, {np.median(abs(mains.hum)):.1f} µV in a typical channel"
+    if channels.is_reference.any():
+        hum[channels.is_referenced] -= hum[channels.is_reference].mean()
+        text += f" and {np.median(abs(hum[is_used])):.1f} µV once referenced"
+    is_loud = np.isin(channels.states, [quality.NOISY, quality.HUGE])
+    is_mostly_hum = is_loud & (2 * abs(hum) ** 2 > channels.sizes**2)
+    # Any loud noise has some power at this frequency, which is no fault of the mains.
+    is_strong = is_mostly_hum | ((channels.levels == "good") & (abs(hum) > _STRONG_HUM))
+    if is_strong.any():
+        names = listing(channels.labels[is_strong], 6)
+        return Signal("poor", f"{text}. Strong in {names}: check their contact."), is_mostly_hum
+    return Signal("good", f"{text}."), is_mostly_hum
 
-    first = min(channel, len(labels) - 1) // _TRACES_AT_ONCE * _TRACES_AT_ONCE
+
+def _traces(samples: FloatArray, rate: float, channels: _Channels, wanted: int) -> dict[str, Any]:
+    first = min(wanted, len(channels.labels) - 1) // _TRACES_AT_ONCE * _TRACES_AT_ONCE
     shown = slice(first, first + _TRACES_AT_ONCE)
-    reference = np.zeros(len(samples))
-    if is_reference.any():
-        reference = samples[:, is_reference].mean(axis=1)
-    waves = samples[:, shown] - np.where(is_referenced[shown], reference[:, None], 0)
+    waves = samples[:, shown].astype(float)
+    note = f"The last {_TRACED:g} s, without offset and slope"
+    if channels.is_reference.any():
+        reference = samples[:, channels.is_reference].mean(axis=1, keepdims=True)
+        waves[:, channels.is_referenced[shown]] -= reference
+        note += ", against the mean of the good channels"
     per_stroke = max(round(rate / _STROKES_PER_SECOND), 1)
-    against = ", against the mean of the good channels" if is_reference.any() else ""
     return {
-        "channels": [
-            {"label": label, "level": level, "state": state or "Good", "place": place}
-            for label, level, state, place in zip(
-                labels, levels.tolist(), states, _places(tuple(glimpse.labels)), strict=True
-            )
-        ],
-        "count": glimpse.count,
         "first": first,
         "traces": _strokes(waves, per_stroke),
         "width": 2 * int(_TRACED * rate / per_stroke),
-        "sizes": sizes[shown].round().tolist(),
-        "note": f"The last {_TRACED:g} s, without offset and slope{against}.",
-        "mains": _describe_mains(mains, hum[is_used], np.array(labels)[is_used], rate)._asdict(),
-        "fit": _describe_fit(glimpse.fit),
+        "sizes": channels.sizes[shown].round().tolist(),
+        "note": f"{note}.",
     }
 
 
@@ -98,7 +143,7 @@ def _thinned(glimpse: Glimpse) -> tuple[FloatArray, float]:
     step = max(int(glimpse.rate / _LOWEST_THINNED_RATE), 1)
     samples = glimpse.samples[-round(_TRACED * glimpse.rate) :]
     thinned = samples[(len(samples) - glimpse.count) % step :: step]
-    return np.where(np.abs(thinned) < 1e30, thinned, np.nan), glimpse.rate / step
+    return np.where(np.abs(thinned) < _LARGEST_NUMBER, thinned, np.nan), glimpse.rate / step
 
 
 def _drift_free(samples: FloatArray) -> FloatArray:
@@ -132,24 +177,6 @@ def _places(labels: tuple[str, ...]) -> list[list[float] | None]:
     azimuth = np.arctan2(x, y)
     places = np.c_[radius * np.sin(azimuth), radius * np.cos(azimuth)].round(3)
     return [place.tolist() if np.isfinite(place).all() else None for place in places]
-
-
-def _describe_mains(mains: Mains | None, hum: FloatArray, labels: Array, rate: float) -> Signal:
-    """`hum` is what each channel has beyond the shared hum, which a reference takes away."""
-    if mains is None:
-        if rate <= 2 * max(FREQUENCIES):
-            return Signal("poor", "Mains: the sampling rate is too low to tell.")
-        return Signal("good", "Mains: no hum at 50 or 60 Hz.")
-    text = (
-        f"Mains: {mains.frequency} Hz, {np.median(np.abs(mains.hum)):.1f} µV in a typical channel"
-    )
-    if np.median(hum) < np.median(np.abs(mains.hum)) / 2:
-        text += f" and {np.median(hum):.1f} µV once referenced"
-    is_strong = hum > _STRONG_HUM
-    if is_strong.any():
-        names = "all channels" if is_strong.all() else listing(labels[is_strong], 6)
-        return Signal("poor", f"{text}. Strong in {names}: check their contact.")
-    return Signal("good", f"{text}.")
 
 
 def _describe_fit(fit: ModelFit | None) -> dict[str, str]:

@@ -125,3 +125,10 @@ def test_the_mains_is_found_by_itself_and_measured(rate):
         mains = find_mains(humming, rate)
         assert mains.frequency == frequency
         assert np.abs(mains.hum) == pytest.approx([40] + [0] * 15, abs=2.5)
+
+
+def test_channels_are_named_without_their_cap():
+    samples = eeg()
+    samples[:, 2] = 0
+    labels = [f"biosemi128:A{number}" for number in range(1, 17)]
+    assert judge_signal(samples, labels).text == "Flat in A3"

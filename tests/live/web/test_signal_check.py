@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from websockets.exceptions import ConnectionClosed
 
-LABELS = "Fp1 Fp2 F3 Fz F4 T7 C3 Cz C4 T8 P3 Pz P4 O1 Oz O2".split()
+LABELS = [row + column for row in ("F", "C", "P", "CP") for column in "3z46"]
 RATE = 128
 ANA = "Ana"
 BO = "<img src=x>"
@@ -30,7 +30,7 @@ def twins(name):
     """The keys of two streams of one name: a sound one, and one with three electrodes at 2 mV."""
     outlets = [amplifier(f"<i>{name}</i>") for _ in range(2)]
     sizes = np.full((2, len(LABELS)), 10.0)
-    sizes[1, [2, 7, 13]] = 2_000
+    sizes[1, [0, 5, 14]] = 2_000
     done = threading.Event()
 
     def stream():
@@ -108,14 +108,14 @@ def test_an_operator_assigns_twins_finds_broken_electrodes_and_swaps(serve, setu
         expect(page.locator(f"option[value='{key}']", has_text="swap with")).to_have_count(1)
     expect(page.locator("#twins")).to_be_visible()
     expect(pickers[0].locator("option:checked")).to_contain_text(f"</i> · #{twins[0][:4]}")
-    expect(verdicts).to_contain_text(["Good", "Huge in F3, Cz, O1"])
-    expect(page.locator("#electrodes .bad text")).to_have_text(["F3", "Cz", "O1"])
+    expect(verdicts).to_contain_text(["Good", "Huge in F3, Cz, CP4"])
+    expect(page.locator("#electrodes .bad text")).to_have_text(["F3", "Cz", "CP4"])
     expect(page.locator("#electrodes .good")).to_have_count(13)
     expect(page.locator("#traces path[d^='M']")).to_have_count(16)
 
     pickers[0].select_option(twins[1])
     expect(pickers[1]).to_have_value(twins[0])
-    expect(verdicts).to_contain_text(["Huge in F3, Cz, O1", "Good"])
+    expect(verdicts).to_contain_text(["Huge in F3, Cz, CP4", "Good"])
     assert page.locator("img, i").count() == 0
 
     # As if the stream had ended just as it was picked.
@@ -127,7 +127,7 @@ def test_an_operator_assigns_twins_finds_broken_electrodes_and_swaps(serve, setu
     expect(pickers[0]).to_have_value(twins[1])
 
     page.get_by_role("link", name="Dashboard").click()
-    expect(page.locator("#members tr").first).to_contain_text("Huge in F3, Cz, O1")
+    expect(page.locator("#members tr").first).to_contain_text("Huge in F3, Cz, CP4")
     page.goto(f"{home}signals#{served.links[ANA].split('#')[1]}")
     expect(page.locator("#notice")).to_contain_text("not valid")
     expect(page.locator("main")).to_be_hidden()

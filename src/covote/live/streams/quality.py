@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from covote.arrays import Array, BoolArray, FloatArray
+from covote.eeg.channels import short_name
 from covote.errors import listing
 
 Level = Literal["good", "poor", "bad"]
@@ -172,7 +173,8 @@ def _name_problems(problems: Array, labels: Array) -> Signal:
     for problem, level in PROBLEMS.items():
         has_it = problems == problem
         if has_it.any():
-            names = "all channels" if has_it.all() else listing(labels[has_it], _MOST_NAMED)
+            named = map(short_name, labels[has_it])
+            names = "all channels" if has_it.all() else listing(named, _MOST_NAMED)
             parts.append(f"{problem} in {names}")
             levels.add(level)
     text = "; ".join(parts)

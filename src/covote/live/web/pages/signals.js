@@ -29,6 +29,8 @@ const send = connect({
   close(reason) {
     isOperator = false;
     tell("notice", reason ? BAD_LINK : LOST_HUB);
+    tell("summary", "");
+    tell("refusal", "");
     setStale(true);
   },
   message(message) {
@@ -125,7 +127,6 @@ function streamPicker(member, role, streams) {
   const picker = element("select", "", new Option("No stream", ""), ...fitting.map(option));
   picker.setAttribute("aria-label", `${ROLES[role]} stream of ${member}`);
   picker.onchange = () => {
-    tell("refusal", "");
     if (isRunning && !confirm(`The sitting is running. Change the stream of ${member}?`)) {
       offered = "";
       return;
@@ -148,6 +149,7 @@ function memberItem({ id, roles }, streams) {
 function choose(member) {
   chosen = member;
   channel = 0;
+  tell("refusal", "");
 }
 
 const signalOf = ({ signal }) => signal ?? { level: "unused", text: "No EEG" };
@@ -176,7 +178,7 @@ function showMembers(members, streams) {
 
 function showChosen(member, view, streams) {
   byId("chosen").textContent = member.id;
-  byId("facts").textContent = view ? member.facts : "";
+  byId("facts").textContent = member.facts;
   update("chosen-verdict", signalOf(member), () => [light(signalOf(member))]);
   const hasStream = streams.some((stream) => stream.member === member.id && stream.can_be === "eeg");
   byId("unassigned").hidden = Boolean(view) || hasStream || !member.roles.includes("eeg");

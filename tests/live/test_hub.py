@@ -139,7 +139,9 @@ def test_a_second_afternoon_with_the_same_trial_numbers_loses_no_vote(setup_of, 
     assert rows("SELECT rt FROM votes") == [(0.5,)] * 3
     assert rows("SELECT rt FROM repeats") == [(0.6,)] * 3
     with notes.collect() as said:
-        covote.read_trials(Path(setup_of("a").folder, "journal.sqlite"), truths=dict.fromkeys("123", "left"))
+        covote.read_trials(
+            Path(setup_of("a").folder, "journal.sqlite"), truths=dict.fromkeys("123", "left")
+        )
     assert any("3 votes left out" in note.text for note in said)
 
 

@@ -18,7 +18,8 @@ The way of a vote::
 `hub` builds these parts from the setup (`settings`) and ticks them. `web.server` runs the hub.
 Each part is given the few others that it needs, and never the hub. Most share `journal`, `faults`
 and `sitting`, which holds the seed and the state. The operator steers through `controls` and sees
-the `overview`. `demo` and `replay` stand in for people and amplifiers.
+the `overview`, the `signal_check` and the `exports`. `series` finds the folder of the latest or
+a new sitting. `demo` and `replay` stand in for people and amplifiers.
 
 LSL is reached through `streams`, and browsers through `web`. `deciding`, `members`, `tasks` and the
 shared parts load neither pylsl nor FastAPI, so plain objects and a made-up clock can test them.

@@ -1,6 +1,7 @@
 """Builds the parts of a live sitting and ticks them. One thread calls it, and it never blocks."""
 
-from contextlib import ExitStack, closing
+import sqlite3
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Self
@@ -16,7 +17,7 @@ from covote.live.deciding.publishing import publish_decisions
 from covote.live.deciding.team import Team
 from covote.live.deciding.weighing import Weigher
 from covote.live.faults import Faults
-from covote.live.journal import Journal
+from covote.live.journal import Journal, Trial
 from covote.live.members.departures import Departures
 from covote.live.members.markers import MarkerHandler
 from covote.live.members.pages import PageHandler
@@ -45,11 +46,12 @@ class Hub:
         self.runner: TaskRunner | None = None
         self.page_handler: PageHandler | None = None
         model = load_live_model(setup)
-        check_task(setup.task)
+        check_task(setup.task, len(setup.scripted_agents))
         with ExitStack() as resources:
             self.journal = resources.enter_context(closing(Journal(self.folder)))
             self.sitting = Sitting(setup, self.journal)
             self.faults = Faults(self.journal)
+            resources.callback(self._save_last_faults)
             self._learner = resources.enter_context(closing(Learner(setup, self.faults)))
             of_eeg = None if model is None or model.is_of_tables else model
             if of_eeg:
@@ -81,7 +83,7 @@ class Hub:
             decode=EpochDecoder(model).decode if model and not model.is_of_tables else None,
         )
         self.marker_handler = MarkerHandler(
-            self.team, self._intake.cast, self.audience, self.faults, opens_trials=plan is None
+            self.team, self._intake.cast, self.audience, self.faults, self._mark, opens_trials=plan is None
         )
         if plan:
             self._wire_browser_task(plan)
@@ -115,19 +117,38 @@ class Hub:
             audience=self.audience,
             journal=self.journal,
             faults=self.faults,
-            send_marker=self._outlets.send_marker,
+            send_marker=self._pass_on_marker,
         )
+
+    def _pass_on_marker(self, seat: str, marker: Message, stamp: float) -> None:
+        self._outlets.send_marker(seat, marker, stamp)
+        if team_trial := self.team.trials.get(marker["trial"]):
+            self._mark(seat, team_trial.trial, marker["event"], stamp)
+
+    def _mark(self, member: str, trial: Trial, event: str, stamp: float) -> None:
+        """For the controls. The stimulus and the response are marked with the vote."""
+        if event in ("rating", "feedback") and not trial.practice:
+            self.inlets.mark(member, event, stamp)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._resources.close()
+    def __exit__(self, error_type: type | None, *_: object) -> None:
+        with self._resources:
+            if error_type is None:  # else the journal may be what failed
+                self._take_markers()
+
+    def _save_last_faults(self) -> None:
+        with suppress(sqlite3.Error):  # a full disk has been reported already
+            self.faults.save()
+
+    def _take_markers(self) -> None:
+        for marker in self.inlets.pull_markers():
+            self.marker_handler.receive(marker.member, marker.raw, marker.stamp)
 
     def tick(self) -> None:
         """Read the streams, weigh what is complete, and decide what is due."""
-        for marker in self.inlets.pull_markers():
-            self.marker_handler.receive(marker.member, marker.raw, marker.stamp)
+        self._take_markers()
         for request in self.inlets.pull_epochs():
             self._intake.take_epochs(request)
         self._intake.weigh_ready()

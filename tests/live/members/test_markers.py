@@ -7,13 +7,18 @@ from covote.live.members.markers import MarkerHandler
 
 
 @pytest.fixture
-def sender(team_of, audience, faults):
+def marked():
+    return []
+
+
+@pytest.fixture
+def sender(team_of, audience, faults, marked):
     """Gives a function that sends a marker, by default from member a on trial 7."""
 
     def sender(opens_trials=True, **values):
         team = team_of("ab", **values)
         intake = Intake(team, faults, request_epochs={}, decode=None)
-        handler = MarkerHandler(team, intake.cast, audience, faults, opens_trials)
+        handler = MarkerHandler(team, intake.cast, audience, faults, lambda *mark: marked.append(mark), opens_trials)
 
         def send(event, member="a", stamp=0.0, **content):
             handler.receive(member, json.dumps({"event": event, "trial": 7, **content}), stamp)
@@ -70,3 +75,8 @@ def test_a_senseless_rt_is_left_out_and_the_choice_counts(sender, rows, fault_te
     sender()("vote", choice="left", rt=-1, confidence=3)
     assert rows("SELECT choice, rt, confidence FROM votes") == [("left", None, 3)]
     assert fault_texts() == ['a: A vote had a senseless "rt", and counts without it.']
+
+
+def test_a_rating_is_passed_on_for_the_recording(sender, marked):
+    sender()("rating", member="b", stamp=21.0)
+    assert [(who, trial.id, *rest) for who, trial, *rest in marked] == [("b", "7", "rating", 21.0)]

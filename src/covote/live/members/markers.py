@@ -9,16 +9,19 @@ from covote.live.deciding.receipts import Receipt
 from covote.live.deciding.team import Team
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.faults import Faults
-from covote.live.journal import Vote
+from covote.live.journal import Trial, Vote
 from covote.live.members.reading import named_trial, read_vote
 from covote.live.messages import Message
 from covote.live.tasks.own_task import open_if_new
 
-_EVENTS = ("stimulus", "response", "vote", "truth")
+_EVENTS = ("stimulus", "response", "vote", "truth", "rating", "feedback")
 
 
 class MarkerHandler:
-    """Markers open trials only in a task of the lab's own. In a browser task, the runner does."""
+    """Markers open trials only in a task of the lab's own. In a browser task, the runner does.
+
+    `mark` takes a member, a trial, an event and its stamp for their recording.
+    """
 
     def __init__(
         self,
@@ -26,12 +29,14 @@ class MarkerHandler:
         cast: Callable[[Vote, str | None], Receipt],
         audience: Audience,
         faults: Faults,
+        mark: Callable[[str, Trial, str, float], None],
         opens_trials: bool,
     ) -> None:
         self._team = team
         self._cast = cast
         self._audience = audience
         self._faults = faults
+        self._mark = mark
         self._opens_trials = opens_trials
         # By member and trial: the stamps of the stimulus and the response, until the vote comes.
         self._stamps: dict[tuple[str, str], dict[str, float]] = {}
@@ -54,6 +59,8 @@ class MarkerHandler:
             self._take_truth(member, team_trial, message)
         elif event == "vote":
             self._take_vote(member, team_trial, message)
+        elif event in ("rating", "feedback"):
+            self._mark(member, team_trial.trial, event, stamp)
         else:
             stamps = self._stamps.setdefault((member, team_trial.trial.id), {})
             stamps.setdefault(event, stamp)  # of two such markers, the first stands

@@ -26,11 +26,11 @@ loopback = true             # remove this line to reach amplifiers and other LSL
 # record = true             # keep the EEG, as a study to train on
 
 [task]
-name = "shapes"             # or "pandemic" or "flanker"
+name = "shapes"             # or "pandemic" or "flanker"; or, for your own: items = "items.csv"
 
 [[members]]
 id = "01"
-# eeg = "the name of an LSL stream"
+# eeg = "the name of an LSL stream"   # or pick one in the dashboard's signal check
 
 [[members]]
 id = "02"

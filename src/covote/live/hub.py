@@ -83,7 +83,12 @@ class Hub:
             decode=EpochDecoder(model).decode if model and not model.is_of_tables else None,
         )
         self.marker_handler = MarkerHandler(
-            self.team, self._intake.cast, self.audience, self.faults, self._mark, opens_trials=plan is None
+            self.team,
+            self._intake.cast,
+            self.audience,
+            self.faults,
+            self._mark,
+            opens_trials=plan is None,
         )
         if plan:
             self._wire_browser_task(plan)

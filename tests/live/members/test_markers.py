@@ -18,7 +18,9 @@ def sender(team_of, audience, faults, marked):
     def sender(opens_trials=True, **values):
         team = team_of("ab", **values)
         intake = Intake(team, faults, request_epochs={}, decode=None)
-        handler = MarkerHandler(team, intake.cast, audience, faults, lambda *mark: marked.append(mark), opens_trials)
+        handler = MarkerHandler(
+            team, intake.cast, audience, faults, lambda *mark: marked.append(mark), opens_trials
+        )
 
         def send(event, member="a", stamp=0.0, **content):
             handler.receive(member, json.dumps({"event": event, "trial": 7, **content}), stamp)

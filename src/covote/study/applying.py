@@ -1,18 +1,21 @@
 """A saved model's cues for new trials, and whether it fits them."""
 
+from collections import Counter
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from covote import notes
-from covote.arrays import FloatArray
+from covote.arrays import Array, FloatArray
 from covote.behaviour.levels import has
-from covote.errors import InputError, listing
+from covote.errors import InputError, count, listing
+from covote.jobs.cache import Cache
 from covote.study.context import Context
-from covote.study.decoding.epoching import epoch_store
+from covote.study.decoding.epoching import epoch_store, list_losses
 from covote.study.decoding.fitting import score_store
+from covote.study.decoding.signal_range import Flaw
 from covote.study.decoding.stores import Store, feature_store, without_eeg
 from covote.study.decoding.windows import warn_of_feedback
 from covote.study.inputs import settle
@@ -25,6 +28,16 @@ from covote.teams.evidence.out_of_fold import Judged, blank_support
 from covote.teams.further_cues import further_cues
 from covote.teams.rules import Cues, weigh
 
+_NO_DATA = "no data"
+_MOST_PEOPLE_NAMED = 12
+
+
+class Decoded(NamedTuple):
+    """What a model's decoder made of each trial."""
+
+    outputs: FloatArray  # NaN for a trial without EEG
+    no_eeg: Array  # why an answered trial is without; "" for all others
+
 
 def cues_by_model(model: Model, same_people: bool, context: Context) -> Cues:
     """For `decide`. Where there are only tables, a model of EEG weighs the votes without it."""
@@ -35,7 +48,7 @@ def cues_by_model(model: Model, same_people: bool, context: Context) -> Cues:
         notes.warn("The model reads EEG, and these votes have none. It uses their behaviour alone.")
         cues = model_cues(model, trials, model.no_outputs(len(trials)), same_people)
         return replace(cues, p_correct_no_eeg=None)
-    return model_cues(model, trials, decoder_outputs(model, context), same_people)
+    return model_cues(model, trials, decode_trials(model, context).outputs, same_people)
 
 
 def judged_by_model(model: Model, trials: pd.DataFrame, cues: Cues) -> Judged:
@@ -70,18 +83,68 @@ def check_model_fits(model: Model, same_people: bool, context: Context) -> None:
             )
 
 
-def decoder_outputs(model: Model, context: Context) -> FloatArray:
-    """The decoder's outputs for each trial; NaN for one without EEG."""
-    outputs = model.no_outputs(len(context.trials))
+def decode_trials(model: Model, context: Context) -> Decoded:
+    """Decode the trials whose signal is like that of the model's training."""
+    trials = context.trials
+    outputs = model.no_outputs(len(trials))
+    no_eeg = np.full(len(trials), "", dtype=object)
     if model.is_of_tables:
-        return outputs
+        return Decoded(outputs, no_eeg)
     store = _store(model, context)
     notes.progress(f"Applying {model.decoder.name}")
-    if store.usable.any():
-        with_eeg = store[store.usable]
-        cache = context.workers.cache
-        outputs[store.usable] = score_store(model.decoder, with_eeg, model.kind, cache)
-    return outputs
+    model.tell_if_rangeless()
+    cache = context.workers.cache
+    flaws = _find_flaws(model, store, cache)
+    _warn_of_flaws(model, trials, flaws)
+    no_eeg[trials["correct"].notna().to_numpy() & ~store.usable] = _NO_DATA
+    for row, flaw in flaws.items():
+        no_eeg[row] = str(flaw)
+    is_sound = store.usable & (no_eeg == "")
+    if is_sound.any():
+        outputs[is_sound] = score_store(model.decoder, store[is_sound], model.kind, cache)
+    return Decoded(outputs, no_eeg)
+
+
+def _find_flaws(model: Model, store: Store, cache: Cache) -> dict[int, Flaw]:
+    """By row, for the trials that have one."""
+    flaws = {}
+    for chunk in store.chunks():
+        rows = chunk[store.usable[chunk]]
+        for row, signal in zip(rows.tolist(), store[rows].load(cache).data, strict=True):
+            if flaw := model.flaw(signal):
+                flaws[row] = flaw
+    return flaws
+
+
+def _warn_of_flaws(model: Model, trials: pd.DataFrame, flaws: dict[int, Flaw]) -> None:
+    if not flaws:
+        return
+    of_person: dict[str, list[Flaw]] = {}
+    for row, flaw in flaws.items():
+        of_person.setdefault(trials["person"].iloc[row], []).append(flaw)
+    worst_first = sorted(of_person, key=lambda person: -len(of_person[person]))
+    named = worst_first[:_MOST_PEOPLE_NAMED]
+    counts = [f"{person}: {_count_flaws(of_person[person])}" for person in named]
+    if len(worst_first) > len(named):
+        counts.append(f"and {len(worst_first) - len(named)} more")
+    remedy = "If they are many, check the unit of the feature columns."
+    if model.recipe:
+        remedy = (
+            "If they are many, list bad electrodes in eeg.bads to have them interpolated, and "
+            "check the unit (eeg.scale)."
+        )
+    notes.warn(
+        f"{count(len(flaws), 'trial')} will vote without EEG, since the signal is unlike that of "
+        f"the model's training. {'; '.join(counts)}. {remedy}"
+    )
+
+
+def _count_flaws(flaws: list[Flaw]) -> str:
+    """The number of each reason, and the channels that most of the flaws name."""
+    reasons = list_losses(Counter(flaw.reason for flaw in flaws))
+    blamed = Counter(channel for flaw in flaws for channel in flaw.channels)
+    usual = [channel for channel, number in blamed.items() if number > len(flaws) / 2]
+    return f"{reasons}, mostly on {listing(usual, 6)}" if usual else reasons
 
 
 def model_cues(model: Model, trials: pd.DataFrame, outputs: FloatArray, same_people: bool) -> Cues:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,29 @@ import pandas as pd
 from scipy.special import expit
 
 import covote
+from covote import notes
 from covote.arrays import FloatArray
 from covote.crossval.fits import BASE, SCORES, VALUE
 from covote.crossval.labels import Kind
 from covote.crossval.stacking import stacked
-from covote.decoders.base import Decoder
+from covote.decoders.base import Decoder, part, prefixed
 from covote.decoders.catalogue import decoder_class
 from covote.eeg.settings import Chain
 from covote.errors import CovoteError
 from covote.study import model_file
 from covote.study.decoding.epoching import Recipe
+from covote.study.decoding.signal_range import (
+    Flaw,
+    SignalRange,
+    range_from_arrays,
+    range_of_any_eeg,
+    range_to_arrays,
+)
 from covote.teams.calibration.probability import Calibration
 from covote.teams.evidence.model import EvidenceModel
 from covote.teams.rules import Cues
+
+_RANGE = "signal_range"  # begins the names of its arrays in the file
 
 
 @dataclass(frozen=True)
@@ -51,6 +62,7 @@ class Model:
     calibration: Calibration
     trained_on: dict[str, Any]  # the study's name, whether it was simulated, counts and hashes
     evidence: EvidenceModel | None = None  # None if people shared no items, and before format 3
+    signal_range: SignalRange | None = None  # None if it reads no EEG, and before format 4
 
     @property
     def is_of_tables(self) -> bool:
@@ -66,6 +78,29 @@ class Model:
     def gives_nf(self) -> bool:
         """Whether its own output is the neural feature of Poli 2014."""
         return self.decoder.name == "pca-lars" and self.target == "correct"
+
+    def flaw(self, signal: FloatArray) -> Flaw | None:
+        """Why one trial's epoch, or its features, must not be decoded; None if they may be.
+
+        A flawed trial is weighed without EEG, and takes no part in its person's alignment.
+        """
+        if self._limits is None:
+            return None
+        return self._limits.flaw(signal, self.decoder.layout_.channels)
+
+    @cached_property
+    def _limits(self) -> SignalRange | None:
+        if self.signal_range is None and self.recipe and self.decoder.reads_eeg:
+            return range_of_any_eeg(self.decoder.layout_, self.recipe.chain)
+        return self.signal_range
+
+    def tell_if_rangeless(self) -> None:
+        if self.signal_range is None and self.decoder.reads_eeg:
+            kept_out = "only grossly bad signals are" if self._limits else "no bad signal is"
+            notes.say(
+                f"The model is of an earlier format, and does not know what its training signals "
+                f"looked like, so {kept_out} kept out. Train it again for the full check."
+            )
 
     def decoded(self, outputs: FloatArray) -> FloatArray:
         """The estimate of the target. `outputs` as in `crossval.fits`, or, NaN without EEG."""
@@ -129,6 +164,8 @@ class Model:
         if self.evidence:
             described["evidence"], of_evidence = self.evidence.state()
             arrays = arrays | of_evidence
+        if self.signal_range:
+            arrays = arrays | prefixed(_RANGE, range_to_arrays(self.signal_range))
         model_file.write_model(path, described, arrays)
 
 
@@ -143,6 +180,7 @@ def load_model(path: Path) -> Model:
         evidence = None
         if "evidence" in saved:
             evidence = EvidenceModel.from_state(saved["evidence"], arrays)
+        limits = part(_RANGE, arrays)
         return Model(
             decoder_class(saved["decoder"]["name"])._from_state(saved["decoder"], arrays),
             recipe,
@@ -152,6 +190,7 @@ def load_model(path: Path) -> Model:
             Calibration.from_state(saved["calibration"]),
             saved["trained_on"],
             evidence,
+            range_from_arrays(limits) if limits else None,
         )
     except CovoteError:
         raise

@@ -14,8 +14,8 @@ from covote.arrays import Array
 from covote.errors import InputError
 
 # Format 2 adds the answer to the calibration, and the filters' phase to the recipe. Format 3 adds
-# the evidence model and further cues.
-FORMAT = 3
+# the evidence model and further cues. Format 4 adds the range of the training signals.
+FORMAT = 4
 _MARK = b'"covote-model"'
 _LONGEST_HEADER = 2**26  # bytes
 

@@ -20,7 +20,7 @@ from covote.paths import PathLike
 from covote.study.analysis_result import AnalysisResult, combine
 from covote.study.applying import (
     check_model_fits,
-    decoder_outputs,
+    decode_trials,
     model_cues,
     warn_of_rating_scale,
 )
@@ -90,7 +90,8 @@ def predict(
     -------
     Results
         As from `run`. Where people share items, ``tables["decisions"]`` holds the whole team's
-        decision on each.
+        decision on each. A trial whose signal is unlike that of the model's training is weighed
+        without EEG, and the column ``no_eeg`` of ``trials`` says why.
 
     Raises
     ------
@@ -131,7 +132,7 @@ def _apply(model: Model, same_people: bool, context: Context) -> tuple[Estimates
     if context.settings.correlates.model_fields_set and context.settings.correlates.analyses:
         notes.say("The analyses of [correlates] were left out; `covote run` gives them.")
 
-    outputs = decoder_outputs(model, context)
+    outputs, no_eeg = decode_trials(model, context)
     score = model.decoded(outputs)
     cues = model_cues(model, trials, outputs, same_people)
     if not wants_support(trials, context.settings.teams):
@@ -151,6 +152,8 @@ def _apply(model: Model, same_people: bool, context: Context) -> tuple[Estimates
     measures = summarised(_measures(model, with_target, labels, outputs, score, cues), facts)
     controls = _controls(model, context, labels, score)
     columns = {"p_correct": cues.p_correct, f"decoded_{name}": score}
+    if model.decoder.reads_eeg:
+        columns["no_eeg"] = no_eeg
     estimates = Estimates(cues, columns, measures, {name: score}, facts)
     return estimates, combine(measures, controls, decisions)
 

@@ -27,6 +27,7 @@ from covote.study.controls import analyse_controls
 from covote.study.controls.outcome import FAILED
 from covote.study.decoding.crossvalidation import Decoding
 from covote.study.decoding.estimates import from_decoders
+from covote.study.decoding.signal_range import learn_range
 from covote.study.model import Model, Scaling
 from covote.study.model_file import check_target
 from covote.study.settings import Study
@@ -190,6 +191,8 @@ def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
     # Later studies number their sources from 0 too, and must not pass for these.
     samples = replace(samples, source=np.char.add("trained ", samples.source))
     fitted = clone(candidate.decoder).fit(samples, labels.for_fit(rows))
+    chain = candidate.recipe.chain if candidate.recipe else None
+    signal_range = learn_range(samples, chain) if fitted.reads_eeg else None
     teams = study.settings.teams
     further = further_cues(trials, teams.cues)
     calibration = Calibration.fit(trials, scaling.scores(outputs), further)
@@ -211,6 +214,7 @@ def _fit(decoding: Decoding, study: Study) -> tuple[Model, pd.DataFrame]:
         calibration,
         trained_on,
         evidence,
+        signal_range,
     )
 
     score = model.decoded(outputs)

@@ -3,6 +3,7 @@ import pytest
 
 from covote.live.deciding.intake import Intake
 from covote.live.journal import Trial, Vote
+from covote.study.decoding.signal_range import Flaw
 
 
 @pytest.fixture
@@ -70,3 +71,18 @@ def test_late_and_second_votes_are_faults(intake, team, clock, fault_texts, rows
         "b: The vote on trial 1 came late: kept, not counted.",
         "b: Another vote on trial 1 differs: kept, not counted.",
     ]
+
+
+def test_flaws_on_ever_other_electrodes_make_one_fault(team, faults, requests, fault_texts):
+    def decode(trial, vote, epochs):
+        return Flaw("signal too large", (f"E{trial.id}",))
+
+    intake = Intake(team, faults, {"a": requests.append}, decode)
+    for trial in "234":
+        team.open(Trial(trial))
+        intake.cast(Vote(trial, "a", "left"))
+        intake.take_epochs(requests[-1])
+    intake.weigh_ready()
+    assert all(request.vote.weight > 0 for request in requests)
+    (fault,) = fault_texts()
+    assert fault.startswith("a: A vote was weighed without EEG: signal too large. If it lasts")

@@ -17,6 +17,7 @@ from covote.live.deciding.team_trial import TeamTrial
 from covote.live.deciding.weighing import ReadyVote, Weigher
 from covote.live.journal import Trial, Vote
 from covote.live.settings.setup import Setup
+from covote.study.decoding.signal_range import Flaw
 from covote.study.model import Model, load_model
 from covote.teams.rules import RULES
 
@@ -31,6 +32,7 @@ def load_live_model(setup: Setup) -> Model | None:
     model = load_model(Path(setup.model))
     if not model.is_of_tables:
         _check_runs_live(model, setup.model)
+        model.tell_if_rangeless()
     elif RULES[rule].needs_eeg:
         raise InputError(f"The rule {rule} needs EEG, and {setup.model} was trained without any.")
     if further := model.calibration.further:
@@ -70,13 +72,22 @@ class EpochDecoder:
         # By member, task and session: the decoder, with what it has seen of that EEG.
         self._followers: dict[tuple[str, str, str], Callable[[Samples], Outputs]] = {}
 
-    def decode(self, trial: Trial, vote: Vote, epochs: dict[str, FloatArray]) -> FloatArray:
-        """The decoder's outputs, (n_outputs,). `epochs` are by event, each (channels, samples)."""
+    def decode(self, trial: Trial, vote: Vote, epochs: dict[str, FloatArray]) -> FloatArray | Flaw:
+        """The decoder's outputs, (n_outputs,), or what is wrong with the signal.
+
+        `epochs` are by event, each (channels, samples).
+        """
+        data = np.concatenate([epochs[event] for event in self._events], axis=1)
+        if flaw := self._model.flaw(data):
+            return flaw
+        return self.outputs(trial, vote, data)
+
+    def outputs(self, trial: Trial, vote: Vote, data: FloatArray) -> FloatArray:
+        """For the windows one after another, whatever their signal is like."""
         decoder = self._model.decoder
         source = (vote.member, trial.task, vote.session)
         if source not in self._followers:
             self._followers[source] = decoder._follow()
-        data = np.concatenate([epochs[event] for event in self._events], axis=1)
         rt = np.array([vote.rt], float)
         samples = Samples(data[None], decoder.layout_, rt, np.array(["live"]))
         return fits.outputs(decoder, samples, self._model.kind, self._followers[source])[0]
@@ -87,11 +98,13 @@ def warm_up(setup: Setup, model: Model) -> None:
     team_trial = TeamTrial(Trial(""), options=[], expected=set(), deadline=0.0)
     vote = Vote("", setup.members[0].id, rt=1.0)
     with notes.collect(), suppress(InputError):  # the chain may name channels beyond the model's
-        outputs = EpochDecoder(model).decode(team_trial.trial, vote, _epochs_of_noise(model))
+        noise = _epoch_of_noise(model)
+        model.flaw(noise)  # whatever it finds, the decoder must run too
+        outputs = EpochDecoder(model).outputs(team_trial.trial, vote, noise)
         Weigher(setup, model).weigh([ReadyVote(team_trial, vote, outputs)])
 
 
-def _epochs_of_noise(model: Model) -> dict[str, FloatArray]:
+def _epoch_of_noise(model: Model) -> FloatArray:
     assert model.recipe is not None
     windows = model.recipe.windows
     model_rate = model.decoder.layout_.rate
@@ -106,4 +119,5 @@ def _epochs_of_noise(model: Model) -> dict[str, FloatArray]:
     for event in windows:
         stream.request(0, event, middle)
     stream.finish()
-    return {epoch.event: epoch.data for epoch in stream.take() if epoch.data is not None}
+    epochs = {epoch.event: epoch.data for epoch in stream.take() if epoch.data is not None}
+    return np.concatenate([epochs[event] for event in windows], axis=1)

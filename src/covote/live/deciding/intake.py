@@ -12,8 +12,12 @@ from covote.live.deciding.weighing import ReadyVote
 from covote.live.faults import Faults
 from covote.live.journal import Trial, Vote
 from covote.live.streams.epoch_request import EpochRequest
+from covote.study.decoding.signal_range import Flaw
 
-Decode = Callable[[Trial, Vote, dict[str, FloatArray]], FloatArray]
+Decode = Callable[[Trial, Vote, dict[str, FloatArray]], FloatArray | Flaw]
+
+_MEND_SOME = "Mend those electrodes, or list them in the setup's eeg.bads."
+_MEND_ALL = "If it lasts, check the electrodes, the reference and ground, and the unit (scale)."
 
 
 class Intake:
@@ -31,6 +35,7 @@ class Intake:
         self._request_epochs = request_epochs
         self._decode = decode
         self._ready: list[ReadyVote] = []
+        self._last_flaw: dict[str, Flaw] = {}  # by member, until they have a sound epoch
 
     def cast(self, vote: Vote, item: str | None = None) -> Receipt:
         """When this returns, the vote is in the journal. `item` is as in `Team.add_vote`."""
@@ -68,8 +73,21 @@ class Intake:
                 outputs = self._decode(team_trial.trial, vote, request.epochs)
         except (FloatingPointError, ValueError):
             self._go_on_without_eeg(vote, "could not be decoded")
+            return
+        if isinstance(outputs, Flaw):
+            self._report_flaw(vote.member, outputs)
+            self._ready.append(ReadyVote(team_trial, vote, no_eeg=str(outputs)))
         else:
+            self._last_flaw.pop(vote.member, None)
             self._ready.append(ReadyVote(team_trial, vote, outputs))
+
+    def _report_flaw(self, member: str, flaw: Flaw) -> None:
+        """Channels are named once they fail twice running, or each twitch would be a new fault."""
+        if flaw.channels and flaw == self._last_flaw.get(member):
+            self._faults.add(member, f"A vote was weighed without EEG: {flaw}. {_MEND_SOME}")
+        else:
+            self._faults.add(member, f"A vote was weighed without EEG: {flaw.reason}. {_MEND_ALL}")
+        self._last_flaw[member] = flaw
 
     def _go_on_without_eeg(self, vote: Vote, why: str) -> None:
         self._faults.add(vote.member, f"A vote was weighed without EEG: {why}.")

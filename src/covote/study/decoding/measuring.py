@@ -26,8 +26,9 @@ def measure_decoder(
     folds: IntArray,
 ) -> AnalysisResult:
     """One decoder's rows. `score` and `level` are per trial, as in `crossval.fits.Decoded`."""
+    measured = measure(trials, labels, score, level, folds)
     tables = {
-        "decoding": measure(trials, labels, score, level, folds),
+        "decoding": measured.astype({"value": float}),  # it has no rows if no trial was decoded
         "confusion": confusion_table(labels, level),
     }
     if labels.kind == "binary":

@@ -132,3 +132,8 @@ def test_channels_are_named_without_their_cap():
     samples[:, 2] = 0
     labels = [f"biosemi128:A{number}" for number in range(1, 17)]
     assert judge_signal(samples, labels).text == "Flat in A3"
+
+
+def test_volts_taken_for_microvolts_are_bad_and_not_merely_faint():
+    level, text = judge_signal(unreferenced(eeg()) / 1e6, LABELS)
+    assert level == "bad" and text.startswith("Too small")

@@ -158,7 +158,10 @@ def _learn_epoch_range(samples: Samples, chain: Chain) -> EpochRange:
     highest_level = _HIGHEST_LEVEL * _at_least_median(usual_level)
     highest = np.array([highest_level, highest_swing, highest_offset])
 
-    allows_twins = bool(np.median([each.any() for each in map(_twins, samples.data, swing)]))
+    allows_twins = True  # with the recorded reference, a dead electrode shows by its level
+    if chain.reference:
+        has_twins = [each.any() for each in map(_twins, samples.data, swing)]
+        allows_twins = bool(np.median(has_twins))
     if not chain.standardise:
         lowest_level = _LOWEST_LEVEL * np.minimum(usual_level, median_level)
         lowest_median = _LOWEST_MEDIAN_LEVEL * median_level
@@ -179,8 +182,10 @@ def _at_least_median(usual: FloatArray) -> FloatArray:
 
 def _measure(epoch: FloatArray) -> FloatArray:
     """(3, channels): level, swing and offset."""
-    swing = epoch.max(axis=1) - epoch.min(axis=1)
-    return np.array([_level(epoch), swing, np.abs(epoch.mean(axis=1))])
+    by_time = np.ascontiguousarray(epoch.T)  # NumPy is quicker down columns than along short rows
+    swing = by_time.max(axis=0) - by_time.min(axis=0)
+    offset = np.abs(by_time.sum(axis=0)) / len(by_time)
+    return np.array([_level(epoch), swing, offset])
 
 
 def _level(epoch: FloatArray) -> FloatArray:

@@ -134,3 +134,41 @@ def test_exports_keep_text_as_text(tmp_path, team_of, journal):
     assert (tables["decisions"]["decision"], tables["decisions"]["votes"]) == ("'=1+1", 1)
     assert tables["repeats"]["choice"] == "é"
     assert (tmp_path / "repeats").read_bytes().startswith(b"\xef\xbb\xbf")
+
+
+def test_the_answers_to_a_quiz_are_read_as_they_were_given(journal):
+    """Options such as None look like misses, and the wrong ones like another coding."""
+    given = {"a": "right-{}", "b": "wrong-{}", "c": "None", "d": "?", "e": "N/A", "f": None}
+    journal.add_members((who, "human") for who in given)
+    for number in range(12):
+        journal.save(Trial(str(number), item=f"q{number}", block=1, truth=f"right-{number}"))
+        for who, choice in given.items():
+            journal.save(Vote(str(number), who, choice and choice.format(number)))
+    with notes.collect():
+        trials = covote.read_trials(journal.path)
+        decisions = covote.decide(journal.path)
+    first = trials[trials["item"] == "q0"]
+    assert first["choice"].fillna("").tolist() == ["right-0", "wrong-0", "None", "?", "N/A", ""]
+    assert decisions["votes"].tolist() == [5] * 12
+
+
+def test_a_quiz_is_decided_as_surely_as_if_its_items_shared_their_options(tmp_path):
+    def decided(prefix):
+        random = np.random.default_rng(0)
+        journal = Journal(tmp_path / f"s{len(prefix)}")
+        journal.add_members((who, "human") for who in "abcd")
+        rows = []
+        for number in range(40):
+            options = [prefix.format(number) + letter for letter in "xyz"]
+            rows.append(Trial(str(number), item=f"q{number}", block=1, options=json.dumps(options)))
+            truth = random.integers(3)
+            for who in "abcd":
+                choice = truth if random.random() < 0.6 else random.integers(3)
+                rows.append(Vote(str(number), who, options[choice]))
+        journal.save(*rows)
+        journal.close()
+        return read(covote.decide, journal.path)[0]
+
+    shared, own = decided(""), decided("{}-")
+    np.testing.assert_allclose(own["confidence"], shared["confidence"])
+    assert own["decision"].tolist() == [f"{at}-{one}" for at, one in enumerate(shared["decision"])]

@@ -13,6 +13,7 @@ from covote.errors import InputError, count, listing
 from covote.paths import natural_key
 from covote.trials.items import group_codes
 from covote.trials.roles import ANSWER_ROLES
+from covote.trials.sittings import are_all_from_browser_tasks, are_all_live
 from covote.trials.values import BLANKS, convert, holds_only_truth_values, label_key, squash
 
 MAY_BE_OPTIONS = frozenset(["none", "na", "null", ".", "-", "?"])
@@ -29,14 +30,15 @@ def name_lines(index: pd.Index) -> str:
     return ", ".join(f"{file} line {line}" for file, line in rows[:4]) + more
 
 
-def score_answers(trials: pd.DataFrame) -> pd.DataFrame:
+def score_answers(trials: pd.DataFrame, has_key: bool = False) -> pd.DataFrame:
     """Give each option one spelling, and fill `correct`: 1, 0, or NaN for a miss."""
     trials = with_one_spelling(trials)
     if "choice" not in trials:
         return trials
-    trials = _without_codes_for_no_response(trials)
+    if not are_all_live(trials):
+        trials = _without_codes_for_no_response(trials)
     if "truth" in trials:
-        return _scored_by_truth(trials)
+        return _scored_by_truth(trials, has_key)
     return _scored_by_log(trials)
 
 
@@ -48,7 +50,9 @@ def with_one_spelling(trials: pd.DataFrame, options: Iterable[str] = ()) -> pd.D
     roles = [role for role in ANSWER_ROLES if role in trials]
     texts = {role: trials[role].astype(object).fillna("") for role in roles}
     keys = {role: convert(texts[role], label_key) for role in roles}
-    blanks = BLANKS - _blanks_that_are_options(trials, keys) - set(options)
+    blanks = {""}
+    if not are_all_live(trials):
+        blanks = set(BLANKS) - _blanks_that_are_options(trials, keys) - set(options)
     spelling: dict[str, str | None] = dict.fromkeys(blanks)
     for role in roles:
         for text in texts[role].unique():
@@ -136,7 +140,7 @@ def check_correct_is_a_score(trials: pd.DataFrame) -> None:
         )
 
 
-def _scored_by_truth(trials: pd.DataFrame) -> pd.DataFrame:
+def _scored_by_truth(trials: pd.DataFrame, has_key: bool) -> pd.DataFrame:
     """The trials that have a truth, with `correct` worked out from it and the choice."""
     unknown = trials["truth"].isna()
     if unknown.any():
@@ -145,7 +149,7 @@ def _scored_by_truth(trials: pd.DataFrame) -> pd.DataFrame:
             f"{name_lines(trials.index[unknown])}."
         )
         trials = trials[~unknown]
-    _check_options(trials)
+    _check_options(trials, are_vouched_for=are_all_from_browser_tasks(trials) and not has_key)
     check_one_truth_per_item(trials)
     correct = (trials["choice"] == trials["truth"]).astype(float).where(trials["choice"].notna())
     if "correct" in trials and (differs := (trials["correct"] - correct).abs() == 1).any():
@@ -156,10 +160,12 @@ def _scored_by_truth(trials: pd.DataFrame) -> pd.DataFrame:
     return trials.assign(correct=correct)
 
 
-def _check_options(trials: pd.DataFrame) -> None:
+def _check_options(trials: pd.DataFrame, are_vouched_for: bool) -> None:
     truths = set(trials["truth"].unique())
     choices = set(trials["choice"].dropna().unique())
     check_few_options(truths | choices)
+    if are_vouched_for:  # in a quiz, most wrong answers are never a truth
+        return
     _check_same_codes(trials)
     _check_truths_are_answers(trials)
     if len(choices) > _MANY_NUMBERS and _are_numbers(choices):

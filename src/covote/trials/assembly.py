@@ -30,7 +30,8 @@ def assemble(
     trials = _with_kinds(trials)
     if key is not None:
         trials = with_key(trials, key, settings)
-    trials = score_known(trials) if settings.keeps_unknown else score_answers(trials)
+    score = score_known if settings.keeps_unknown else score_answers
+    trials = score(trials, has_key=key is not None)
     if trials["choice" if settings.keeps_unknown else "correct"].isna().all():
         raise InputError(
             f"{listing(logs, 4)} has no usable trials: no row holds an answer.",

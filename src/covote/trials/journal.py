@@ -12,6 +12,7 @@ from covote.trials.text import read_bytes
 
 JOURNAL = "journal.sqlite"
 TRIAL = "live_trial"  # the column by which a log is known to be of a sitting
+OPTIONS = "live_options"  # as JSON, where a table of items stated them
 MAGIC = b"SQLite format 3\0"
 APPLICATION = int.from_bytes(b"cvte")  # tells a journal from other SQLite files
 FORMAT = 2
@@ -21,7 +22,7 @@ _VOTES = f"""
 SELECT member AS person, kind, task, session, block, item, truth, choice, rt, confidence, onset,
     advice, advice_confidence, final_choice, final_rt, rating AS trust,
     p_correct AS live_p_correct, weight AS live_weight, counted, no_eeg, clock_error,
-    dropped_frames, {{repaired}} AS repaired, trial AS {TRIAL}
+    dropped_frames, {{repaired}} AS repaired, trial AS {TRIAL}, {{options}} AS {OPTIONS}
 FROM votes
     JOIN trials ON trials.id = trial
     JOIN members ON members.id = member
@@ -53,7 +54,8 @@ def _format(database: sqlite3.Connection) -> int:
 
 def select_votes(database: sqlite3.Connection) -> sqlite3.Cursor:
     """A row per vote outside practice."""
-    query = _VOTES.format(repaired="repaired" if _format(database) > 1 else "NULL")
+    added = {name: name if _format(database) > 1 else "NULL" for name in ("repaired", "options")}
+    query = _VOTES.format(**added)
     return database.execute(query, [limits.ROWS + 1])
 
 

@@ -22,6 +22,16 @@ def is_sitting(cells: pd.DataFrame) -> bool:
     return TRIAL in cells
 
 
+def are_all_live(trials: pd.DataFrame) -> bool:
+    """Then a hub has checked each choice against its options, and only an empty one is a miss."""
+    return TRIAL in trials and bool(trials[TRIAL].notna().all())
+
+
+def are_all_from_browser_tasks(trials: pd.DataFrame) -> bool:
+    """Then each truth is among its options too. Only such tasks have blocks."""
+    return are_all_live(trials) and "block" in trials and bool(trials["block"].notna().all())
+
+
 def with_truths_only(cells: pd.DataFrame, name: str) -> pd.DataFrame:
     """The votes that can be scored, without the columns that are empty for them."""
     is_known = cells.reindex(columns=["truth"], fill_value="")["truth"] != ""

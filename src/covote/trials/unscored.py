@@ -15,15 +15,17 @@ from covote.trials.answers import (
     with_one_spelling,
 )
 from covote.trials.items import group_codes
+from covote.trials.sittings import are_all_from_browser_tasks, are_all_live
 from covote.trials.values import convert, label_key
 
 _SOME_AGREEMENT = 0.1  # Fleiss's kappa
 _MANY_ITEMS = 10
 
 
-def score_known(trials: pd.DataFrame) -> pd.DataFrame:
+def score_known(trials: pd.DataFrame, has_key: bool = False) -> pd.DataFrame:
     """As `score_answers`, but a trial whose truth is unknown stays, with NaN in `correct`."""
-    trials = with_one_spelling(trials, options=_none_if_an_option(trials))
+    options = [] if are_all_live(trials) else _none_if_an_option(trials)
+    trials = with_one_spelling(trials, options)
     choices = set(trials["choice"].unique()) - {None}
     check_few_options(choices)
     if "truth" not in trials and "correct" in trials:
@@ -34,7 +36,8 @@ def score_known(trials: pd.DataFrame) -> pd.DataFrame:
         return trials.assign(correct=np.nan)
     known = trials[trials["truth"].notna()]
     check_one_truth_per_item(known)
-    _check_truths_are_chosen(known, choices)
+    if has_key or not are_all_from_browser_tasks(trials):
+        _check_truths_are_chosen(known, choices)
     _warn_of_untimed_answers(trials)
     truth = trials["truth"].groupby(group_codes(trials, "task", "item")).transform("first")
     correct = (trials["choice"] == truth).where(trials["choice"].notna() & truth.notna())

@@ -123,6 +123,11 @@ def test_options_come_in_one_cell_or_in_columns(item_table, lines):
     assert [item.options for item in items] == [["a", "b", "c"], ["d", "e"]]
 
 
+def test_many_bars_in_the_options_are_not_taken_for_the_tables_separator(item_table):
+    items, _ = read(item_table("text,options", *(f"q{n},a|b|c|d" for n in range(30))))
+    assert [item.options for item in items] == [["a", "b", "c", "d"]] * 30
+
+
 def test_paths_from_windows_are_found(item_table):
     path = item_table("image,options", r"Pictures\CAT.PNG,a|b", images={"pictures/cat.png": "red"})
     with notes.collect():

@@ -6,6 +6,7 @@ served can run.
 
 import hashlib
 import io
+import math
 import os
 import warnings
 from collections.abc import Iterator
@@ -123,7 +124,9 @@ def _as_shown(image: Image.Image) -> tuple[Image.Image, list[str]]:
     changes = []
     longest_side = max(image.size)
     profile = image.info.get("icc_profile")
-    image.draft(None, (max(_LARGEST), max(_LARGEST)))  # a JPEG then decodes several times faster
+    # A JPEG decodes several times faster at no more than the size needed, however it is turned.
+    scale = min(max(_LARGEST) / longest_side, min(_LARGEST) / min(image.size))
+    image.draft(None, (math.ceil(image.width * scale), math.ceil(image.height * scale)))
     image = ImageOps.exif_transpose(image)
     if image.mode.startswith("I;16"):  # Pillow would clip all above 255 to white
         image = Image.fromarray((np.asarray(image) >> 8).astype(np.uint8))

@@ -4,9 +4,10 @@ import { byId } from "./dom.js";
 
 const figure = byId("item");
 const [canvas, caption] = figure.children;
-// In pixels:
-const LARGEST_FONT = { alone: 40, besideImage: 26 };
+const LARGE_FONT = 40; // pixels
+const SMALL_FONT = 24;
 const SMALLEST_FONT = 8;
+const LONGEST_LINE = 100; // characters; a longer text is set as a passage
 const TEXT_SHARE = 0.4; // of the height at most, beside an image
 
 // `bitmap` is null for a text alone. It is closed once it is drawn.
@@ -14,8 +15,10 @@ export function layOut(text, bitmap) {
   canvas.hidden = !bitmap;
   caption.textContent = text;
   const { clientWidth: width, clientHeight: height } = figure;
-  if (!bitmap) return fitText(LARGEST_FONT.alone, height);
-  fitText(LARGEST_FONT.besideImage, height * TEXT_SHARE);
+  const isPassage = text.length > LONGEST_LINE;
+  caption.classList.toggle("passage", isPassage);
+  if (!bitmap) return fitText(isPassage ? SMALL_FONT : LARGE_FONT, height);
+  fitText(SMALL_FONT, height * TEXT_SHARE);
   drawImage(bitmap, width, height - caption.offsetHeight);
   bitmap.close();
 }

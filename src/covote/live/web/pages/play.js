@@ -77,6 +77,7 @@ const seat = new Seat({
     byId("offline").hidden = Boolean(reason) || isOver();
     if (reason) {
       status = null;
+      document.body.classList.add("closed"); // a trial under way runs out unseen
       show("closed", heading("Not connected"), line(reason));
     }
   },
@@ -183,6 +184,7 @@ async function play(trial) {
   underWay = true;
   try {
     const vote = await respond(trial);
+    if (!status) return;
     if (status.rating && vote.choice !== null) await rate(trial, vote);
     seat.deliver(vote);
     await warnIfSlow(trial, vote);
@@ -195,8 +197,9 @@ async function play(trial) {
 
 // Shows the stimulus, and gives the vote. The member may answer while it is still on the screen.
 async function respond({ trial, screens, options, limit }) {
+  const answers = choices(options);
   show("trial");
-  offer(choices(options), !status.options);
+  offer(answers, !status.options);
   const stimulus = screens.at(-1);
   const isItem = stimulus.draw === "item";
   if (isItem) layOut(stimulus.text, stimulus.image && (await images.decode(stimulus.image)));
@@ -207,7 +210,7 @@ async function respond({ trial, screens, options, limit }) {
   });
   seat.mark("stimulus", trial, onset);
   document.body.dataset.screen = "respond";
-  const answer = await ask(choices(options), limit, onset);
+  const answer = await ask(answers, limit, onset);
   if (isItem) answered.abort(); // a paper's stimulus has the paper's duration
   const vote = {
     event: "vote",

@@ -1,5 +1,7 @@
 import json
+import re
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -7,6 +9,7 @@ from covote import notes
 from covote.errors import InputError
 from covote.live.journal import Vote
 from covote.live.members.reading import read_choice
+from covote.live.settings.setup import read_setup
 from covote.live.settings.task import TaskSettings
 from covote.live.tasks.plan import TaskPlan, check_task
 
@@ -24,6 +27,17 @@ def plan(path, seed=0, n_agents=0, **settings):
 def sums(n):
     rows = [f"q{at},{at} + 1,{at}|{at + 1}|{at + 2},{at + 1}" for at in range(n)]
     return ["item,text,options,truth", *rows]
+
+
+def test_the_manuals_example_runs(item_table, tmp_path):
+    page = (Path(__file__).parents[3] / "docs/browser-tasks.md").read_text(encoding="utf-8")
+    examples = dict(re.findall(r"```(csv|toml)\n(.*?)```", page, re.DOTALL))
+    files = re.findall(r"pictures/\d+\.jpg", examples["csv"])
+    item_table(examples["csv"], images=dict.fromkeys(files, "red"))
+    (tmp_path / "live.toml").write_text(examples["toml"], encoding="utf-8")
+    trials = TaskPlan(read_setup(tmp_path / "live.toml").task, seed=0, n_agents=0).trials
+    truths = {trial.item: trial.truth for trial in trials if trial.block}
+    assert truths == {"f1": "fake", "f2": "real", "f3": ""}
 
 
 def test_items_are_shuffled_by_the_seed_into_even_blocks(item_table):

@@ -40,7 +40,7 @@ const images = new Images({
   },
 });
 
-// Trials and results are shown one after another, and nothing interrupts them.
+// Trials and results are shown one after another, and only absence interrupts them.
 function enqueue(work) {
   queued++;
   queue = queue
@@ -58,6 +58,7 @@ const handlers = {
     byId("who").textContent = `Seat: ${status.member}`;
     if (status.absent) readyFor = null;
     if (!queued) showStatus();
+    else if (status.absent) showAbsent(); // which ends any open question
   },
   trial: (trial) => enqueue(() => play(trial)),
   result: (result) => enqueue(() => showResult(result)),
@@ -185,6 +186,7 @@ async function play(trial) {
   try {
     const vote = await respond(trial);
     if (!status) return;
+    if (status.absent && vote.choice === null) return seat.draft(null); // that is no miss
     if (status.rating && vote.choice !== null) await rate(trial, vote);
     seat.deliver(vote);
     await warnIfSlow(trial, vote);
@@ -210,7 +212,7 @@ async function respond({ trial, screens, options, limit }) {
   });
   seat.mark("stimulus", trial, onset);
   document.body.dataset.screen = "respond";
-  const answer = await ask(answers, limit, onset);
+  const answer = status?.absent ? null : await ask(answers, limit, onset);
   if (isItem) answered.abort(); // a paper's stimulus has the paper's duration
   const vote = {
     event: "vote",

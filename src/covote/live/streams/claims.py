@@ -5,6 +5,7 @@ its own, but is new at every start. So besides the setup's wish, a claim keeps t
 member has, and those that ran at the same time and so are not theirs.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from covote.live.settings.members import StreamChoice
 from covote.live.streams.status import Role, StreamInSight
 
 _IN_ANY_CASE = ("type", "host")
+_MADE_UP_BY_PYLSL = re.compile(r"-?\d{16,19}")  # a hash, which differs in every process
 
 
 class Choice(NamedTuple):
@@ -60,7 +62,11 @@ class Claim:
         return set(fitting[:1])
 
     def fits(self, stream: StreamInSight) -> bool:
-        return stream.can_be == self.role and bool(self.asks_for(stream))
+        fields = self.asks_for(stream)
+        is_other_signal = stream.can_be is None and stream.rate >= 1
+        if self.role == "eeg" and is_other_signal:  # such as EMG, which must be asked for as such
+            return "type" in fields
+        return stream.can_be == self.role and bool(fields)
 
     def resembles(self, stream: StreamInSight) -> bool:
         has_the_name = self.own is not None and stream.name == self.own.name
@@ -89,7 +95,7 @@ class Claim:
 
 def is_twin(one: StreamInSight, other: StreamInSight) -> bool:
     """Whether nothing but their keys tells them apart."""
-    return _origin(one) == _origin(other) and one.source_id == other.source_id
+    return _origin(one) == _origin(other) and _device(one) == _device(other)
 
 
 def choose(claim: Claim, team: Sequence[Claim], in_sight: Iterable[StreamInSight]) -> Choice:
@@ -105,7 +111,7 @@ def choose(claim: Claim, team: Sequence[Claim], in_sight: Iterable[StreamInSight
     if claim.own is None:
         return _first(claim, teammates, free, others)
     if returned := [one for one in free if one.key in claim.keys]:
-        return Choice(returned[0])
+        return Choice(claim.own if claim.own in returned else returned[0])
     new = [one for one in free if one.key not in claim.others]
     successors = [one for one in new if _succeeds(one, claim, teammates, others)]
     return Choice(successors[0]) if len(successors) == 1 else Choice(None, successors or new)
@@ -135,7 +141,7 @@ def _succeeds(
     assert claim.own is not None
     if _origin(stream) != _origin(claim.own) or _is_contested(stream, claim, teammates):
         return False
-    if stream.source_id == claim.own.source_id:
+    if is_twin(stream, claim.own):
         return not any(is_twin(stream, other) for other in others)
     # Some programs make up a source id at each start, but so would a second amplifier look.
     is_anyone_without = any(one.own is None and one.wish is None for one in teammates)
@@ -155,7 +161,8 @@ def _is_contested(stream: StreamInSight, claim: Claim, teammates: list[Claim]) -
         elif is_like_own:
             is_theirs = is_twin(stream, teammate.own)
         else:
-            is_theirs = is_asked_for or is_twin(stream, teammate.own)
+            is_like_their_pick = teammate.wish is None and _origin(stream) == _origin(teammate.own)
+            is_theirs = is_asked_for or is_like_their_pick or is_twin(stream, teammate.own)
         if is_theirs:
             return True
     return False
@@ -171,6 +178,10 @@ def _is_closer(one: Claim, other: Claim, stream: StreamInSight) -> bool:
 
 def _origin(stream: StreamInSight) -> tuple[str, str, str]:
     return stream.name, stream.type, stream.host
+
+
+def _device(stream: StreamInSight) -> str:
+    return "" if _MADE_UP_BY_PYLSL.fullmatch(stream.source_id) else stream.source_id
 
 
 def _has(stream: StreamInSight, key: str, value: str) -> bool:

@@ -20,7 +20,7 @@ _PROBE_TIMEOUT = 2.0
 
 # How the types begin of streams that amplifiers send beside their EEG, often under the same name.
 _NOT_EEG = re.compile(
-    r"acc|gyro|ppg|aux|marker|event|trig|stim|annot|imped|quality|fft|band|battery|telemetry|motion"
+    r"acc|gyro|ppg|aux|marker|event|trig|stim|annot|imped|quality|fft|band.?power|battery|telemetry|motion"
     r"|mocap|gaze|audio|video|e[ck]g|emg|eog|eda|gsr|resp",
     re.IGNORECASE,
 )

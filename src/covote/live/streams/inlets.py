@@ -19,7 +19,7 @@ from covote.live.streams.feed import EegFeed
 from covote.live.streams.finder import Finder
 from covote.live.streams.outlets import outlet_names
 from covote.live.streams.recorder import StudyFile
-from covote.live.streams.status import Glimpse, Role, StreamInSight, StreamStatus
+from covote.live.streams.status import ROLE_NAMES, Glimpse, Role, StreamInSight, StreamStatus
 from covote.live.streams.subscription import Subscription
 from covote.study.model import Model
 
@@ -184,7 +184,7 @@ class Inlets:
     def assign(self, member: str, role: Role, key: str | None) -> None:
         """Give the member the stream in sight that has this key, or with None take theirs away."""
         subscription = (self._eeg if role == "eeg" else self._votes).get(member)
-        what = "EEG" if role == "eeg" else "votes"
+        what = ROLE_NAMES[role]
         if subscription is None:
             raise InputError(f"The setup has no member {member} who takes a stream of {what}.")
         stream = None if key is None else self._free_stream(key, subscription.claim, what)

@@ -17,7 +17,7 @@ from covote.live.streams.connections import ReportFault
 from covote.live.streams.recorder import has_bare_numbers
 from covote.study.model import Model
 
-_LIKE_EEG = (0.1, 1_000.0)  # µV RMS of a typical channel
+_LIKE_EEG = (1.0, 1_000.0)  # µV RMS of a typical channel
 _MIX_UPS = {1e6: "volts where it says microvolts", 1e-6: "microvolts where it says volts"}
 
 

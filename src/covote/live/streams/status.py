@@ -7,6 +7,7 @@ from covote.live.streams.quality import Signal
 
 StreamState = Literal["not found", "ambiguous", "connected", "silent", "lost"]
 Role = Literal["eeg", "votes"]
+ROLE_NAMES = {"eeg": "EEG", "votes": "votes"}
 
 
 class SampleCounts(NamedTuple):

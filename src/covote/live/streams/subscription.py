@@ -1,5 +1,6 @@
 """One member's stream of EEG or of votes, through any number of losses, hangs and returns."""
 
+import math
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future
@@ -12,11 +13,17 @@ from covote.errors import listing
 from covote.live.streams.claims import Choice, Claim, choose, is_twin
 from covote.live.streams.connections import Chunk, Connection, ReportFault
 from covote.live.streams.finder import Finder
-from covote.live.streams.status import StreamInSight, StreamState
+from covote.live.streams.status import ROLE_NAMES, StreamInSight, StreamState
 
 # In seconds:
 _PROBE_EVERY = 0.5
+_LASTING = 2.0  # a complaint that is over sooner is not made, since streams come one by one
 _SIDE_BY_SIDE = 1.0  # a twin that overlaps the member's stream by less may be its successor
+
+_NEEDS = {
+    "eeg": "EEG is numbers at a regular rate; for another type of signal, give that `type`.",
+    "votes": "Votes are texts: the format must be string.",
+}
 
 
 class Subscription:
@@ -32,7 +39,9 @@ class Subscription:
         self.connection: Connection | None = None
         self.is_silent = False  # a feed says so of EEG, and a probe of votes
         self._was_lost = False
-        self._doubt = ""
+        self._is_ambiguous = False
+        self._complaint = ""
+        self._complaint_due = math.inf
         self._address: pylsl.StreamInfo | None = None  # of the connection's outlet
         self._opening: tuple[StreamInSight, Future[Connection]] | None = None
         self._probe: Future[bool] | None = None
@@ -50,7 +59,7 @@ class Subscription:
     def state(self) -> StreamState:
         if self.connection:
             return "silent" if self.is_silent else "connected"
-        if self._doubt:
+        if self._is_ambiguous:
             return "ambiguous"
         return "lost" if self._was_lost else "not found"
 
@@ -95,12 +104,13 @@ class Subscription:
     def assign(self, stream: StreamInSight | None) -> None:
         """The operator's word, which overrules the setup. Its lookalikes are then others'."""
         claim = self.claim
-        if stream is None or stream.key not in claim.keys:
+        if stream is None or stream != claim.own:
             self.close()
+        if stream is None or stream.key not in claim.keys:
             claim.give_up()
         claim.wish = None
         claim.is_settled = True
-        self._doubt = ""
+        self._is_ambiguous = False
         self._was_lost = False
         if stream:
             claim.take(stream)
@@ -191,20 +201,30 @@ class Subscription:
         if choice.stream:
             opening = self._finder.connect(choice.stream.key, self.claim.role)
             self._opening = (choice.stream, opening)
-        doubt = self._complaint(choice.doubtful)
-        if doubt and doubt != self._doubt:
-            self._fault(doubt)
-        self._doubt = doubt
+        self._is_ambiguous = bool(choice.doubtful)
+        complaint = "" if choice.stream else self._why_none(choice.doubtful)
+        if complaint != self._complaint:
+            self._complaint = complaint
+            self._complaint_due = time.monotonic() + _LASTING
+        if complaint and time.monotonic() >= self._complaint_due:
+            self._complaint_due = math.inf
+            self._fault(complaint)
 
-    def _complaint(self, doubtful: Sequence[StreamInSight]) -> str:
-        if not doubtful:
+    def _why_none(self, doubtful: Sequence[StreamInSight]) -> str:
+        """Empty if there is simply none in sight."""
+        claim = self.claim
+        what = ROLE_NAMES[claim.role]
+        if doubtful:
+            return (
+                f"It is not certain which stream has this member's {what}. Found: "
+                f"{listing(sorted(map(str, doubtful)))}. Pick it in the signal check, or give its "
+                "source_id or host in the setup."
+            )
+        named = [one for one in self._finder.in_sight.values() if claim.asks_for(one)]
+        if claim.own or not named or any(map(claim.fits, named)):
             return ""
-        what = "EEG" if self.claim.role == "eeg" else "votes"
-        return (
-            f"It is not certain which stream has this member's {what}. Found: "
-            f"{listing(sorted(map(str, doubtful)))}. Pick it in the signal check, or give its "
-            "source_id or host in the setup."
-        )
+        found = listing(sorted(f"{one} of type '{one.type}'" for one in named))
+        return f"No stream of {what} fits the setup. {_NEEDS[claim.role]} Found: {found}."
 
     def _finish_connecting(self, stream: StreamInSight, opening: Future[Connection]) -> None:
         self._opening = None

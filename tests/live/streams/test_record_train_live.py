@@ -16,6 +16,7 @@ from covote import notes
 from covote.live.hub import Hub
 from covote.live.settings.setup import Setup
 from covote.live.streams import feed, lsl
+from covote.study.analysis_result import AnalysisResult
 from covote.study.model import load_model
 from covote.study.training import train
 
@@ -51,6 +52,7 @@ def sit(lab, folder, until, n_trials, further_keys):
             setup |= {"name": f"{amplifier.name}-hub", "folder": str(folder / kind)}
             setup |= further_keys(kind)
             hubs[kind] = stack.enter_context(Hub(Setup.parse(setup, "The setup")))
+            hubs[kind].journal._db.execute("PRAGMA synchronous = OFF")  # a thousand commits follow
 
         def tick():
             for hub in hubs.values():
@@ -73,7 +75,8 @@ def sit(lab, folder, until, n_trials, further_keys):
                 for marker in ({"event": "stimulus"}, vote, truth):
                     raw = json.dumps(marker | {"trial": trial})
                     hub.marker_handler.receive("a", raw, start + onset)
-                hub.inlets.mark("a", "feedback", start + onset + rt + 0.6)
+                feedback = json.dumps({"event": "feedback", "trial": trial})
+                hub.marker_handler.receive("a", feedback, start + onset + rt + 0.6)
             amplifier.push(microvolts, start, codes)
             clock = hub.inlets.feeds["a"].run.clock
             until(lambda clock=clock, codes=codes: clock.count == len(codes), hub.tick)
@@ -174,7 +177,10 @@ def test_a_glimpse_is_the_last_four_seconds(recorded):
 
 
 @pytest.mark.usefixtures("no_team_science", "one_condition")
-def test_the_controls_run_on_a_recording(recorded, run):
+def test_the_controls_run_on_a_recording(recorded, run, monkeypatch):
+    monkeypatch.setattr(
+        "covote.study.analyses.correlates.analyse_correlates", lambda *_: AnalysisResult()
+    )
     controls = run(recorded["gusbamp"].folder).tables["controls"].set_index("control")
     assert controls.loc["feedback", "verdict"] == "passed"
     assert "end before the feedback" in controls.loc["feedback", "reason"]

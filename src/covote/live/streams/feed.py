@@ -59,19 +59,21 @@ class EegFeed:
 
     def request(self, request: EpochRequest) -> None:
         self._requests[request.vote.trial] = request
-        if self.run is None:
-            return
+        if self.run:
+            self._mark(self.run, request)
+
+    def _mark(self, run: AmplifierRun, request: EpochRequest) -> None:
         self.subscription.claim.serve()
         if not request.practice:
             for event, stamp in request.stamps.items():
-                self.run.mark(event, stamp)
+                run.mark(event, stamp)
 
     def poll(self) -> list[EpochRequest]:
         """Read what has arrived, and give the requests that are finished."""
         most = int(_LARGEST_PULL * self.run.clock.rate) if self.run else _PULL_WITHOUT_A_RATE
         chunk = self.subscription.pull(most)
         if self.subscription.connection is not self._connection:
-            finished = self._end_run()
+            finished = self._end_run() if self._connection else []
             self._begin_run()
             return finished
         if chunk:
@@ -148,6 +150,8 @@ class EegFeed:
         self._has_served = False
         if self.run:
             self._on_run()
+            for request in self._requests.values():
+                self._mark(self.run, request)
 
     def _take_finished(self) -> list[EpochRequest]:
         if self.run:
@@ -204,6 +208,8 @@ class EegFeed:
 
     def _reason_to_give_up(self, request: EpochRequest) -> str:
         """Empty while the request may still be served."""
+        if self._connection is None and self.subscription.is_about_to_connect:
+            return ""
         if self.run is None or self.subscription.is_silent:
             return "no EEG arriving"
         if not request.stamps:

@@ -63,6 +63,11 @@ class Subscription:
             return "ambiguous"
         return "lost" if self._was_lost else "not found"
 
+    @property
+    def is_about_to_connect(self) -> bool:
+        """Whether an inlet is open, and so is gathering samples, that has yet to be taken up."""
+        return self._opening is not None and self._opening[1].done()
+
     def pull(self, most: int) -> Chunk | None:
         """None if nothing has arrived."""
         if self._retired and (chunk := self._pull_retired(most)):

@@ -138,9 +138,10 @@ def test_late_eeg_is_given_up_on_but_still_marked_up_to_the_close(
     monkeypatch.setattr(feed, "_TOO_LATE_AFTER", 0.05)
     amplifier = amplifiers.gusbamp(name)
     with Hub(setup_of([member("a", name, eeg=amplifier.name)], record=True)) as hub:
-        until(lambda: hub.inlets.glimpse("a"), hub.tick)
+        until(amplifier.outlet.have_consumers, hub.tick)
         start = lsl.now()
-        push(hub, until, "a", amplifier, amplifier.noise(1), start)
+        amplifier.push(amplifier.noise(1), start)  # before the hub has taken up its new inlet
+        until(lambda: hub.inlets.status().eeg["a"].samples == (amplifier.rate, 0), hub.tick)
         assert hub.inlets.status().eeg["a"].signal.level == "good"
         vote(hub, "a", "late", start + 2)
         lacks = ("bad", "Votes lack EEG: EEG came too late")

@@ -70,12 +70,12 @@ class EegFeed:
 
     def poll(self) -> list[EpochRequest]:
         """Read what has arrived, and give the requests that are finished."""
-        most = int(_LARGEST_PULL * self.run.clock.rate) if self.run else _PULL_WITHOUT_A_RATE
-        chunk = self.subscription.pull(most)
         if self.subscription.connection is not self._connection:
             finished = self._end_run() if self._connection else []
             self._begin_run()
             return finished
+        most = int(_LARGEST_PULL * self.run.clock.rate) if self.run else _PULL_WITHOUT_A_RATE
+        chunk = self.subscription.pull(most)
         if chunk:
             self.subscription.is_silent = False
             if self.run:

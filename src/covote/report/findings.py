@@ -94,7 +94,9 @@ class Findings:
 
     def rows(self, table: str, **where: object) -> pd.DataFrame:
         """The rows with those values; none if the table is absent."""
-        rows = self.tables.get(table, pd.DataFrame(columns=list(where)))
+        if table not in self.tables:
+            return pd.DataFrame(columns=list(where))
+        rows = self.tables[table]
         for column, value in where.items():
             rows = rows[rows[column] == value]
         return rows

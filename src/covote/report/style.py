@@ -112,14 +112,16 @@ def size_axis(axes: Any, label: str = "Team size (members)") -> None:
 def to_svg(draw: Callable[..., None], data: tuple[Any, ...], simulated: bool) -> str:
     """The text of the SVG file that `draw(figure, *data)` gives."""
     import matplotlib.style
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
     svg = io.StringIO()
     with matplotlib.style.context(["default", _RC_PARAMS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names whole
-        figure = Figure(figsize=(WIDTH, 3.4), layout="constrained")
+        figure = Figure(figsize=(WIDTH, 3.4), dpi=150, layout="constrained")
         draw(figure, *data)
         if simulated:
             figure.supxlabel("Simulated data", x=0.995, ha="right", size=7.5, color=GREY)
-        figure.savefig(svg, format="svg", dpi=150, metadata=_NO_METADATA)
+        # `savefig` gives the same file, but draws everything twice.
+        FigureCanvasSVG(figure).print_svg(svg, metadata=_NO_METADATA)
     return svg.getvalue()

@@ -7,7 +7,10 @@ endif
 BIN := .venv/$(SCRIPTS)
 LOWEST := .venv-lowest/$(SCRIPTS)
 
-.PHONY: demo test test-lowest bench
+# One worker more than two cores, since the live tests mostly wait.
+PYTEST := pytest -q -n 3 --dist worksteal
+
+.PHONY: demo test types pytest test-lowest bench
 
 demo: .venv/installed
 	$(BIN)/covote demo
@@ -15,14 +18,19 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports
+	"$(MAKE)" --no-print-directory -j 2 types pytest
+
+types: .venv/installed-dev
+	$(BIN)/mypy
+
+pytest: .venv/installed-dev
 	$(BIN)/python tests/live/install_chromium.py
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/$(PYTEST)
 
 test-lowest: .venv-lowest/installed
 	$(LOWEST)/python tests/live/install_chromium.py
-	$(LOWEST)/pytest -q -n 2 --dist worksteal
+	$(LOWEST)/$(PYTEST)
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/all.py

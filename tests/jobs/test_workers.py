@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 import time
@@ -8,6 +9,7 @@ import pytest
 
 from covote import InputError, notes
 from covote.jobs import workers
+from covote.jobs.cache import Cache, Entry
 
 
 def same(first, second):
@@ -18,12 +20,17 @@ def same(first, second):
 
 @pytest.fixture
 def start():
-    """Start Python modules as processes, and end them with the test."""
+    """Start Python modules as processes, and end them with the test.
+
+    They have more threads and cores than this process, which must not change their results.
+    """
     started = []
+    more = {"OMP_NUM_THREADS": "2", "LOKY_MAX_CPU_COUNT": "2"}
 
     def start(*arguments):
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        started.append(subprocess.Popen([sys.executable, "-m", *map(str, arguments)], **quiet))
+        command = [sys.executable, "-m", *map(str, arguments)]
+        started.append(subprocess.Popen(command, env=os.environ | more, **quiet))
         return started[-1]
 
     yield start
@@ -77,6 +84,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(run, simulated, s
         remote = run(simulated(), scheduler=address, cache=tmp_path / "cache")
     assert victim.poll() is not None
     same(remote, run(simulated()))
+
+
+@pytest.mark.parametrize(("worth_starting", "n_here"), [(0, 2), (1e9, 5)])
+def test_other_processes_start_only_once_the_work_looks_long(
+    monkeypatch, tmp_path, worth_starting, n_here
+):
+    def where(cache):
+        return Entry(values={"process": os.getpid()})
+
+    monkeypatch.setattr("joblib.cpu_count", lambda **_: 2)
+    monkeypatch.setattr(workers, "_WORTH_STARTING", worth_starting)
+    entries = workers.Workers(Cache(tmp_path)).map("", [workers.Job(None, where, ())] * 5)
+    assert [entry.values["process"] for entry in entries].count(os.getpid()) == n_here
 
 
 def test_a_wrong_scheduler_address_is_named(run, simulated):

@@ -7,6 +7,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# The tests fill the cores already, so spare threads would only spin while they wait for one, and
+# spare processes would import everything again. Tests of threads and of `jobs` ask for their own.
+os.environ["OMP_NUM_THREADS"] = "1"  # NumPy and PyTorch read it when they are first imported
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+gc.set_threshold(20_000)  # as in the command line
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -31,8 +37,7 @@ def _own_cache(tmp_path_factory):
 
 @pytest.fixture(scope="module", autouse=True)
 def _quick_collections():
-    """As in the command line: the collector need not walk the libraries again and again."""
-    gc.set_threshold(20_000)
+    """The collector need not walk the libraries again and again."""
     gc.collect()
     gc.freeze()
 
@@ -55,6 +60,22 @@ def one_condition(monkeypatch):
         return compare_conditions(person, measures, kept)
 
     monkeypatch.setattr("covote.behaviour.evaluation.compare_conditions", by_rating)
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Runs plot each figure of the report, but Matplotlib neither lays it out nor renders it."""
+    from matplotlib.figure import Figure
+
+    from covote.report.blocks import figures_in
+
+    def plot_only(parts, simulated, workers):
+        figures = [figure for part in parts for figure in figures_in(part.blocks)]
+        for figure in figures:
+            figure.draw(Figure(layout="constrained"), *figure.data)
+        return {figure.name: "<svg/>" for figure in figures}
+
+    monkeypatch.setattr("covote.study.publishing.draw_figures", plot_only)
 
 
 @pytest.fixture(scope="session")

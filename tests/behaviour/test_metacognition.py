@@ -165,6 +165,7 @@ def test_where_blocks_come_from(columns, levels):
     assert list(rows["mean"].iloc[[0, -1]]) == [0, 1]
 
 
+@pytest.mark.usefixtures("no_team_science")
 def test_pandemic_gives_the_papers_figures(data, tmp_path):
     study = (data / "pandemic" / "study.toml").read_text(encoding="utf-8")
     study = study.replace("decisions.csv", (data / "pandemic" / "decisions.csv").as_posix())

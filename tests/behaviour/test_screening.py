@@ -43,6 +43,7 @@ def test_agents_and_signed_scales_are_spared(flawed):
         find_exclusions(flawed, ["rating"])
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_screening_is_off_until_asked_for(flawed, run):
     flawed = flawed.drop(columns="item")
     assert len(run(flawed, report=False).people) == 12

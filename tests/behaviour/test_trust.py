@@ -78,6 +78,7 @@ def test_advice_gives_the_known_counts(data):
     )
 
 
+@pytest.mark.usefixtures("blank_figures", "no_team_science")
 def test_teams_and_correlations_equal_plain_computations(run):
     trials = simulate_trials(Simulation(people=4, advice=True, agents=1))
     results = run(trials, '[teams]\nsizes = [2, 3]\nrules = "majority"')
@@ -100,6 +101,7 @@ def test_teams_and_correlations_equal_plain_computations(run):
     assert "Advice and trust" in results.report.read_text(encoding="utf-8")
 
 
+@pytest.mark.usefixtures("no_team_science", "one_condition")
 @pytest.mark.parametrize(
     ("target", "effect", "metric", "low", "high"),
     [

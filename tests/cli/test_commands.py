@@ -25,6 +25,7 @@ def test_help_imports_no_numpy():
     assert "numpy" not in shown.stderr
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_teams_with_its_options(command, tmp_path):
     (tmp_path / "log.csv").write_text(LOG, encoding="utf-8")
     code, out, _ = command("teams", "log.csv", *FLAGS, *RECODE, "--rule", "rt", "--sizes", "1,3")
@@ -75,6 +76,7 @@ def test_bad_input_exits_with_2_and_names_the_cause(command, tmp_path, arguments
     assert sorted(path.name for path in tmp_path.iterdir()) == ["log.csv", "study.toml"]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_all_unreadable_recordings_are_named_and_can_be_left_out(command, simulated, tmp_path):
     folder = shutil.copytree(simulated().parent, tmp_path / "study")
     for person in ("02", "04"):

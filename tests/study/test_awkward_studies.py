@@ -76,6 +76,7 @@ def test_no_protocol_learns_from_what_it_tests(
     )
 
 
+@pytest.mark.usefixtures("no_team_science", "one_condition")
 def test_a_baseline_listed_first_does_not_speak_for_the_eeg(run, feature_study, tmp_path):
     usual = run(feature_study())
     study = feature_study(decode='decoders = ["rt", "auto"]')
@@ -83,6 +84,7 @@ def test_a_baseline_listed_first_does_not_speak_for_the_eeg(run, feature_study, 
     assert covote.train(study, tmp_path / "m")["decoder"].tolist() == ["auto"]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_baselines_alone_say_nothing_of_the_eeg(run, feature_study, tmp_path):
     study = feature_study(decode='decoders = ["rt"]')
     covote.train(study, tmp_path / "m")
@@ -122,6 +124,7 @@ def test_a_two_point_rating_is_scored_against_the_rating(run, feature_study):
     assert "auto decodes the rating with a mean balanced accuracy of 0.9" in results.answer[-1]
 
 
+@pytest.mark.usefixtures("no_team_science", "one_condition")
 @pytest.mark.parametrize("target", ["confidence", "choice"])
 def test_decoders_of_another_target_are_not_tested_against_the_calibrated_estimate(
     run, feature_study, target
@@ -189,6 +192,7 @@ def test_an_argument_of_the_wrong_type_is_named(run, feature_study, given):
         run(feature_study(), **given)
 
 
+@pytest.mark.usefixtures("no_team_science", "one_condition")
 def test_a_constant_feature_is_warned_of(run, feature_study):
     results = run(feature_study(change=lambda table: table.assign(p3=0)))
     assert "The feature 'p3' is 0 in every trial, so it says nothing." in results.warnings
@@ -199,6 +203,7 @@ def test_your_own_decoder_cannot_pass_for_a_published_one(run, feature_study):
         run(feature_study(), decoders={"rlda": LogisticRegression()})
 
 
+@pytest.mark.usefixtures("no_team_science", "one_condition")
 def test_wrong_correlates_are_refused_before_decoding_or_warned_of(run, simulated, tmp_path):
     study = shutil.copytree(simulated().parent, tmp_path / "s") / "study.toml"
     text = study.read_text(encoding="utf-8") + "[correlates]\n"

@@ -1,6 +1,7 @@
 import pytest
 
 
+@pytest.mark.usefixtures("no_team_science", "one_condition")
 @pytest.mark.parametrize(
     ("name", "least"),
     [
@@ -24,6 +25,7 @@ def test_on_words_the_eeg_adds_little_and_fails_no_control(run, data):
     assert "failed" not in set(results.tables["controls"]["verdict"])
 
 
+@pytest.mark.usefixtures("no_team_science", "one_condition")
 def test_flanker_transfers_to_new_people(run, data, tmp_path):
     (tmp_path / "study.toml").write_text(
         f"[trials]\nfiles = '{data / 'flanker/trials.csv'}'\n"

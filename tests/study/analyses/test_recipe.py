@@ -9,6 +9,7 @@ from covote.study import analyses, analysing
 from covote.study.analysis_result import combine
 
 
+@pytest.mark.usefixtures("no_team_science", "one_condition")
 @pytest.mark.parametrize(("lacking", "shown"), [([], "Median RT"), (["rt"], "It needs RTs.")])
 def test_a_new_analysis_reaches_the_files_and_the_report(
     lacking, shown, run, feature_study, tmp_path, monkeypatch

@@ -33,6 +33,7 @@ def error_wave(trials, height=-9):
     return Bump("response", 0.02, 0.12, {"Cz": 1, "Fp1": 0.3, "Fp2": 0.3}, height * wrong(trials))
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_real_signal_fails_no_control(run, tmp_path):
     trials = decisions()
     study = with_recordings(tmp_path, trials, [error_wave(trials)], {30: 1.0}, "feedback = 30")
@@ -141,6 +142,7 @@ def test_epochs_lost_on_errors_are_not_what_the_eeg_added(run, tmp_path):
     assert p_correct.mean() < 1 - wrong(trials).mean() + 0.03 < 1 - wrong(trials)[~lost].mean()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_failure_is_said_in_the_same_breath_as_the_finding(command, tmp_path):
     trials = decisions()
     told = Bump("response", 0.3, 0.15, {"Cz": 1}, 20 * wrong(trials))

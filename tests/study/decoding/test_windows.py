@@ -100,6 +100,7 @@ def test_a_marker_that_comes_at_any_time_is_not_taken_for_feedback(run, tmp_path
     assert controls(results).loc["feedback", "verdict"] == "not run"
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_few_early_feedbacks_lose_their_eeg_and_shorten_no_window(run, tmp_path):
     trials = decisions(people=4, items=50)
     delays = np.where(trials.index % 100 == 7, 0.1, 1.0)

@@ -15,7 +15,9 @@ from covote.study.drafting.patterns import families, pattern_of
     "settings",
     [{}, {"format": "bids"}, {"format": "brainvision", "tasks": 2, "sessions": 2}, {"people": 1}],
 )
-def test_init_then_run_equals_the_simulators_own_study(command, run, simulated, tmp_path, settings):
+def test_init_then_run_equals_the_simulators_own_study(
+    command, run, simulated, request, tmp_path, settings
+):
     study = simulated(**{"people": 2, "trials": 60} | settings)
     folder = shutil.copytree(study.parent, tmp_path / "é study")
     (folder / "study.toml").unlink()
@@ -24,8 +26,11 @@ def test_init_then_run_equals_the_simulators_own_study(command, run, simulated, 
     if settings.get("format") == "bids":  # its tables have rows for responses and feedback too
         assert "of a trial_type that is never answered left out" in err
     assert (code, out.splitlines()[-1]) == (0, "No problems found.")
+    drafted = run(folder)
+    for saving in ("no_team_science", "one_condition"):  # one whole run shows that they cope
+        request.getfixturevalue(saving)
     pd.testing.assert_series_equal(
-        run(folder).trials["decoded_auto"], run(study).trials["decoded_auto"]
+        drafted.trials["decoded_auto"], run(study).trials["decoded_auto"]
     )
     assert command("init", folder)[0] == 2
 

@@ -92,11 +92,12 @@ class MarkerConnection(Connection):
         super().__init__(info)
         self._waiting: deque[tuple[Array, float]] = deque()
         self._is_over = threading.Event()
-        threading.Thread(target=self._read, daemon=True).start()
+        threading.Thread(target=self._read, daemon=False).start()
 
     def _read(self) -> None:
         with suppress(LostError):
-            while not self._is_over.is_set():
+            # It ends with the program, which must not unload LSL in the middle of a read.
+            while not self._is_over.is_set() and threading.main_thread().is_alive():
                 if len(self._waiting) >= _MOST_WAITING:
                     self._is_over.wait(_LONGEST_READ)
                     continue

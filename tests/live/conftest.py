@@ -9,6 +9,8 @@ import os
 import queue
 import secrets
 import sqlite3
+import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -140,6 +142,29 @@ def serve():
     yield serve
     for stop in stops:
         stop()
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Gives the process and the links that it printed."""
+    started = []
+
+    def launch(*arguments):
+        command = [sys.executable, "-m", "covote", "live", "--port", "0", *arguments]
+        process = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, encoding="utf-8")
+        started.append(process)
+        printed = {}
+        for line in process.stdout:
+            key, _, value = line.strip().partition(": ")
+            printed[key.removeprefix("Seat of ")] = value
+            if key == "Journal":
+                return process, printed
+        raise AssertionError(printed)
+
+    yield launch
+    for process in started:
+        process.kill()
+        process.communicate()
 
 
 class Client:

@@ -2,8 +2,6 @@
 
 import os
 import random
-import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -11,29 +9,6 @@ import psutil
 import pytest
 
 from covote.live.streams import lsl
-
-
-@pytest.fixture
-def launch(tmp_path):
-    """Gives the process and the links that it printed."""
-    started = []
-
-    def launch(*arguments):
-        command = [sys.executable, "-m", "covote", "live", "--port", "0", *arguments]
-        process = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, encoding="utf-8")
-        started.append(process)
-        printed = {}
-        for line in process.stdout:
-            key, _, value = line.strip().partition(": ")
-            printed[key.removeprefix("Seat of ")] = value
-            if key == "Journal":
-                return process, printed
-        raise AssertionError(printed)
-
-    yield launch
-    for process in started:
-        process.kill()
-        process.communicate()
 
 
 def test_a_kill_in_mid_trial_loses_no_vote_and_counts_none_twice(launch, client, rows):

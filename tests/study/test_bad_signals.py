@@ -80,6 +80,8 @@ def test_features_in_volts_leave_every_vote_to_behaviour(feature_study, tmp_path
     study = feature_study(change=lambda table: table.assign(**in_volts))
     trials = covote.predict(tmp_path / "m", study, tmp_path / "out", jobs=1).trials
     assert set(trials["no_eeg"]) == {"signal too small"}
+    report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "of the votes were weighed without it (signal too small)" in report
     np.testing.assert_allclose(trials["weight_calibrated"], trials["weight_calibrated-no-eeg"])
 
 

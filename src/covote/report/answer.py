@@ -19,6 +19,7 @@ _FOR_WHOM = {
     "cross-task": "in a new task",
     "saved-model": "from a saved model",
 }
+_MANY_KEPT_OUT = 0.1
 _TARGETS = {"correct": "right against wrong", "confidence": "the rating"}
 
 
@@ -66,10 +67,23 @@ def _teams(findings: Findings) -> list[str]:
         its_doubt = doubt if _rests_on_eeg(findings, rule, eeg_gain) else ""
         sentences.append(_weighting(rule, majority, weighted, its_doubt))
     if eeg_gain is not None and size > 1:
-        sentences.append(_added_by_eeg(eeg_gain, doubt, pairing.doubt(findings)))
+        doubt_of_none = pairing.doubt(findings) + _kept_out(findings)
+        sentences.append(_added_by_eeg(eeg_gain, doubt, doubt_of_none))
     if findings.teams.pseudo:
         sentences.append("Pseudo-teams have independent errors, so they flatter real teams.")
     return sentences
+
+
+def _kept_out(findings: Findings) -> str:
+    """A clause, if a saved model weighed so many votes without EEG that it could add little."""
+    if not findings.decoding or "saved-model" not in findings.decoding.protocols:
+        return ""
+    reasons = findings.tables["trials"].reindex(columns=["no_eeg"])["no_eeg"].dropna()
+    reasons = reasons[reasons != ""]
+    share = len(reasons) / max(findings.trials["correct"].count(), 1)
+    if share < _MANY_KEPT_OUT:
+        return ""
+    return f", but {percent(share)} of the votes were weighed without it ({reasons.mode()[0]})"
 
 
 def _rests_on_eeg(findings: Findings, rule: str, eeg_gain: pd.Series | None) -> bool:

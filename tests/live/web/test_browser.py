@@ -1,74 +1,21 @@
-"""Two members and an operator in Chromium. COVOTE_SCREENSHOTS names a folder for every screen."""
+"""Two members and an operator in Chromium."""
 
 import json
 import os
-import shutil
-from pathlib import Path
 
 import pylsl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import covote
 from covote import notes
 from covote.live.streams.connections import Connection
 
+from .screens import photograph, press, see
+
 ANA = "Ana"
 BO = "<img src=x>"
 MEMBERS = [{"id": ANA}, {"id": BO}]
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    on_path = shutil.which("chromium") or shutil.which("chromium-browser")
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-gpu", "--no-proxy-server"]
-        yield playwright.chromium.launch(executable_path=on_path, args=flags)
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a link. A page must raise no error and ask no other server for anything."""
-    contexts = []
-    problems = []
-
-    def visit(link):
-        context = browser.new_context(viewport={"width": 1200, "height": 800})
-        contexts.append(context)
-        home = "/".join(link.split("/")[:3])
-
-        def check_request(request):
-            if not request.url.startswith(home):
-                problems.append(request.url)
-
-        page = context.new_page()
-        page.set_default_timeout(60_000)
-        page.on("pageerror", problems.append)
-        page.on("request", check_request)
-        page.goto(link)
-        return page
-
-    yield visit
-    for context in contexts:
-        context.close()
-    assert not problems
-
-
-def photograph(page, name):
-    if folder := os.environ.get("COVOTE_SCREENSHOTS"):
-        page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
-
-
-def see(page, screen):
-    page.wait_for_function("screen => document.body.dataset.screen === screen", arg=screen)
-    photograph(page, screen)
-
-
-def press(page, screen, key):
-    see(page, screen)
-    page.wait_for_timeout(60)  # a key counts only after the stimulus has reached the screen
-    page.keyboard.press(key)
 
 
 @pytest.fixture

@@ -1,48 +1,16 @@
-"""A table of items in Chromium. COVOTE_SCREENSHOTS names a folder for every screen."""
+"""A table of items in Chromium."""
 
 import io
-import os
-import shutil
-from pathlib import Path
 
 import httpx
-import pytest
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
+
+from .screens import see
 
 MARKUP = "<img src=x onerror=alert(1)>"
 LAPTOP = {"viewport": {"width": 1280, "height": 680}}
 PHONE = {"viewport": {"width": 375, "height": 667}, "has_touch": True, "is_mobile": True}
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def visit():
-    """Open a link on a device. A page must raise no error."""
-    errors = []
-    on_path = shutil.which("chromium") or shutil.which("chromium-browser")
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-gpu", "--no-proxy-server"]
-        browser = playwright.chromium.launch(executable_path=on_path, args=flags)
-
-        def visit(link, device, on_image=None):
-            page = browser.new_page(**device)
-            page.set_default_timeout(60_000)
-            page.on("pageerror", errors.append)
-            if on_image:
-                page.route("**/stimulus/*", on_image)
-            page.goto(link)
-            return page
-
-        yield visit
-    assert not errors
-
-
-def see(page, screen):
-    page.wait_for_function("screen => document.body.dataset.screen === screen", arg=screen)
-    if folder := os.environ.get("COVOTE_SCREENSHOTS"):
-        page.screenshot(path=Path(folder, f"items-{screen}-{page.viewport_size['width']}.png"))
-    page.wait_for_timeout(60)  # input counts only after the stimulus has reached the screen
 
 
 def colour_at_centre(page):

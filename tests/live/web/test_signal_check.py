@@ -1,13 +1,12 @@
 """The signal check over real LSL: who may use it, and an operator's way through it in Chromium."""
 
-import shutil
 import threading
 
 import httpx
 import numpy as np
 import pylsl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from websockets.exceptions import ConnectionClosed
 
 LABELS = [row + column for row in ("F", "C", "P", "CP") for column in "3z46"]
@@ -15,7 +14,6 @@ RATE = 128
 ANA = "Ana"
 BO = "<img src=x>"
 TASK = {"name": "flanker"}
-expect.set_options(timeout=60_000)
 
 
 def amplifier(name):
@@ -84,23 +82,10 @@ def test_only_the_operator_sees_signals_or_assigns_streams(serve, setup_of, twin
         assert web.get("/signals", headers={"host": "elsewhere.invalid"}).status_code == 403
 
 
-@pytest.fixture
-def page():
-    on_path = shutil.which("chromium") or shutil.which("chromium-browser")
-    flags = ["--disable-background-networking", "--disable-gpu", "--no-proxy-server"]
-    errors = []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=on_path, args=flags).new_page()
-        page.set_default_timeout(60_000)
-        page.on("pageerror", errors.append)
-        yield page
-    assert not errors
-
-
-def test_an_operator_assigns_twins_finds_broken_electrodes_and_swaps(serve, setup_of, twins, page):
+def test_an_operator_assigns_twins_finds_broken_electrodes_and_swaps(serve, setup_of, twins, visit):
     served = serve(setup_of([{"id": ANA}, {"id": BO}], task=TASK))
     home, token = served.links[""].split("#")
-    page.goto(f"{home}signals#{token}")
+    page = visit(f"{home}signals#{token}")
     pickers = [page.get_by_label(f"EEG stream of {who}", exact=True) for who in (ANA, BO)]
     verdicts = page.locator("#members .verdict")
     for picker, key in zip(pickers, twins, strict=True):

@@ -98,7 +98,8 @@ def write_xdf():
     def write(path, streams):
         """`streams` are (type, declared rate, timestamps, rows of numbers or texts).
 
-        A dict of further fields of the header may follow; its `channels` are (label, type).
+        A dict of further fields of the header may follow; its `channels` are (label, type),
+        each with a dict of further fields if it has any.
         """
         out = b"XDF:" + chunk(file_header, b"<info><version>1.0</version></info>")
         for number, (kind, rate, stamps, rows, *more) in enumerate(streams, 1):
@@ -112,8 +113,8 @@ def write_xdf():
                 "channel_format": "string" if isinstance(rows[0][0], str) else "float32",
             } | dict(*more)
             channels = "".join(
-                elements({"channel": elements({"label": label, "type": kind})})
-                for label, kind in fields.pop("channels", [])
+                elements({"channel": elements({"label": label, "type": kind} | dict(*more))})
+                for label, kind, *more in fields.pop("channels", [])
             )
             xml = elements(fields | {"desc": elements({"channels": channels})})
             samples = b"".join(sample(stamp, row) for stamp, row in zip(stamps, rows, strict=True))

@@ -145,7 +145,10 @@ def _inspect(
 ) -> tuple[float, list[str]]:
     """The factor that gives µV, and the channels that look bad."""
     amplitudes = quality.amplitudes(recording)
-    scale = settings.scale or quality.unit_scale(amplitudes, channel_map, recording.name)
+    if settings.scale:
+        scale = settings.scale / recording.stated_gain
+    else:
+        scale = quality.unit_scale(amplitudes, channel_map, recording.name)
     if not settings.find_bads or chain.causal:  # live, the future of a channel is not known
         return scale, []
     sites = chain.reference if isinstance(chain.reference, list) else []

@@ -75,6 +75,7 @@ class Recording:
     epoch_zeros: FloatArray | None = None  # if its segments are cut epochs: the time zero of each
     follows_its_like: BoolArray | None = None  # per epoch: see `cut_epochs._follows_its_like`
     from_events_table: bool = False  # its markers come from a BIDS events table
+    stated_gain: float = 1.0  # that `read` applies on the file's word; `eeg.scale` takes its place
 
     def __post_init__(self) -> None:
         if len(self.labels) > limits.CHANNELS:

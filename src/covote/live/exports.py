@@ -55,7 +55,8 @@ def _report(journal: Path) -> bytes:
         check=False,
     )
     if done.returncode:
-        raise InputError(f"covote {command} made no report.", " ".join(done.stderr.split()))
+        _progress, _, cause = done.stderr.rpartition("error: ")
+        raise InputError(f"covote {command} made no report:", " ".join(cause.split()))
     return (journal.parent / "report" / "report.html").read_bytes()
 
 

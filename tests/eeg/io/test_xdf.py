@@ -119,3 +119,14 @@ def test_markers_on_another_clock(tmp_path, write_xdf, said):
     assert "They were left out" in said() and "off by any time" not in said()
     opened(write_xdf(path, [eeg(hostname="pc1"), (*markers, {"hostname": "pc2"})]))
     assert "off by any time" in said()
+
+
+@pytest.mark.parametrize("scale", [None, 0.1])
+def test_a_scale_takes_the_place_of_a_streams_scaling_factor(tmp_path, write_xdf, scale):
+    stream = eeg(500, channels=[("Cz", "EEG", {"unit": "microvolts", "scaling_factor": "0.1"})])
+    write_xdf(tmp_path / "a.xdf", [stream, ("Markers", 0, [1002, 1004], ["11", "12"])])
+    events = {"correct": 11, "error": 12, "stimulus": [11, 12]}
+    settings = EegSettings(files="a.xdf", events=events, scale=scale)
+    study = match_study(None, settings, tmp_path)
+    epochs = cut_epochs(study.recordings[0], settings, Chain(), {"stimulus": (0, 0.5)}, ["Cz"])
+    assert epochs.data["stimulus"].mean() == pytest.approx(50, abs=0.2)

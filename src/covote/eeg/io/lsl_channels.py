@@ -33,14 +33,17 @@ class Channel(NamedTuple):
     @property
     def microvolts(self) -> float:
         """Per unit of its samples. A unit that is unknown counts as µV."""
-        if self.holds_triggers:
-            return 1.0
-        per_unit = microvolts_per(self.unit)
+        return 1.0 if self.holds_triggers else microvolts_per(self.unit) * self.gain
+
+    @property
+    def gain(self) -> float:
+        """The part of that which the stream gives as numbers, and not by a unit's name."""
+        gain = 1.0
         if _POWER_OF_TEN.fullmatch(self.unit):  # of volts, as MNE-LSL writes it
-            per_unit = 10.0 ** (int(self.unit) + 6)
-        is_number = re.fullmatch(r"\d{1,9}(\.\d+)?", self.scaling_factor)
-        steps = float(self.scaling_factor) if is_number else 0.0
-        return per_unit * (steps or 1.0)
+            gain = 10.0 ** (int(self.unit) + 6)
+        if re.fullmatch(r"\d{1,9}(\.\d+)?", self.scaling_factor):
+            gain *= float(self.scaling_factor) or 1.0
+        return gain
 
 
 def labels(channels: Sequence[Channel], unlabelled: str = UNLABELLED) -> list[str]:

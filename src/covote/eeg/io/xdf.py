@@ -4,6 +4,7 @@ Timestamps are seconds on LSL's clock. The markers' clock is that one, with 0 at
 """
 
 import gzip
+import statistics
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,7 @@ def open_xdf(path: Path, name: str, chosen: str | None) -> Recording:
         gaps=timeline.gaps,
         kinds=lsl_channels.stated_kinds(labels, eeg.channels),
         segments=timeline.segments,
+        stated_gain=statistics.mode([eeg.channels[i].gain for i in signals] or [1.0]),
     )
 
 

@@ -127,18 +127,15 @@ class CausalHighpass:
     def __init__(self, rate: float, edge: float) -> None:
         from scipy.signal import butter
 
-        self._sections = butter(2, edge, "highpass", fs=rate, output="sos")
+        (self._section,) = butter(2, edge, "highpass", fs=rate, output="sos")
         self._state: FloatArray | None = None
 
     def push(self, samples: FloatArray, last: bool) -> FloatArray:
-        from scipy.signal import sosfilt
+        from covote.eeg.preprocessing.kernels import second_order
 
-        if not samples.shape[1]:
-            return samples
         if self._state is None:  # the signal arrives starting from zero
-            self._state = np.zeros((1, len(samples), 2))
-        out, self._state = sosfilt(self._sections, samples, zi=self._state)
-        return out.astype(np.float32)
+            self._state = np.zeros((len(samples), 2))
+        return second_order(np.ascontiguousarray(samples), self._section, self._state)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,11 @@
 import numpy as np
 from numba import njit
 
-from covote.arrays import BoolArray, FloatArray, IntArray
+from covote.arrays import BoolArray, FloatArray
+
+# The window of the sinc that interpolates, as a table from its middle to one step beyond its end.
+_TAPER_STEPS = 256
+_TAPER = np.r_[np.kaiser(2 * _TAPER_STEPS + 1, 6.0)[_TAPER_STEPS:], 0.0]
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
@@ -85,17 +89,62 @@ def standardise(samples: FloatArray, decay: float, floor: float, state: FloatArr
 
 
 @njit(cache=True, nogil=True)
-def weighted_sums(samples: FloatArray, starts: IntArray, weights: FloatArray) -> FloatArray:
-    """Row i is the sum of the samples from `starts[i]` on, weighted by `weights[i]`.
+def second_order(samples: FloatArray, section: FloatArray, state: FloatArray) -> FloatArray:
+    """`scipy.signal.sosfilt` for one section, whose checks take far longer than a short chunk.
 
-    Unlike elsewhere, `samples` and the result are (samples, channels).
+    `state` is (channels, 2), and is carried from call to call.
     """
-    out = np.zeros((len(starts), samples.shape[1]))
-    for i in range(len(starts)):
+    b0, b1, b2, _, a1, a2 = section
+    out = np.empty(samples.shape, np.float32)
+    for channel in range(samples.shape[0]):
+        near, far = state[channel]
+        for i in range(samples.shape[1]):
+            value = samples[channel, i]
+            filtered = b0 * value + near
+            near = b1 * value - a1 * filtered + far
+            far = b2 * value - a2 * filtered
+            out[channel, i] = filtered
+        state[channel, 0] = near
+        state[channel, 1] = far
+    return out
+
+
+@njit(cache=True, nogil=True)
+def interpolate(samples: FloatArray, at: FloatArray, half_width: int) -> FloatArray:
+    """The signal at fractional samples, each from `half_width` samples on either side.
+
+    Unlike elsewhere, `samples` and the result are (samples, channels). The first and the last
+    sample stand in for those beyond them.
+    """
+    out = np.zeros((len(at), samples.shape[1]))
+    weights = np.empty(2 * half_width)
+    for i in range(len(at)):
+        whole = int(np.floor(at[i] + 1e-6))
+        _fill_sinc_weights(round(at[i] - whole, 6), weights)
         total = out[i]
-        for k in range(weights.shape[1]):
-            row = samples[starts[i] + k]
-            weight = weights[i, k]
+        for k in range(len(weights)):
+            row = samples[min(max(whole + 1 - half_width + k, 0), len(samples) - 1)]
+            weight = weights[k]
             for channel in range(len(row)):
                 total[channel] += weight * row[channel]
     return out
+
+
+@njit(cache=True, nogil=True)
+def _fill_sinc_weights(fraction: float, weights: FloatArray) -> None:
+    """Of the samples around a point that lies `fraction` beyond the lower of the middle two."""
+    half_width = len(weights) // 2
+    sine = np.sin(np.pi * fraction)  # at each of the samples it is this, but for its sign
+    total = 0.0
+    for k in range(len(weights)):
+        sample = k + 1 - half_width
+        distance = sample - fraction
+        signed_sine = sine if sample % 2 else -sine
+        sinc = signed_sine / (np.pi * distance) if distance else 1.0
+        place = min(abs(distance) / half_width, 1.0) * _TAPER_STEPS
+        step = int(place)
+        taper = _TAPER[step] + (place - step) * (_TAPER[step + 1] - _TAPER[step])
+        weights[k] = sinc * taper
+        total += weights[k]
+    for k in range(len(weights)):
+        weights[k] /= total

@@ -30,7 +30,8 @@ class OcularRegression:
         corrected = [samples[: self._n_channels, :0]]  # gives the shape if nothing is ready
         while samples.shape[1]:
             room = self._per_second - self._this_second.shape[1]
-            part, samples = np.split(samples, [room], axis=1)
+            part = samples[:, :room]
+            samples = samples[:, room:]
             if self._causal:
                 corrected.append(self._corrected(part))
             self._this_second = np.hstack([self._this_second, part])

@@ -12,7 +12,7 @@ from covote.arrays import Array, FloatArray
 from covote.eeg.channel_map import ChannelMap, make_channel_map
 from covote.eeg.preprocessing.chain import Preprocessor
 from covote.eeg.preprocessing.filters import plan_filters
-from covote.eeg.preprocessing.kernels import weighted_sums
+from covote.eeg.preprocessing.kernels import interpolate
 from covote.eeg.preprocessing.spatial import make_mixing
 from covote.eeg.settings import Chain, EegSettings, Window
 from covote.errors import InputError
@@ -26,9 +26,6 @@ TOO_LARGE = "amplitude"
 TOO_LATE = "asked for too late"
 
 _LONGEST_WINDOW = 600.0  # seconds
-# The window of the sinc that interpolates, as a table from one of its ends to the other.
-_TAPER_AT = np.linspace(-1, 1, 513)
-_TAPER = np.kaiser(len(_TAPER_AT), 6.0)
 
 
 @dataclass(frozen=True)
@@ -169,9 +166,10 @@ class EpochStream:
 
     def _cut(self, key: Hashable, event: str, time: float) -> Epoch:
         at = (time + self._times_with_baseline[event]) * self._plan.inner_rate
-        if reason := self._fault(at.min(), at.max()):
+        start, end = ((time + edge) * self._plan.inner_rate for edge in self.spans[event])
+        if reason := self._fault(start, end):
             return Epoch(key, event, None, reason)
-        values = self._interpolate(at)
+        values = self._interpolate(at, start, end)
         n_channels = len(self.channels)
         n_times = len(self.times[event])
         # The first and last rows are the same ones, unless z-scores were put in front of the µV.
@@ -200,18 +198,11 @@ class EpochStream:
             return FLAT
         return ""
 
-    def _interpolate(self, at: FloatArray) -> FloatArray:
+    def _interpolate(self, at: FloatArray, start: float, end: float) -> FloatArray:
         """(rows, len(at)): the signal at fractional samples, so any rate and onset is exact."""
-        whole = np.floor(at + 1e-6).astype(int)
-        weights = _sinc_weights(at - whole, self._half_width)
-        start = whole.min() + 1 - self._half_width
-        stop = whole.max() + 1 + self._half_width
-        signal = self._signal.between(start, stop)
-        if signal.shape[1] < stop - start:  # at an end of the recording
-            before = max(-start, 0)
-            after = max(stop - self._signal.stop, 0)
-            signal = np.pad(signal, ((0, 0), (before, after)), "edge")
-        return weighted_sums(np.ascontiguousarray(signal.T), whole - whole.min(), weights).T
+        first = max(int(start) - self._half_width, 0)
+        signal = self._signal.between(first, int(end) + 2 + self._half_width)
+        return interpolate(np.ascontiguousarray(signal.T), at - first, self._half_width).T
 
 
 def _epoch_times(window: Window, rate: float) -> FloatArray:
@@ -235,16 +226,6 @@ def _baseline_times(baseline: Window | None, rate: float) -> FloatArray:
     return inside if len(inside) else np.array([(start + end) / 2])
 
 
-def _sinc_weights(fractions: FloatArray, half_width: int) -> FloatArray:
-    """(fractions, 2 * half_width): the weights of the samples around each point between two."""
-    # Many points share a fraction, so the weights are computed once for each.
-    distinct, which = np.unique(np.round(fractions, 6), return_inverse=True)
-    distances = np.arange(1 - half_width, half_width + 1) - distinct[:, None]
-    weights = np.sinc(distances) * np.interp(distances / half_width, _TAPER_AT, _TAPER)
-    weights /= weights.sum(axis=1, keepdims=True)
-    return weights[which]
-
-
 class _Tail:
     """The latest columns of an endless array: those numbered from `first` up to `stop`."""
 
@@ -261,7 +242,8 @@ class _Tail:
         if self.stop - self.first + n_new > self._store.shape[1]:
             first = min(max(keep_from, self.first), self.stop)
             n_kept = self.stop - first
-            store = np.empty((len(columns), 2 * n_kept + n_new), columns.dtype)
+            # Column by column, since that is how they are appended and interpolated.
+            store = np.empty((len(columns), 2 * n_kept + n_new), columns.dtype, order="F")
             if n_kept:
                 store[:, :n_kept] = self.between(first, self.stop)
             self._store = store

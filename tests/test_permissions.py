@@ -159,7 +159,8 @@ from covote.live.journal import Journal
 from covote.trials.journal import read_journal
 
 with notes.collect() as said:
-    print(len(read_journal(Path("archived/journal.sqlite"), "it")))
+    header, *votes = read_journal(Path("archived/journal.sqlite"), "it")
+    print(sum(vote[header.index("truth")] != "" for vote in votes))
     cache = Cache(Path("closed/cache"))
     cache.put("1" * 40, Entry())
     cache.trim(1)
@@ -172,7 +173,7 @@ for name in ("archived", "locked"):
 """
     rows, of_cache, of_folder, of_file = as_user(program, tmp_path)
     with notes.collect():
-        assert int(rows) == 1 + len(covote.read_trials(tmp_path / "locked/journal.sqlite"))
+        assert int(rows) == len(covote.read_trials(tmp_path / "locked/journal.sqlite"))
     assert "cache cannot be written" in of_cache
     assert "archived cannot be written to: Permission denied" in of_folder
     assert "readonly" in of_file

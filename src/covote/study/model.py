@@ -129,16 +129,12 @@ class Model:
         if not same_people:
             trials = trials.assign(person="\0new")
         if self.is_of_tables:
-            commonness = self.calibration.commonness(trials)
-            return Cues(self.calibration.predict(trials), commonness=commonness, evidence=support)
+            return Cues(**self.calibration.estimates(trials)._asdict(), evidence=support)
         evidence = self.scaling.evidence(outputs)
-        scores = self.scaling.scores(outputs)
         return Cues(
-            p_correct=self.calibration.predict(trials, scores),
-            p_correct_no_eeg=self.calibration.predict(trials),
+            **self.calibration.estimates(trials, self.scaling.scores(outputs))._asdict(),
             decoded=expit(stacked(self.scaling.right, evidence)),
             nf=outputs[:, VALUE] if self.gives_nf else None,
-            commonness=self.calibration.commonness(trials),
             evidence=support,
         )
 

@@ -46,7 +46,9 @@ def test_a_fold_gets_the_estimates_of_a_calibration_fitted_on_the_others():
     in_fold = evidence.folds == 3
     model = Calibration.fit(trials[~in_fold])
     assert fitted.commonness[in_fold].all()
-    np.testing.assert_allclose(fitted.commonness[in_fold], model.commonness(trials[in_fold]))
+    np.testing.assert_allclose(
+        fitted.commonness[in_fold], model.estimates(trials[in_fold]).commonness
+    )
     np.testing.assert_allclose(fitted.p_correct[in_fold], model.predict(trials[in_fold]))
 
 

@@ -125,8 +125,7 @@ class Weigher:
         if calibration := self.learned.calibration:
             evidence = self.learned.evidence
             return rules.Cues(
-                calibration.predict(table),
-                commonness=calibration.commonness(table),
+                **calibration.estimates(table)._asdict(),
                 evidence=evidence.apply(table, True, options) if evidence else None,
             )
         return rules.Cues((1 + 1 / n_options) / 2)  # halfway from chance to certainty

@@ -50,6 +50,14 @@ class OutOfFold(NamedTuple):
     commonness: FloatArray
 
 
+class Estimates(NamedTuple):
+    """The fields of `Cues` with these names, each (n_trials,)."""
+
+    p_correct: FloatArray
+    p_correct_no_eeg: FloatArray | None  # None unless there are scores
+    commonness: FloatArray
+
+
 class _Case(NamedTuple):
     """What is known about a trial. Each case has its own model, which is calibrated for it."""
 
@@ -92,15 +100,23 @@ class Calibration:
 
     def predict(self, trials: pd.DataFrame, scores: FloatArray | None = None) -> FloatArray:
         """Each trial's probability of being right, from that trial alone. Any cue may be absent."""
+        return self._predict(observe(trials, further=self.further), scores)
+
+    def estimates(self, trials: pd.DataFrame, scores: FloatArray | None = None) -> Estimates:
+        """All that the rules need, from one reading of the table."""
+        behaviour = observe(trials, further=self.further)
+        return Estimates(
+            p_correct=self._predict(behaviour, scores),
+            p_correct_no_eeg=None if scores is None else self._predict(behaviour, None),
+            commonness=self.answers.commonness_of(behaviour),
+        )
+
+    def _predict(self, behaviour: Observations, scores: FloatArray | None) -> FloatArray:
         if scores is None:
-            scores = np.full((len(trials), max([0, *self.used])), np.nan)
-        observed = observe(trials, scores, self.further)
+            scores = np.full((behaviour.n_trials, max([0, *self.used])), np.nan)
+        observed = behaviour.with_scores(scores)
         is_member = observed.made_by(self.people)
         return _predict(observed, is_member, self.used, lambda case: self.models[case.name])
-
-    def commonness(self, trials: pd.DataFrame) -> FloatArray:
-        """See `Cues.commonness`."""
-        return self.answers.commonness_of(observe(trials))
 
     def state(self) -> dict[str, Any]:
         """The models as JSON values."""

@@ -1,6 +1,7 @@
 """Runs the hub: its ticks, its pages and its WebSocket share one event loop."""
 
 import asyncio
+import gc
 import os
 import socket
 import sqlite3
@@ -105,6 +106,8 @@ class Server:
 
     def run(self) -> None:
         """Until Ctrl+C or `stop`."""
+        # A full collection that went through all the libraries' objects would take 0.1 s.
+        gc.freeze()
         try:
             with suppress(KeyboardInterrupt):
                 asyncio.run(self._run())
@@ -113,6 +116,8 @@ class Server:
                 f"{self._hub.journal.path} cannot be written: {error}.",
                 "Every acknowledged vote is in it. Free some space and start the hub again.",
             ) from None
+        finally:
+            gc.unfreeze()
 
     def stop(self) -> None:
         self._web.should_exit = True

@@ -35,5 +35,6 @@ def test_following_trial_by_trial_equals_the_past_alignment():
     new = person(1, [1, 2, 1, 1], n=20)[0]
     decoder = Auto(alignment="past").fit(*person(0, [1] * 4))
     follow = decoder._follow()
-    singly = np.concatenate([follow(new[[i]]).probabilities for i in range(len(new))])
+    followed = [follow(new[[i]]) for i in range(len(new))]
+    singly = np.concatenate([decoder._followed_outputs(each).probabilities for each in followed])
     np.testing.assert_allclose(singly, decoder.predict_proba(new), atol=1e-5)

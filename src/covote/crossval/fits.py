@@ -17,7 +17,7 @@ SCORES this column and all after it: the decoder's scores, which are higher for 
        free of how common that was in training. `stacking.py` joins them into one
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -31,7 +31,7 @@ from covote.crossval.stacking import fit_stack, stacked
 from covote.decoders.samples import Samples
 
 if TYPE_CHECKING:
-    from covote.decoders.base import Decoder, Outputs
+    from covote.decoders.base import Decoder
 
 LEVEL, VALUE, BASE, SCORES = range(4)
 POOL = -1  # the scope of a fit on everyone
@@ -118,17 +118,12 @@ def thinned(rows: IntArray, most: int | None) -> IntArray:
     return rows[np.linspace(0, len(rows) - 1, most).round().astype(np.int64)]
 
 
-def outputs(
-    decoder: "Decoder",
-    samples: Samples,
-    kind: str,
-    follower: "Callable[[Samples], Outputs] | None" = None,
-) -> FloatArray:
+def outputs(decoder: "Decoder", samples: Samples, kind: str, followed: bool = False) -> FloatArray:
     """A fitted decoder's outputs as (trials, columns), for a target of this `Labels.kind`.
 
-    `follower` is from `decoder._follow()`, for trials that arrive one by one.
+    Trials that arrive one by one are `followed`: they have been through `decoder._follow()`.
     """
-    compute = decoder._outputs if follower is None else follower
+    compute = decoder._followed_outputs if followed else decoder._outputs
     probabilities, value, scores = compute(samples)
     levels = decoder.classes_.astype(float)
     level = levels[probabilities.argmax(axis=1)]

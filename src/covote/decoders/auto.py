@@ -1,6 +1,7 @@
 """`auto`: a linear model of the waveform beside xDAWN covariances in tangent space."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -120,17 +121,16 @@ class Auto(ScoreDecoder):
     def _scores(self, weights: Weights, samples: Samples) -> FloatArray:
         return _score_aligned(weights, self._aligned(weights, samples), samples)
 
-    def _follow(self) -> Callable[[Samples], Outputs]:
+    def _follow(self) -> Callable[[Samples], Samples]:
         if self.alignment == "none":
-            return self._outputs
-        weights = part(0, self.weights_)
-        running = RunningAlignment(part("align.pool", weights))
+            return super()._follow()
+        running = RunningAlignment(part("0.align.pool", self.weights_))
+        return lambda samples: replace(samples, data=running(samples.data).astype(np.float32))
 
-        def outputs(samples: Samples) -> Outputs:
-            aligned = running(samples.data).astype(np.float32)
-            return self._from_scores(_score_aligned(weights, aligned, samples))
-
-        return outputs
+    def _followed_outputs(self, samples: Samples) -> Outputs:
+        if self.alignment == "none":
+            return self._outputs(samples)
+        return self._from_scores(_score_aligned(part(0, self.weights_), samples.data, samples))
 
 
 def _score_aligned(weights: Weights, data: FloatArray, samples: Samples) -> FloatArray:

@@ -121,9 +121,13 @@ class Decoder(ClassifierMixin, BaseEstimator):
         """`Outputs.value`, signed so that it rises toward the last of `classes_`."""
         return self._outputs(samples).value
 
-    def _follow(self) -> Callable[[Samples], Outputs]:
-        """A function that gives the outputs for a new person's trials as they arrive."""
-        return self._outputs
+    def _follow(self) -> Callable[[Samples], Samples]:
+        """A function that adapts one new person's trials, as they arrive, to those before them."""
+        return lambda samples: samples
+
+    def _followed_outputs(self, samples: Samples) -> Outputs:
+        """For trials that have been through `_follow`. They may be of several people."""
+        return self._outputs(samples)
 
     # The scikit-learn interface.
 

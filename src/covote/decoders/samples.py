@@ -1,6 +1,7 @@
 """What a decoder is given: epochs or feature columns, with what is known about each trial."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -82,6 +83,16 @@ class Samples:
     def flat(self) -> FloatArray:
         """One row per trial."""
         return self.data.reshape(len(self), -1)
+
+
+def joined(parts: Sequence[Samples]) -> Samples:
+    """The trials of all the parts, which have one layout."""
+    return Samples(
+        np.concatenate([part.data for part in parts]),
+        parts[0].layout,
+        np.concatenate([part.rt for part in parts]),
+        np.concatenate([part.source for part in parts]),
+    )
 
 
 def as_samples(trials: Any, rate: float, start: float) -> Samples:

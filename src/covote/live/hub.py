@@ -35,6 +35,8 @@ from covote.live.tasks.plan import TaskPlan, check_task
 from covote.live.tasks.runner import TaskRunner
 from covote.study.model import Model
 
+_MOST_ROUNDS = 3  # of pulling and decoding in one tick
+
 
 class Hub:
     """A context manager. `setup.folder` holds the sitting, which goes on where it stopped."""
@@ -151,11 +153,18 @@ class Hub:
         for marker in self.inlets.pull_markers():
             self.marker_handler.receive(marker.member, marker.raw, marker.stamp)
 
+    def _take_epochs(self) -> None:
+        """Epochs that arrive while others are decoded join them, which saves a second weighing."""
+        for _ in range(_MOST_ROUNDS):
+            requests = self.inlets.pull_epochs()
+            if not requests:
+                return
+            self._intake.take_epochs(requests)
+
     def tick(self) -> None:
         """Read the streams, weigh what is complete, and decide what is due."""
         self._take_markers()
-        for request in self.inlets.pull_epochs():
-            self._intake.take_epochs(request)
+        self._take_epochs()
         self._intake.weigh_ready()
         if self.runner is None:  # a runner keeps its own attendance
             self._departures.tick()
@@ -164,6 +173,7 @@ class Hub:
         if self.runner:
             self.runner.tick()
         # What follows can wait, so it comes after the decisions have gone out.
+        self.inlets.review()
         self.inlets.filter_one_batch()
         self._weigher.learned = self._learner.update(self.team.past, len(self.team.with_truth))
         self.faults.save()

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import butter, sosfilt
 
 from covote import InputError
-from covote.eeg.preprocessing.filters import highpass_taps, lowpass_taps
+from covote.eeg.preprocessing.filters import CausalHighpass, highpass_taps, lowpass_taps
 from covote.eeg.preprocessing.stream import EpochStream
 from covote.eeg.settings import Chain
 
@@ -105,6 +106,14 @@ def test_the_causal_form_is_ready_at_once_and_ignores_the_future():
     np.testing.assert_array_equal(
         stacked(stream.take()), stacked(cut(names, signal, 500, chain, [5]))
     )
+
+
+def test_the_causal_highpass_is_that_of_scipy():
+    signal = np.random.default_rng(0).normal(5, 20, (3, 400)).astype(np.float32)
+    highpass = CausalHighpass(rate=100, edge=0.5)
+    chunks = [highpass.push(chunk, False) for chunk in np.split(signal, [1, 1, 150], axis=1)]
+    expected = sosfilt(butter(2, 0.5, "highpass", fs=100, output="sos"), signal)
+    np.testing.assert_allclose(np.hstack(chunks), expected, atol=1e-4)
 
 
 def test_causal_filters_keep_the_band():

@@ -22,8 +22,11 @@ def requests():
 def intake(team, faults, requests):
     """Only member a has EEG."""
 
-    def decode(trial, vote, epochs):
-        return np.log(epochs["response"])
+    def decode(votes):
+        """It fails on an epoch of zeros."""
+        return [
+            each.by_event["response"] if each.by_event["response"].any() else None for each in votes
+        ]
 
     return Intake(team, faults, {"a": requests.append}, decode)
 
@@ -36,7 +39,7 @@ def test_a_vote_is_stored_at_once_and_weighed_when_its_epochs_come(intake, reque
     (request,) = requests
     assert request.stamps == {"stimulus": 20.0, "response": 20.5}
     request.epochs["response"] = np.ones(1)
-    intake.take_epochs(request)
+    intake.take_epochs([request])
     intake.weigh_ready()
     assert rows("SELECT member, weight IS NOT NULL FROM votes") == [("a", 1), ("b", 1)]
 
@@ -47,7 +50,7 @@ def test_bad_eeg_costs_no_vote(intake, requests, fault_texts, failure, why):
     (request,) = requests
     request.failure = failure
     request.epochs["response"] = np.zeros(1)
-    intake.take_epochs(request)
+    intake.take_epochs([request])
     intake.weigh_ready()
     assert request.vote.weight > 0
     assert fault_texts() == [f"a: A vote was weighed without EEG: {why}."]
@@ -74,14 +77,14 @@ def test_late_and_second_votes_are_faults(intake, team, clock, fault_texts, rows
 
 
 def test_flaws_on_ever_other_electrodes_make_one_fault(team, faults, requests, fault_texts):
-    def decode(trial, vote, epochs):
-        return Flaw("signal too large", (f"E{trial.id}",))
+    def decode(votes):
+        return [Flaw("signal too large", (f"E{each.trial.id}",)) for each in votes]
 
     intake = Intake(team, faults, {"a": requests.append}, decode)
     for trial in "234":
         team.open(Trial(trial))
         intake.cast(Vote(trial, "a", "left"))
-        intake.take_epochs(requests[-1])
+        intake.take_epochs(requests[-1:])
     intake.weigh_ready()
     assert all(request.vote.weight > 0 for request in requests)
     (fault,) = fault_texts()

@@ -80,6 +80,7 @@ def test_the_first_to_appear_is_let_go_and_the_operators_choice_is_kept(setup_of
         until(lambda: "Pick it in the signal check" in faults(hub), hub.tick)
         hub.tick()
         assert owners(hub) == {} and hub.inlets.glimpse("a") is None
+        assert hub.inlets.status().eeg["a"].signal.text.startswith("Several streams match")
         assert first.source_id in faults(hub) and second.source_id in faults(hub)
 
         hub.inlets.assign("a", "eeg", second.key)

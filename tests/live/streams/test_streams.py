@@ -40,6 +40,16 @@ class Rig:
         self._outlet = None
         self._until(lambda: not self._feed.run, self.hub.tick)
 
+    def switch_to(self, name):
+        """The operator gives the member another stream."""
+        self._outlet = lsl.eeg_outlet(name, self._channels, RATE)
+        key = self._outlet.get_info().uid()
+        inlets = self.hub.inlets
+        self._until(lambda: key in [stream.key for stream in inlets.in_sight()], self.hub.tick)
+        earlier_run = self._feed.run
+        inlets.assign("a", "eeg", key)
+        self._until(lambda: self._feed.run not in (None, earlier_run), self.hub.tick)
+
     def push(self, samples, start=0, burst=1):
         """The samples of a burst share the stamp of its last."""
         last_of_burst = np.arange(len(samples)) // burst * burst + burst - 1
@@ -50,9 +60,9 @@ class Rig:
             end = clock.count + len(part)
             self._until(lambda end=end: clock.count >= end, self.hub.tick)
 
-    def vote(self, trial, start=0):
-        """Each trial is a session of its own, so that no alignment carries over."""
-        about = {"trial": trial, "session": trial}
+    def vote(self, trial, start=0, session=None):
+        """By default each trial is a session of its own, so that no alignment carries over."""
+        about = {"trial": trial, "session": session or trial}
         stimulus = {"event": "stimulus", **about}
         vote = {"event": "vote", "choice": "left", "rt": 0.6, **about}
         self.hub.marker_handler.receive("a", json.dumps(stimulus), 1001.5 + start)
@@ -75,13 +85,13 @@ def rig(setup_of, model, name, until):
         yield Rig(hub, load_model(model).channels, until)
 
 
-def test_a_vote_waits_for_its_epoch_and_outlives_its_stream(rig):
+def test_a_vote_waits_for_its_epoch_and_outlives_its_stream(rig, name):
     rig.plug()
     first = rig.vote("1")
     rig.push(rig.noise[: 2 * RATE])
     assert first.weight is None
     rig.push(rig.noise[2 * RATE :], start=2)
-    assert first.counted and first.no_eeg is None
+    assert first.counted and first.no_eeg is None and first.repaired is None
     assert rig.shown()["level"] == "good" and "resampled" in rig.shown()["facts"]
 
     cut = rig.vote("2", start=4)
@@ -96,6 +106,14 @@ def test_a_vote_waits_for_its_epoch_and_outlives_its_stream(rig):
     again = rig.vote("4", start=10)
     rig.push(rig.noise, start=10, burst=12)
     assert again.counted and again.p_correct == pytest.approx(first.p_correct, abs=1e-5)
+
+    # A session's alignment outlives that too, but not the change to another amplifier.
+    aligned = rig.vote("5", start=10, session="1")
+    assert aligned.no_eeg is None and aligned.p_correct != pytest.approx(first.p_correct, abs=1e-4)
+    rig.switch_to(f"{name}-other")
+    rig.push(rig.noise, start=20)
+    afresh = rig.vote("6", start=20, session="1")
+    assert afresh.p_correct == pytest.approx(first.p_correct, abs=1e-5)
 
 
 def test_nan_flat_and_missing_samples_cost_no_vote(rig):
@@ -117,6 +135,13 @@ def test_a_stream_with_other_channels_is_shown_and_its_member_votes_on(rig):
     rig.push(rig.noise[:, :2])
     assert rig.vote("1").counted
     assert rig.shown()["text"] == "Does not fit the model" and "lacks" in rig.faults()
+
+
+def test_a_vote_says_how_its_eeg_was_repaired(rig, model):
+    rig.plug(["C1" if label == "Cz" else label for label in load_model(model).channels])
+    rig.push(rig.noise * 1e-6)
+    vote = rig.vote("1")
+    assert (vote.no_eeg, vote.repaired) == (None, "rescaled from volts; Cz interpolated")
 
 
 def test_a_stream_that_falls_silent_does_not_hold_up_the_team(rig, until):

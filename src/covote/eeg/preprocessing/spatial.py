@@ -27,6 +27,7 @@ class Mixing:
     rows: IntArray  # the source's channels that are needed at all
     matrix: FloatArray  # (targets + n_ocular, rows)
     n_ocular: int
+    interpolated: list[str]  # those of the targets that are bad or lacking
 
 
 def make_mixing(
@@ -46,8 +47,10 @@ def make_mixing(
     if not interpolate:
         needed = [name for name in needed if name not in bads]
     weights = _weights(channel_map, needed, bads)
-    if interpolated := [name for name in targets if name in bads and name in weights]:
-        notes.say(f"{source}: bad {listing(interpolated)} interpolated.")
+    sound = set(channel_map.names) - set(bads)
+    interpolated = [name for name in targets if name in weights and name not in sound]
+    if mended := [name for name in interpolated if name in bads]:
+        notes.say(f"{source}: bad {listing(mended)} interpolated.")
     if omitted := [name for name in targets if name not in weights]:
         notes.warn(f"{source}: bad {listing(omitted)} left out, as zeros.")
 
@@ -64,7 +67,7 @@ def make_mixing(
     rows = np.flatnonzero(matrix.any(axis=0))
     if not len(rows):  # the filters need a row to count the samples by
         rows = np.arange(1)
-    return Mixing(rows, matrix[:, rows], len(ocular))
+    return Mixing(rows, matrix[:, rows], len(ocular), interpolated)
 
 
 def _check_targets(

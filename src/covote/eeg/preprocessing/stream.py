@@ -56,7 +56,7 @@ class EpochStream:
 
     Attributes
     ----------
-    channels, bads : list of str
+    channels, bads, interpolated : list of str
     rate : float
         Of the epochs, in Hz.
     times : dict
@@ -92,6 +92,7 @@ class EpochStream:
         mixing = make_mixing(
             channel_map, self.channels, self.bads, chain, settings.interpolate, name
         )
+        self.interpolated = mixing.interpolated
         self._plan = plan
         self._half_width = plan.half_width
         self._preprocessor = Preprocessor(chain, plan, mixing, rate)

@@ -1,16 +1,16 @@
-"""A saved model in a live sitting: whether it can serve, and its decoder on one vote's epochs."""
+"""A saved model in a live sitting: whether it can serve, and its decoder on the votes' epochs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from covote import notes
 from covote.arrays import FloatArray
 from covote.crossval import fits
-from covote.decoders.base import Outputs
-from covote.decoders.samples import Samples
+from covote.decoders.samples import Samples, joined
 from covote.eeg.preprocessing.stream import EpochStream
 from covote.errors import InputError, listing
 from covote.live.deciding.team_trial import TeamTrial
@@ -20,6 +20,16 @@ from covote.live.settings.setup import Setup
 from covote.study.decoding.signal_range import Flaw
 from covote.study.model import Model, load_model
 from covote.teams.rules import RULES
+
+# The decoder's outputs, (n_outputs,); or what is wrong with the signal; or None if decoding failed.
+Decoded = FloatArray | Flaw | None
+
+
+class VoteEpochs(NamedTuple):
+    trial: Trial
+    vote: Vote
+    by_event: dict[str, FloatArray]  # each (channels, samples)
+    stream: str = ""  # as in `EpochRequest`
 
 
 def load_live_model(setup: Setup) -> Model | None:
@@ -63,34 +73,49 @@ def _check_runs_live(model: Model, file: str) -> None:
 
 
 class EpochDecoder:
-    """Alignment follows a member's trials as they come, so the order of the calls matters."""
+    """Alignment follows a member's trials as they come, so their order matters."""
 
     def __init__(self, model: Model) -> None:
         assert model.recipe is not None
         self._model = model
         self._events = list(model.recipe.windows)
-        # By member, task and session: the decoder, with what it has seen of that EEG.
-        self._followers: dict[tuple[str, str, str], Callable[[Samples], Outputs]] = {}
+        # By member, task, session and stream, each with what it has seen of that EEG.
+        self._followers: dict[tuple[str, ...], Callable[[Samples], Samples]] = {}
 
-    def decode(self, trial: Trial, vote: Vote, epochs: dict[str, FloatArray]) -> FloatArray | Flaw:
-        """The decoder's outputs, (n_outputs,), or what is wrong with the signal.
+    def decode(self, votes: Sequence[VoteEpochs]) -> list[Decoded]:
+        """Each is aligned by itself. Scoring them together takes hardly longer than scoring one."""
+        with np.errstate(all="raise", under="ignore"):
+            followed = [self._follow_if_sound(each) for each in votes]
+            sound = [each for each in followed if isinstance(each, Samples)]
+            outputs = iter(self.outputs(sound) if sound else [])
+        return [next(outputs) if isinstance(each, Samples) else each for each in followed]
 
-        `epochs` are by event, each (channels, samples).
-        """
-        data = np.concatenate([epochs[event] for event in self._events], axis=1)
-        if flaw := self._model.flaw(data):
-            return flaw
-        return self.outputs(trial, vote, data)
+    def _follow_if_sound(self, epochs: VoteEpochs) -> Samples | Flaw | None:
+        data = np.concatenate([epochs.by_event[event] for event in self._events], axis=1)
+        try:
+            return self._model.flaw(data) or self.follow(epochs, data)
+        except (FloatingPointError, ValueError):
+            return None
 
-    def outputs(self, trial: Trial, vote: Vote, data: FloatArray) -> FloatArray:
-        """For the windows one after another, whatever their signal is like."""
+    def follow(self, epochs: VoteEpochs, data: FloatArray) -> Samples:
+        """`data` is the windows one after another, whatever their signal is like."""
         decoder = self._model.decoder
-        source = (vote.member, trial.task, vote.session)
+        vote = epochs.vote
+        source = (vote.member, epochs.trial.task, vote.session, epochs.stream)
         if source not in self._followers:
             self._followers[source] = decoder._follow()
         rt = np.array([vote.rt], float)
-        samples = Samples(data[None], decoder.layout_, rt, np.array(["live"]))
-        return fits.outputs(decoder, samples, self._model.kind, self._followers[source])[0]
+        return self._followers[source](Samples(data[None], decoder.layout_, rt, np.array(["live"])))
+
+    def outputs(self, followed: Sequence[Samples]) -> list[FloatArray | None]:
+        """None for a trial that the decoder fails on, which costs the others nothing."""
+        model = self._model
+        try:
+            return list(fits.outputs(model.decoder, joined(followed), model.kind, followed=True))
+        except (FloatingPointError, ValueError):
+            if len(followed) == 1:
+                return [None]
+            return [self.outputs([each])[0] for each in followed]
 
 
 def warm_up(setup: Setup, model: Model) -> None:
@@ -100,7 +125,9 @@ def warm_up(setup: Setup, model: Model) -> None:
     with notes.collect(), suppress(InputError):  # the chain may name channels beyond the model's
         noise = _epoch_of_noise(model)
         model.flaw(noise)  # whatever it finds, the decoder must run too
-        outputs = EpochDecoder(model).outputs(team_trial.trial, vote, noise)
+        decoder = EpochDecoder(model)
+        followed = decoder.follow(VoteEpochs(team_trial.trial, vote, {}), noise)
+        (outputs,) = decoder.outputs([followed])
         Weigher(setup, model).weigh([ReadyVote(team_trial, vote, outputs)])
 
 

@@ -1,20 +1,18 @@
 """Leads each vote into the journal, through the wait for its EEG, and on to be weighed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
-
-from covote.arrays import FloatArray
 from covote.live.deciding.closing import CUT_SHORT
+from covote.live.deciding.decoding import Decoded, VoteEpochs
 from covote.live.deciding.receipts import Receipt
 from covote.live.deciding.team import Team
 from covote.live.deciding.weighing import ReadyVote
 from covote.live.faults import Faults
-from covote.live.journal import Trial, Vote
+from covote.live.journal import Vote
 from covote.live.streams.epoch_request import EpochRequest
 from covote.study.decoding.signal_range import Flaw
 
-Decode = Callable[[Trial, Vote, dict[str, FloatArray]], FloatArray | Flaw]
+Decode = Callable[[Sequence[VoteEpochs]], list[Decoded]]
 
 _MEND_SOME = "Mend those electrodes, or list them in the setup's eeg.bads."
 _MEND_ALL = "If it lasts, check the electrodes, the reference and ground, and the unit (scale)."
@@ -59,27 +57,39 @@ class Intake:
             self._ready.append(ReadyVote(team_trial, vote))
         return receipt
 
-    def take_epochs(self, request: EpochRequest) -> None:
-        """Decode a finished request. With its epochs or without, its vote is then ready."""
+    def take_epochs(self, requests: Sequence[EpochRequest]) -> None:
+        """Decode finished requests. With their epochs or without, their votes are then ready."""
+        if self._decode is None:
+            return
+        complete = []
+        for request in requests:
+            if request.vote.choice is None:
+                continue
+            if request.failure:
+                self._go_on_without_eeg(request.vote, request.failure)
+            else:
+                complete.append(request)
+        all_decoded = self._decode([self._epochs_of(request) for request in complete])
+        for request, decoded in zip(complete, all_decoded, strict=True):
+            self._take_decoded(request, decoded)
+
+    def _epochs_of(self, request: EpochRequest) -> VoteEpochs:
+        trial = self._team.trials[request.vote.trial].trial
+        return VoteEpochs(trial, request.vote, request.epochs, request.stream)
+
+    def _take_decoded(self, request: EpochRequest, decoded: Decoded) -> None:
         vote = request.vote
-        if vote.choice is None or self._decode is None:
-            return
         team_trial = self._team.trials[vote.trial]
-        if request.failure:
-            self._go_on_without_eeg(vote, request.failure)
-            return
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                outputs = self._decode(team_trial.trial, vote, request.epochs)
-        except (FloatingPointError, ValueError):
+        if decoded is None:
             self._go_on_without_eeg(vote, "could not be decoded")
-            return
-        if isinstance(outputs, Flaw):
-            self._report_flaw(vote.member, outputs)
-            self._ready.append(ReadyVote(team_trial, vote, no_eeg=str(outputs)))
+        elif isinstance(decoded, Flaw):
+            self._report_flaw(vote.member, decoded)
+            self._ready.append(ReadyVote(team_trial, vote, no_eeg=str(decoded)))
         else:
             self._last_flaw.pop(vote.member, None)
-            self._ready.append(ReadyVote(team_trial, vote, outputs))
+            if vote.weight is None:  # else a deadline has had it weighed without this EEG
+                vote.repaired = request.repairs or None
+            self._ready.append(ReadyVote(team_trial, vote, decoded))
 
     def _report_flaw(self, member: str, flaw: Flaw) -> None:
         """Channels are named once they fail twice running, or each twitch would be a new fault."""

@@ -114,6 +114,14 @@ class AmplifierRun:
     def fits_model(self) -> bool:
         return self.fit is None or self.fit.usable
 
+    @property
+    def repairs(self) -> str:
+        """What is done to the EEG to make it fit the model; empty if nothing."""
+        repairs = [self._units.repair] if self._units.repair else []
+        if self.epoch_stream and self.epoch_stream.interpolated:
+            repairs.append(f"{listing(self.epoch_stream.interpolated)} interpolated")
+        return "; ".join(repairs)
+
     def add(self, samples: FloatArray, stamps: FloatArray) -> None:
         """Take (samples, channels) as pulled. They are held back, since batches filter faster."""
         if not np.isfinite(stamps[-1]):

@@ -33,9 +33,12 @@ class Claim:
     is_settled: bool = False  # by the operator, or by having served
     has_served: bool = False  # a vote has come by the stream, or has been sought in it
     keys: set[str] = field(default_factory=set)  # of `own` and of those that it succeeded
+    first_key: str = ""  # the earliest of them, unless that was before the hub was started
     others: dict[str, StreamInSight] = field(default_factory=dict)  # by key
 
     def take(self, stream: StreamInSight) -> None:
+        if not self.keys:
+            self.first_key = stream.key
         self.own = stream
         self.keys.add(stream.key)
         self.others.pop(stream.key, None)

@@ -20,6 +20,7 @@ from covote.live.streams import lsl
 _TIMEOUT = 5.0  # for each step of connecting
 _SAME_CLOCK = 0.005
 _CORRECT_EVERY = 1.0
+_LULL = 0.1  # as between two chunks
 _LONGEST_READ = 0.5  # after that, a reader of markers looks whether it is still wanted
 _UNIX_TIME = 1e9  # no computer has been running for so long
 _DAY = 86_400.0
@@ -53,6 +54,9 @@ class Connection:
 
     def pull(self, most: int) -> Chunk:
         """What has arrived, which may be nothing. Raises `LostError` once the outlet has gone."""
+        # Asking is several times quicker than an empty pull, but only a pull tells of a loss.
+        if not self._inlet.samples_available() and time.monotonic() - self.heard_at < _LULL:
+            return _NOTHING
         return self._on_our_clock(*self._inlet.pull_chunk(0.0, most))
 
     def close(self) -> None:

@@ -15,7 +15,10 @@ class EpochRequest:
     practice: bool
     made_at: float = field(default_factory=time.monotonic)
     is_located: bool = False  # the EEG has reached the vote's events, so their samples are known
+    is_caught_up: bool = False  # the EEG is filtered to shortly before the end of its windows
     epochs: dict[str, FloatArray] = field(default_factory=dict)  # by event; (channels, samples)
+    stream: str = ""  # tells the epochs' stream from others that the member has been given
+    repairs: str = ""  # what was done to the epochs
     failure: str = ""
 
     @property

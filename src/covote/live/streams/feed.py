@@ -24,6 +24,7 @@ _SILENT_AFTER = 2.0
 _TOO_LATE_AFTER = 5.0  # beyond the end of the last window
 _AFTER_LAST_MARK = 1.5  # so much EEG a recording would like to have
 _CLOSING_STEP = 0.01
+_CATCH_UP = 0.15  # before a window ends, so that little is left to filter when the team waits
 
 _PULL_WITHOUT_A_RATE = 1024  # samples, from a stream that is not usable as EEG
 _FAILURES_TO_SHOW = 3  # votes in a row without EEG, unless none has had any
@@ -54,6 +55,7 @@ class EegFeed:
         self.run: AmplifierRun | None = None  # None also if the stream is not usable as EEG
         self._failures: list[str] = []  # of this run's requests, since the last that was served
         self._has_served = False
+        self._stream = ""  # of `run`; the same for a stream and its successors
         self.is_nearly_done = False  # some request needs only a few more samples
         self._requests: dict[str, EpochRequest] = {}  # by trial
 
@@ -110,6 +112,8 @@ class EegFeed:
         if self.run is None:
             if self._connection:
                 return Signal("bad", "Not usable as EEG")
+            if self.subscription.state == "ambiguous":
+                return Signal("bad", "Several streams match: pick one in the signal check")
             return Signal("bad", f"Stream {self.subscription.state}")
         if self.subscription.is_silent:
             return Signal("bad", "No samples are arriving")
@@ -146,6 +150,7 @@ class EegFeed:
                 self._fault(error.sentence)
         for note in said:
             self._fault(note.text)
+        self._stream = self.subscription.claim.first_key
         self._failures = []
         self._has_served = False
         if self.run:
@@ -186,9 +191,13 @@ class EegFeed:
             if not request.is_located and stamps and run.clock.latest >= max(stamps.values()):
                 run.locate(request)
             ends = (stamps.get(event, -np.inf) + end for event, end in self._window_ends.items())
-            if request.is_located and run.clock.latest >= max(ends, default=np.inf):
+            to_come = max(ends, default=np.inf) - run.clock.latest if request.is_located else np.inf
+            if to_come <= 0:
                 run.flush()
                 self.is_nearly_done = True  # resampling needs a little beyond the window
+            elif to_come <= _CATCH_UP and not request.is_caught_up:
+                run.flush()
+                request.is_caught_up = True
 
     def _collect_epochs(self, run: AmplifierRun) -> None:
         if run.epoch_stream is None:
@@ -199,6 +208,8 @@ class EegFeed:
                 continue
             if epoch.data is not None:
                 request.epochs[epoch.event] = epoch.data
+                request.stream = self._stream
+                request.repairs = run.repairs
             elif not request.failure:
                 request.failure = epoch.reason
 

@@ -81,7 +81,8 @@ class Finder:
 
 def _answers(address: pylsl.StreamInfo) -> bool:
     try:
-        answer = pylsl.StreamInlet(address, recover=False).info(_PROBE_TIMEOUT)
+        # The usual buffer of six minutes would take tens of megabytes.
+        answer = pylsl.StreamInlet(address, max_buflen=1, recover=False).info(_PROBE_TIMEOUT)
     except (LostError, LslTimeout):
         return False
     return bool(answer.uid() == address.uid())  # another outlet may have taken over its port

@@ -99,7 +99,8 @@ class Inlets:
         for note in said:
             self._faults.add(member, f"In training: {note.text}")
 
-    def _review(self) -> None:
+    def review(self) -> None:
+        """Look for streams, if it is time to, and take up those that members lack."""
         if self._finder.search():
             for subscription in self._subscriptions:
                 subscription.review()
@@ -125,11 +126,9 @@ class Inlets:
             for sample, stamp in zip(chunk.samples, chunk.stamps, strict=True):
                 yield Marker(member, sample[0], float(stamp))
 
-    def pull_epochs(self) -> Iterator[EpochRequest]:
+    def pull_epochs(self) -> list[EpochRequest]:
         """Read everyone's EEG, and give the requests that are finished."""
-        for feed in self.feeds.values():
-            yield from feed.poll()
-        self._review()
+        return [request for feed in self.feeds.values() for request in feed.poll()]
 
     def filter_one_batch(self) -> None:
         """Of one member only, so that no vote waits while the whole team's EEG is filtered."""

@@ -64,6 +64,13 @@ class Units:
         self._correction = 1.0
         self._fault = fault
 
+    @property
+    def repair(self) -> str:
+        """What is being done beyond what the stream and the setup say; empty if nothing."""
+        if self._correction == 1:
+            return ""
+        return "rescaled from volts" if self._correction > 1 else "read as microvolts"
+
     def check(self, samples: FloatArray, columns: list[int]) -> None:
         """Correct a mix-up of volts and microvolts, as is done for files.
 

@@ -221,6 +221,14 @@ def all_connected(overview):
     return members and all(m["samples"] and m["connection"]["level"] == "good" for m in members)
 
 
+def wait_until_connected(overview):
+    end = time.monotonic() + 120
+    while not all_connected(overview):
+        if time.monotonic() > end:
+            raise SystemExit(f"The hub did not find every stream: {overview.get('faults')}")
+        time.sleep(0.1)
+
+
 def train_model(folder, n_channels):
     with notes.collect():
         simulation = Simulation(people=4, trials=100, channels=n_channels, rate=256)
@@ -266,8 +274,7 @@ def run(load, folder, seconds):
         bare_reader(names) as bare,
         decisions_heard(f"{name}-decisions") as heard,
     ):
-        while not all_connected(overview):
-            time.sleep(0.1)
+        wait_until_connected(overview)
         hub_before = cpu_seconds(process)
         bare_before = cpu_seconds(bare)
         pushed, memory = stream(load, eeg, amplifiers, voters, markers, seconds, process)
@@ -296,6 +303,7 @@ if __name__ == "__main__":
     parser.add_argument("--load", choices=LOADS, help=f"by default both: {LOADS}")
     options = parser.parse_args()
     lsl.confine()
+    lsl.allow_many_streams()
     for chosen in [options.load] if options.load else LOADS:
         with tempfile.TemporaryDirectory() as place:
             run(LOADS[chosen], Path(place), 60 * options.minutes)

@@ -60,6 +60,7 @@ class Hub:
                 warm_up(setup, of_eeg)
             # On matrices this small, more threads only wait for one another.
             resources.enter_context(threadpool_limits(1))
+            lsl.allow_many_streams()
             self._outlets = resources.enter_context(closing(Outlets(setup)))
             inlets = Inlets(setup, of_eeg, self.faults, self.journal)
             self.inlets = resources.enter_context(closing(inlets))

@@ -174,6 +174,18 @@ def test_another_computers_unix_stamps_go_by_the_quickest_arrival(monkeypatch):
     assert stamps[1:] == pytest.approx([81.002, 82.002], abs=1e-5)
 
 
+def test_a_hub_may_open_the_files_that_a_large_team_needs(setup_of):
+    resource = pytest.importorskip("resource")
+    before, ceiling = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(1024, before), ceiling))
+    try:
+        with Hub(setup_of("a")):
+            allowed, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (before, ceiling))
+    assert allowed >= 4096 or allowed == ceiling
+
+
 def test_the_clock_finds_a_sample_despite_jitter_and_drift():
     random = np.random.default_rng(0)
     clock = SampleClock(500)

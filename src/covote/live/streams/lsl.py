@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from covote.errors import CovoteError
 
 LOOPBACK = Path(__file__).with_name("loopback.cfg")
 _LOOPBACK_SESSION = "covote-loopback"  # the SessionID in that file
+_OPEN_FILES = 10_240  # the most that every macOS grants
 
 now: Callable[[], float] = pylsl.local_clock
 
@@ -33,6 +35,17 @@ def confine_unless_configured() -> str:
         return f"LSL follows your LSLAPICFG, {configured}."
     confine()
     return f"LSL stays on this computer. Other programs see it with LSLAPICFG={LOOPBACK}"
+
+
+def allow_many_streams() -> None:
+    """Each takes a dozen open files, of which macOS allows 256 and Linux 1,024 unless asked."""
+    if sys.platform != "win32":
+        import resource
+
+        allowed, ceiling = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if ceiling == resource.RLIM_INFINITY else min(_OPEN_FILES, ceiling)
+        if allowed != resource.RLIM_INFINITY and allowed < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, ceiling))
 
 
 def marker_outlet(name: str) -> pylsl.StreamOutlet:

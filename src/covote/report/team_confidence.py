@@ -16,9 +16,9 @@ def section(findings: Findings) -> Section:
     if "team_confidence" not in findings.tables:
         return Section("team-confidence", "Team confidence", [])
     rule, size = in_focus(findings, "team_confidence")
-    overall = findings.rows("team_confidence", size=size).iloc[0]
-    coverage = findings.rows("team_coverage", size=size)
-    reliability = findings.rows("team_reliability", size=size)
+    overall = findings.rows("team_confidence", rule=rule, size=size).iloc[0]
+    coverage = findings.rows("team_coverage", rule=rule, size=size)
+    reliability = findings.rows("team_reliability", rule=rule, size=size)
     who = teams_of(findings, size)
     calibration = (
         f"On held-out items, {who} under the {rule} rule expect to be right "
@@ -57,6 +57,7 @@ def _passing(coverage: pd.DataFrame, who: str) -> str:
 
 def _cells(row: Any) -> dict[str, object]:
     return {
+        "Rule": row.rule,
         "Size": row.size,
         "Mean confidence": percent(row.predicted),
         "Right": percent(row.observed),

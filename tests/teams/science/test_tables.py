@@ -128,3 +128,12 @@ def test_on_silhouettes_teams_of_seven_save_time_at_about_majoritys_error(data):
     assert row["method"] == "exact"
     assert row["gain"] > -0.002
     assert row["time_share"] < 0.72
+
+
+@pytest.mark.usefixtures("one_condition", "blank_figures")
+def test_the_report_gives_the_confidence_of_the_rule_that_it_names(run, simulate):
+    results = run(simulate(4, 60), "[teams]\nsizes = 4", out="out")
+    predicted = results.tables["team_confidence"].set_index("rule")["predicted"]
+    assert f"{predicted['evidence']:.1%}" != f"{predicted['calibrated']:.1%}"
+    page = results.report.read_text(encoding="utf-8")
+    assert f"under the evidence rule expect to be right {predicted['evidence']:.1%}" in page

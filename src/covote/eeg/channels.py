@@ -34,7 +34,7 @@ _TRIGGER = re.compile(
 _EOG = re.compile(r"eog|^(?:[vh]eo[a-z]?|[lr]oc|[ils]o[12])$", re.IGNORECASE)
 _OTHER = re.compile(
     r"e[ck]g|emg|^(?:exg|ex\d|ergo?|gsr|eda|resp|plet|temp|acc|gyro|photo|misc|audio|spo2|sao2|pulse"
-    r"|battery|counter|time|packet|validation)|aux",
+    r"|battery|counter|time|packet|validation|trg|ttl|din\d*$|event|stim)|aux|trig|marker|counter",
     re.IGNORECASE,
 )
 _MICROVOLTS = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "nv": 1e-3, "nanovolt": 1e-3}

@@ -149,11 +149,15 @@ def _inspect(
         scale = settings.scale / recording.stated_gain
     else:
         scale = quality.unit_scale(amplitudes, channel_map, recording.name)
-    if not settings.find_bads or chain.causal:  # live, the future of a channel is not known
+    if not settings.find_bads:
         return scale, []
+    triggers = quality.find_triggers(recording, channel_map)
+    if chain.causal:  # live, the future of a channel is not known
+        return scale, triggers
     sites = chain.reference if isinstance(chain.reference, list) else []
     references = [name for site in (*sites, "VREF") if (name := channel_map.find(site))]
-    return scale, quality.find_bads(amplitudes, channel_map, references, recording.name)
+    bads = quality.find_bads(amplitudes, channel_map, references, recording.name)
+    return scale, list(dict.fromkeys([*bads, *triggers]))
 
 
 def _too_short(recording: Recording, event: str, span: Window) -> InputError:

@@ -130,3 +130,21 @@ def test_a_scale_takes_the_place_of_a_streams_scaling_factor(tmp_path, write_xdf
     study = match_study(None, settings, tmp_path)
     epochs = cut_epochs(study.recordings[0], settings, Chain(), {"stimulus": (0, 0.5)}, ["Cz"])
     assert epochs.data["stimulus"].mean() == pytest.approx(50, abs=0.2)
+
+
+@pytest.mark.parametrize("causal", [False, True])
+@pytest.mark.parametrize("label", ["TRG", "DeviceTrigger", "Event", "Kanal 9"])
+def test_codes_on_a_channel_typed_eeg_never_reach_an_epoch(
+    tmp_path, write_xdf, said, label, causal
+):
+    samples = np.random.default_rng(0).normal(0, 3, (len(STAMPS), 3))
+    samples[:, 2] = 40 * (np.arange(len(STAMPS)) % 100 < 30)
+    header = {"channels": [(name, "EEG") for name in ("Cz", "Pz", label)]}
+    markers = ("Markers", 0, [1002, 1004], ["11", "12"])
+    write_xdf(tmp_path / "a.xdf", [("EEG", 100, STAMPS, samples, header), markers])
+    settings = EegSettings(files="a.xdf", events={"correct": 11, "error": 12, "stimulus": [11, 12]})
+    study = match_study(None, settings, tmp_path)
+    chain = Chain(causal=causal)
+    epochs = cut_epochs(study.recordings[0], settings, chain, {"stimulus": (0, 1)}, study.channels)
+    assert np.abs(epochs.data["stimulus"]).max() < 15
+    assert ("holds steps" in said()) == (label == "Kanal 9")

@@ -1,11 +1,13 @@
-"""A quick look at a recording's amplitudes: its unit, and its flat or noisy channels."""
+"""A quick look at a recording's amplitudes: its unit, and the channels that are unlike EEG."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from covote import notes
 from covote.arrays import FloatArray
 from covote.eeg.channel_map import ChannelMap
-from covote.eeg.channels import is_near_eyes
+from covote.eeg.channels import is_near_eyes, with_position
 from covote.eeg.recording import Recording
 from covote.errors import listing
 
@@ -14,18 +16,49 @@ _PROBES = 15  # seconds looked at, spread over the recording
 _FLAT = 0.01
 _NOISY = 5.0
 _NOISY_NEAR_EYES = 15.0
+# Shares of the samples that differ from the one before:
+_CHANGES_OF_EEG = 0.5
+_CHANGES_OF_CODES = 0.1
 _MIN_FOR_NOISY = 12  # with fewer channels the median says too little about any one of them
+
+
+def _probe_length(recording: Recording) -> int:
+    return min(max(round(recording.rate), 8), recording.n_samples)
+
+
+def _probes(recording: Recording) -> Iterator[FloatArray]:
+    length = _probe_length(recording)
+    for start in np.unique(np.linspace(0, recording.n_samples - length, _PROBES).astype(int)):
+        yield recording.read(int(start), int(start) + length)
+
+
+def find_triggers(recording: Recording, channel_map: ChannelMap) -> list[str]:
+    """Channels that pass for EEG by their label, and hold steps. Their codes would be decoded."""
+    eeg = channel_map.of_kind("eeg")
+    placed = set(with_position(eeg))
+    if len(placed) == len(eeg) or recording.n_samples < 2:
+        return []
+    changes = np.mean([(np.diff(probe) != 0).mean(axis=1) for probe in _probes(recording)], axis=0)
+    share = dict(zip(channel_map.names, changes, strict=True))
+    if np.median([share[name] for name in eeg]) < _CHANGES_OF_EEG:
+        return []
+    stepping = [name for name in eeg if name not in placed and 0 < share[name] < _CHANGES_OF_CODES]
+    if stepping:
+        notes.warn(
+            f"{listing(stepping)} holds steps, as a trigger channel does, and counts as bad. To "
+            "keep it out of the EEG, give it a name that begins with AUX in eeg.rename."
+        )
+    return stepping
 
 
 def amplitudes(recording: Recording) -> FloatArray:
     """(channels,): the RMS from 1 to 40 Hz in a typical second, in µV; 0 if it has no numbers."""
-    length = min(max(round(recording.rate), 8), recording.n_samples)
+    length = _probe_length(recording)
     frequencies = np.fft.rfftfreq(length, 1 / recording.rate)
     band = (frequencies > 0) & (frequencies <= 40)
     taper = np.hanning(length + 2)[1:-1].astype(np.float32)
     probes = []
-    for start in np.unique(np.linspace(0, recording.n_samples - length, _PROBES).astype(int)):
-        samples = recording.read(int(start), int(start) + length)
+    for samples in _probes(recording):
         samples[~np.isfinite(samples).all(axis=1)] = 0
         samples -= samples[:, :1].copy()  # first, as the float32 mean of a large offset is inexact
         samples -= samples.mean(axis=1, keepdims=True)

@@ -151,5 +151,5 @@ def _ocular(channel_map: ChannelMap, weights: Weights, bads: Sequence[str]) -> l
         return eog
     if all(site in weights for site in _POLI_SITES):
         return [(weights["Fp1"] - weights["F1"] + weights["Fp2"] - weights["F2"]) / 2]
-    notes.say("Recordings with no EOG channel and no Fp1, Fp2, F1 and F2 get no ocular correction.")
+    notes.say("There is no ocular correction without an EOG channel or all of Fp1, Fp2, F1 and F2.")
     return []

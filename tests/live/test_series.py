@@ -152,23 +152,47 @@ def test_the_answers_to_a_quiz_are_read_as_they_were_given(journal):
     assert decisions["votes"].tolist() == [5] * 12
 
 
-def test_a_quiz_is_decided_as_surely_as_if_its_items_shared_their_options(tmp_path):
-    def decided(prefix):
+@pytest.mark.usefixtures("no_team_science", "one_condition", "blank_figures")
+def test_a_quiz_is_analysed_as_if_its_items_shared_their_options(tmp_path, command):
+    def quiz(prefix):
         random = np.random.default_rng(0)
         journal = Journal(tmp_path / f"s{len(prefix)}")
         journal.add_members((who, "human") for who in "abcd")
         rows = []
         for number in range(40):
             options = [prefix.format(number) + letter for letter in "xyz"]
-            rows.append(Trial(str(number), item=f"q{number}", block=1, options=json.dumps(options)))
-            truth = random.integers(3)
-            for who in "abcd":
-                choice = truth if random.random() < 0.6 else random.integers(3)
-                rows.append(Vote(str(number), who, options[choice]))
+            truth = options[random.integers(3)]
+            stated = json.dumps(options)
+            rows.append(Trial(str(number), "", f"q{number}", 1, truth=truth, options=stated))
+            for who, skill in zip("abcd", (0.9, 0.5, 0.3, 0.3), strict=True):
+                choice = truth if random.random() < skill else options[random.integers(3)]
+                rows.append(Vote(str(number), who, choice, counted=True))
         journal.save(*rows)
         journal.close()
-        return read(covote.decide, journal.path)[0]
+        return journal.path
 
-    shared, own = decided(""), decided("{}-")
+    journals = quiz(""), quiz("{}-")
+    shared, own = (read(covote.decide, journal)[0] for journal in journals)
     np.testing.assert_allclose(own["confidence"], shared["confidence"])
     assert own["decision"].tolist() == [f"{at}-{one}" for at, one in enumerate(shared["decision"])]
+
+    of_shared, of_own = (read(covote.read_trials, journal)[0] for journal in journals)
+    expected, _ = read(covote.evaluate_teams, of_shared, "evidence", sizes=4)
+    in_python, _ = read(covote.evaluate_teams, of_own, "evidence", sizes=4)
+    assert command("teams", journals[1], "--rule", "evidence", "--sizes", 4, "--out", "o")[0] == 0
+    written = pd.read_csv(tmp_path / "o/teams.csv").query("rule == 'evidence'")
+    errors = [table["error"].iloc[-1] for table in (in_python, written)]
+    assert errors == pytest.approx([expected["error"].iloc[-1]] * 2)
+    votes = pd.read_csv(tmp_path / "o/trials.csv")
+    assert votes[["truth", "choice"]].to_dict("list") == of_own[["truth", "choice"]].to_dict("list")
+
+
+def test_a_sitting_without_truths_is_left_out_of_those_with_some(tmp_path):
+    journals = [sit(tmp_path / "1", 1), sit(tmp_path / "2", 2, " " * 12)]
+    trials, said = read(covote.read_trials, journals)
+    assert len(trials) == 36 and "whose truth is known, and was left out" in said
+
+
+def test_votes_that_the_team_decided_without_are_told_of(tmp_path):
+    _, said = read(covote.read_trials, sit(tmp_path / "1", 1))
+    assert "the team decided without 36 votes" in said

@@ -1,6 +1,6 @@
 """A study that is being run: its data, and where and how the work is done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -9,6 +9,7 @@ from covote.settings import check_seed
 from covote.study.inputs import Hashes, Inputs, hash_inputs, read_inputs
 from covote.study.screening import screened
 from covote.study.settings import Study, StudySettings
+from covote.trials.own_options import by_place
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Context:
 
 def open_study(study: Study, workers: Workers, seed: int = 0, keep_going: bool = False) -> Context:
     check_seed(seed)
-    inputs, exclusions = screened(read_inputs(study), study.settings.behaviour)
+    inputs = read_inputs(study)
+    inputs = replace(inputs, trials=by_place(inputs.trials))
+    inputs, exclusions = screened(inputs, study.settings.behaviour)
     hashes = hash_inputs(study, inputs)
     return Context(study.settings, inputs, hashes, workers, seed, keep_going, exclusions)

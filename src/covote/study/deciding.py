@@ -28,7 +28,7 @@ from covote.teams.evidence.out_of_fold import Judged, judge_items
 from covote.teams.further_cues import further_cues
 from covote.teams.rules import EVIDENCE_RULES, RULES, Cues, weigh
 from covote.trials.items import group_codes
-from covote.trials.own_options import Places
+from covote.trials.own_options import by_name, by_place
 
 
 def decide(
@@ -113,7 +113,8 @@ def decide(
         return decide_and_report(request, Path(out), model, same_people).tables["decisions"]
     with notes.collect() as said, open_workers() as workers:
         study, inputs = open_votes(request, allow_categories=model is None and rule == "evidence")
-        decisions, _, _ = _decide_items(study, inputs, model, same_people, workers)
+        decided, _ = _decide(study, inputs, model, same_people, workers)
+        decisions = by_name(_decisions(decided), inputs.trials)
     notes.repeat(said)
     return decisions
 
@@ -124,7 +125,8 @@ def decide_and_report(
     check_folder(out)
     with notes.collect() as said, open_workers() as workers:
         study, inputs = open_votes(request)
-        decisions, decided, facts = _decide_items(study, inputs, model, same_people, workers)
+        decided, facts = _decide(study, inputs, model, same_people, workers)
+        decisions = by_name(_decisions(decided), inputs.trials)
         tables = {"decisions": decisions, "people": decided.people()}
         findings = Findings(
             study.name, study.settings.simulated, inputs.trials, tables, deciding=facts
@@ -133,17 +135,6 @@ def decide_and_report(
         results = publish(findings, said, record, out, workers)
     notes.repeat(said)
     return results
-
-
-def _decide_items(
-    study: Study, inputs: Inputs, model: PathLike | None, same_people: bool, workers: Workers
-) -> tuple[pd.DataFrame, Decided, DecisionFacts]:
-    places = Places(inputs.trials)
-    if model is None:  # a model knows options by their names
-        inputs = replace(inputs, trials=places.coded())
-    decided, facts = _decide(study, inputs, model, same_people, workers)
-    decisions = _decisions(decided)
-    return decisions if model else places.named(decisions), decided, facts
 
 
 def _decisions(decided: Decided) -> pd.DataFrame:
@@ -162,7 +153,7 @@ def _decide(
     settings = study.settings.teams
     rule = settings.rules[0]
     item = group_codes(inputs.trials, "task", "item")
-    trials = without_extra_repeats(inputs.trials, item)
+    trials = without_extra_repeats(by_place(inputs.trials), item)
     inputs = replace(inputs, trials=trials)
     votes = code_votes(trials, further_cues(trials, settings.cues), team_trial=item)
     check_votes(trials, votes, has_model=model is not None)

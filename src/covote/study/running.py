@@ -19,6 +19,7 @@ from covote.study.inputs import Inputs, hash_inputs
 from covote.study.publishing import describe_run, publish
 from covote.study.results import Results, check_folder
 from covote.study.settings import Study, read_study
+from covote.trials.own_options import by_name
 
 
 def run(
@@ -118,6 +119,8 @@ def run_study(
         if study.settings.has_trials or estimate is not None:
             context = open_study(study, workers, seed, keep_going)
             findings = analyse(study, context, estimate or cross_validate, bold)
+            for name in findings.tables.keys() & {"trials", "decisions"}:
+                findings.tables[name] = by_name(findings.tables[name], context.trials)
             hashes = context.hashes.files
         else:
             findings = analyse_fmri_alone(study, bold, workers, seed)

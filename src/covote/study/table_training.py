@@ -23,6 +23,7 @@ from covote.teams.evidence.out_of_fold import fit_calibrated, why_no_support
 from covote.teams.further_cues import further_cues
 from covote.teams.rules import Cues
 from covote.trials.items import group_codes, team_trials
+from covote.trials.own_options import by_place
 from covote.trials.reading import from_frame
 
 _FEW_ITEMS = 20
@@ -31,7 +32,7 @@ _FEW_ITEMS = 20
 def train_on_tables(request: Request) -> tuple[Model, pd.DataFrame]:
     """The model, and how well it tells right votes from wrong on held-out items."""
     study, inputs = _open(request)
-    trials = inputs.trials
+    trials = by_place(inputs.trials)
     known = trials[trials["correct"].notna()]
     if known.empty:
         raise InputError(

@@ -23,6 +23,7 @@ from covote.teams.scoring import compare_rules, graded_supports, score_rules
 from covote.teams.settings import TeamSettings, lead_rule
 from covote.teams.support import GradedSupport
 from covote.teams.votes import Votes, collect_votes
+from covote.trials.own_options import by_place
 from covote.trials.reading import from_argument
 
 _LARGEST_DEFAULT_SIZE = 1_000
@@ -154,7 +155,7 @@ def from_behaviour(
 ) -> tuple[pd.DataFrame, TeamResults]:
     """A user's DataFrame as a trials table, and its teams. Errors name the function `caller`."""
     check_seed(seed)
-    trials = from_argument(trials, caller)
+    trials = by_place(from_argument(trials, caller))
     decoded = decoded_column(trials, settings.rules)
     check_rules(trials, settings, has_decoder=decoded is not None, has_nf=False)
     cues = Cues(decoded=decoded)

@@ -1,74 +1,79 @@
-"""Items that each have options of their own, as in a quiz. Only a sitting's log says which."""
+"""Items that differ in their options, as in a quiz. Only a sitting's log says which each had.
+
+Their answers are analysed by their places among their item's options. By their own names, the
+options of all items would count as possible on each, and two people who agree would seem to have
+hit on one answer among hundreds.
+"""
 
 import json
+from collections.abc import Iterable
 
 import pandas as pd
 
+from covote import notes
 from covote.trials.journal import OPTIONS
 from covote.trials.values import label_key
 
+_ANSWERS = ["choice", "truth", "decision"]
 
-class Places:
-    """Names each answer by its place among its item's options, and back.
+Names = dict[tuple[str, str], str]  # by the item's options as stated, and an answer
 
-    By their own names, the options of all items would count as possible on each. Two who agree
-    would then seem to have hit on one answer among hundreds.
-    """
 
-    def __init__(self, trials: pd.DataFrame) -> None:
-        self._trials = trials
-        stated = trials[OPTIONS] if OPTIONS in trials else pd.Series([None])
-        self._options = {text: _in_order(text) for text in stated.unique()}
-        kinds = set(self._options.values())
-        self._apply = len(kinds) > 1 and () not in kinds
+def places(options: Iterable[str]) -> dict[str, str]:
+    """What each option is called by its place."""
+    return {option: f"option {place}" for place, option in enumerate(sorted(options), 1)}
 
-    def coded(self) -> pd.DataFrame:
-        """The trials, unchanged unless their items differ in their options."""
-        trials = self._trials
-        if not self._apply:
-            return trials
-        roles = trials.columns.intersection(["choice", "truth"])
-        return trials.assign(**{role: self._column_of_places(trials[role]) for role in roles})
 
-    def _column_of_places(self, answers: pd.Series) -> pd.Series:
-        """An answer that is none of its options keeps its name."""
-        places = {
-            (text, label_key(option)): _name_of(place)
-            for text, options in self._options.items()
-            for place, option in enumerate(options)
-        }
-        coded = [
-            answer if pd.isna(answer) else places.get((text, label_key(answer)), answer)
-            for text, answer in zip(self._trials[OPTIONS], answers, strict=True)
+def by_place(trials: pd.DataFrame) -> pd.DataFrame:
+    """The trials, unchanged unless their items differ in their options."""
+    names = {
+        (stated, label_key(option)): place
+        for stated, options in _differing_options(trials).items()
+        for option, place in places(options).items()
+    }
+    if not names:
+        return trials
+    notes.say("Items differ in their options, so answers are compared by their alphabetical place.")
+    return _renamed(trials, trials[OPTIONS], names)
+
+
+def by_name(table: pd.DataFrame, trials: pd.DataFrame) -> pd.DataFrame:
+    """Undo `by_place` in a table of results that has a row per trial or per item."""
+    names = {
+        (stated, place): option
+        for stated, options in _differing_options(trials).items()
+        for option, place in places(options).items()
+    }
+    if not names or "item" not in table:
+        return table
+    ids = list(table.filter(["task", "item"]))
+    of_items = trials.drop_duplicates(ids)[[*ids, OPTIONS]]
+    return _renamed(table, table[ids].merge(of_items, how="left", on=ids)[OPTIONS], names)
+
+
+def _renamed(table: pd.DataFrame, stated: pd.Series, names: Names) -> pd.DataFrame:
+    """An answer that is none of its item's options keeps its name."""
+    columns = {}
+    for column, answers in table.filter(_ANSWERS).items():
+        renamed = [
+            answer if pd.isna(answer) else names.get((options, label_key(answer)), answer)
+            for options, answer in zip(stated, answers, strict=True)
         ]
-        return pd.Series(coded, answers.index, dtype="str")
-
-    def named(self, decisions: pd.DataFrame) -> pd.DataFrame:
-        """A table of decisions on the `coded` trials, with the options' own names."""
-        if not self._apply:
-            return decisions
-        ids = list(self._trials.filter(["task", "item"]))
-        of_items = self._trials.drop_duplicates(ids)[[*ids, OPTIONS]]
-        stated = decisions[ids].merge(of_items, how="left", on=ids)[OPTIONS]
-        names = {
-            (text, _name_of(place)): option
-            for text, options in self._options.items()
-            for place, option in enumerate(options)
-        }
-        columns = {
-            column: [names.get(pair, pair[1]) for pair in zip(stated, values, strict=True)]
-            for column, values in decisions.filter(["decision", "truth"]).items()
-        }
-        return decisions.assign(**columns).astype(dict.fromkeys(columns, "str"))
+        columns[column] = pd.Series(renamed, table.index, dtype="str")
+    return table.assign(**columns)
 
 
-def _name_of(place: int) -> str:
-    return f"option {place + 1}"
+def _differing_options(trials: pd.DataFrame) -> dict[str, frozenset[str]]:
+    """By their text in the log. Empty if all items have the same, or if some state none."""
+    if OPTIONS not in trials:
+        return {}
+    options = {stated: _parsed(stated) for stated in trials[OPTIONS].unique()}
+    return options if len(set(options.values())) > 1 and all(options.values()) else {}
 
 
-def _in_order(text: object) -> tuple[str, ...]:
-    """Empty unless the text is a list in JSON."""
+def _parsed(stated: object) -> frozenset[str]:
+    """Empty unless it is a list in JSON."""
     try:
-        return tuple(sorted(map(str, json.loads(text)))) if isinstance(text, str) else ()
+        return frozenset(map(str, json.loads(stated))) if isinstance(stated, str) else frozenset()
     except (ValueError, TypeError):
-        return ()
+        return frozenset()

@@ -231,16 +231,21 @@ def _read_with_accounts(
     accounts = []
     problems: list[str] = []
     n_rows = 0
+    needs_truths = key is None and not settings.keeps_unknown
+    unscored = []
     of_sittings = {}
     unnamed_items = key is None  # a key that lists the trials says that they are the same for all
     for file, default_person in zip(files, _default_people(files), strict=True):
         try:
             cells = read_cells(file, settings)
             if sittings.is_sitting(cells):
+                if needs_truths and not sittings.has_truths(cells):
+                    unscored.append(file.name)
+                    continue
                 of_sittings[file.name] = file.path
                 unnamed_items &= sittings.names_no_items(cells)
-                if key is None and not settings.keeps_unknown:
-                    cells = sittings.with_truths_only(cells, file.name)
+                cells = sittings.with_truths_only(cells, file.name) if needs_truths else cells
+                sittings.tell_of_late_votes(cells, file.name)
             logs[file.name], account = interpret(
                 cells, file.name, file.roles, settings, default_person, has_key=key is not None
             )
@@ -252,6 +257,8 @@ def _read_with_accounts(
             raise too_large("The set of logs", limits.ROWS, "rows")
     if problems:
         raise InputError(*dict.fromkeys(problems))
+    if unscored:
+        sittings.leave_out_unscored(unscored, are_all=not logs)
     if len(of_sittings) > 1:
         logs |= sittings.keep_apart(logs, of_sittings, unnamed_items, settings.same_people)
     return assemble(logs, settings, key), accounts

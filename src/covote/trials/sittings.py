@@ -32,19 +32,36 @@ def are_all_from_browser_tasks(trials: pd.DataFrame) -> bool:
     return are_all_live(trials) and "block" in trials and bool(trials["block"].notna().all())
 
 
+def has_truths(cells: pd.DataFrame) -> bool:
+    return "truth" in cells and bool((cells["truth"] != "").any())
+
+
+def leave_out_unscored(names: list[str], are_all: bool) -> None:
+    """Tell of sittings without a single truth, which `are_all` the logs or only some."""
+    cause = f"{listing(names)} has no vote, outside practice, on a trial whose truth is known"
+    if are_all:
+        remedy = "Give an answer key with --truths, or use covote decide, which needs none."
+        raise InputError(f"{cause}.", remedy)
+    notes.warn(f"{cause}, and was left out.")
+
+
 def with_truths_only(cells: pd.DataFrame, name: str) -> pd.DataFrame:
     """The votes that can be scored, without the columns that are empty for them."""
-    is_known = cells.reindex(columns=["truth"], fill_value="")["truth"] != ""
-    if not is_known.any():
-        raise InputError(
-            f"{name} has no vote, outside practice, on a trial whose truth is known.",
-            "Give an answer key with --truths, or use covote decide, which needs none.",
-        )
+    is_known = cells["truth"] != ""
     if is_known.all():
         return cells
     notes.say(f"{name}: {count((~is_known).sum(), 'vote')} left out, since no truth was sent.")
     known = cells[is_known]
     return known.loc[:, (known != "").any()]
+
+
+def tell_of_late_votes(cells: pd.DataFrame, name: str) -> None:
+    votes = cells.reindex(columns=["choice", "counted"], fill_value="")
+    if n_late := int(((votes["choice"] != "") & (votes["counted"] == "0")).sum()):
+        notes.say(
+            f"{name}: the team decided without {count(n_late, 'vote')}, as when they come late. "
+            "They count here, unless you give --where counted=1."
+        )
 
 
 def names_no_items(cells: pd.DataFrame) -> bool:

@@ -73,3 +73,12 @@ def test_a_votes_support_for_every_option_outlives_a_restart(team, team_of, jour
     team_trial.set_support(vote, np.array([1.0, 0.0]), prior=np.array([-3.0, 0.0]))
     journal.save(vote)
     assert team_of("ab").trials["1"].tally().winners == ["right"]
+
+
+@pytest.mark.parametrize("decision", [{"fastest": 1}, {"threshold": 0.9}, {}])
+def test_an_ack_does_not_promise_what_is_still_open(team_of, decision):
+    team = team_of("ab", decision=decision)
+    if not decision:
+        team.decide_all()
+    team.open(Trial("1"))
+    assert team.add_vote(replace(FIRST)) == ("first", None)

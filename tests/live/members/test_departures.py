@@ -1,4 +1,4 @@
-from covote.live.journal import Trial
+from covote.live.journal import Trial, Vote
 from covote.live.members.departures import Departures
 
 
@@ -20,3 +20,15 @@ def test_a_lost_stream_is_not_waited_for_until_it_is_back(team_of, clock):
     assert team.trials["1"].expected == {"a", "c"}
     streaming.add("b")
     assert expected("4", after=1) == "abc"
+
+
+def test_one_who_left_before_a_restart_is_not_waited_for_after_it(team_of, clock):
+    before = team_of("ab")
+    before.open(Trial("1"))
+    before.add_vote(Vote("1", "b", "left"))
+    team = team_of("ab")
+    departures = Departures(team, lambda: {"a"}, clock)
+    clock.now += 11
+    team_trial = team.open(Trial("2"))
+    departures.tick()
+    assert team_trial.expected == {"a"}

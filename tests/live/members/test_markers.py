@@ -82,3 +82,42 @@ def test_a_senseless_rt_is_left_out_and_the_choice_counts(sender, rows, fault_te
 def test_a_rating_is_passed_on_for_the_recording(sender, marked):
     sender()("rating", member="b", stamp=21.0)
     assert [(who, trial.id, *rest) for who, trial, *rest in marked] == [("b", "7", "rating", 21.0)]
+
+
+def test_a_trial_that_is_shown_again_takes_the_later_onset(sender, rows, fault_texts):
+    send = sender()
+    for event, stamp in [("stimulus", 20), ("response", 20.4), ("stimulus", 30), ("stimulus", 31)]:
+        send(event, stamp=stamp)
+    send("vote", choice="left", rt=0.5)
+    assert rows("SELECT onset, response FROM votes") == [(30, 30.5)]
+    assert fault_texts() == ["a: Trial 7 was shown again, and the later onset counts."]
+
+
+def test_members_who_see_different_items_on_one_trial_are_told_of(sender, fault_texts):
+    send = sender()
+    for member, item in [("a", "cat"), ("b", "dog")]:
+        send("stimulus", member, item=item)
+        send("vote", member, choice="left")
+    (fault,) = fault_texts()
+    assert fault.startswith("b: The vote on trial 7 is on dog")
+
+
+def test_a_later_sitting_gives_an_earlier_trial_neither_vote_nor_truth(sender, team_of, rows):
+    sender()("vote", choice="left", item="old")
+    team_of("ab").decide_all()
+    send = sender()
+    send("stimulus", "b", item="new")
+    send("truth", "b", truth="right")
+    send("vote", "b", choice="right")
+    send("truth", "b", truth="right")
+    send("truth", "a", truth="right", item="new")
+    assert rows("SELECT item, truth FROM trials") == [("old", None)]
+    assert rows("SELECT member, item FROM repeats") == [("b", "new")]
+
+
+def test_one_who_changes_their_mind_may_still_send_the_truth(sender, rows):
+    send = sender()
+    for choice in ("left", "right"):
+        send("vote", choice=choice)
+    send("truth", truth="right")
+    assert rows("SELECT truth FROM trials") == [("right",)]

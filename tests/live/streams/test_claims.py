@@ -96,14 +96,23 @@ def test_the_source_id_that_pylsl_makes_up_counts_as_none():
     assert chosen(claims, again) == [again, None]
 
 
-def test_twins_are_followed_only_by_elimination():
+def test_the_twins_of_two_members_are_never_followed():
     first, second = claims = team(None, None)
     first.take(ONE)
     second.take(TWIN)
     again = stream("again")
     assert chosen(claims, again) == [None, None]
     second.others["again"] = again  # their own stream was seen to run beside it
-    assert chosen(claims, again) == [again, None]
+    assert chosen(claims, again) == [None, None]
+
+
+@pytest.mark.parametrize(("role", "is_taken"), [("votes", True), ("eeg", False)])
+def test_a_twin_that_overlapped_succeeds_a_task_and_is_offered_for_an_amplifier(role, is_taken):
+    old, new = (stream(key, can_be=role) for key in ("old", "new"))
+    (claim,) = claims = team("BioSemi", role=role)
+    claim.take(old)
+    claim.others["new"] = new
+    assert choose(claim, claims, [new]) == ((new, ()) if is_taken else (None, [new]))
 
 
 def test_a_twin_that_nobody_had_may_be_the_one_that_came_back():

@@ -14,7 +14,7 @@ class Receipt(NamedTuple):
     """
 
     stored: Literal["first", "already", "repeat"]
-    counts: bool  # whether it is in the team's decision, or in time for it
+    counts: bool | None  # in the team's decision; None if that is still open
 
 
 def is_resent(vote: Vote, stored: Vote | Repeat) -> bool:

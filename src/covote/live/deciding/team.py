@@ -14,7 +14,6 @@ from covote.live.journal import Decision, Journal, Reason, Repeat, Trial, Vote
 from covote.live.settings.setup import Setup
 from covote.teams.decisions import draw
 from covote.teams.decisions import vote as team_vote
-from covote.trials.values import label_key
 
 
 class Score(NamedTuple):
@@ -51,6 +50,7 @@ class Team:
         self.with_truth: dict[str, TeamTrial] = {}  # those of the past whose truth is known
         self.repeats: dict[tuple[str, str], list[Repeat]] = {}  # by member and trial
         self.absent = journal.absent()  # the members who are not waited for
+        self.is_stopped = False  # nothing more is decided
         self._changed: set[str] = set()  # since `decide_due` last looked
         self._restore()
 
@@ -113,21 +113,24 @@ class Team:
         """Store it, unless it is stored already. `item` is what it says was shown, if it says."""
         team_trial = self.trials[vote.trial]
         first = team_trial.votes.get(vote.member)
-        is_open = team_trial.decision is None
-        trial = team_trial.trial
-        item = item or trial.item
-        # An item that was not named when the trial opened goes by the trial's name.
-        is_other_item = trial.item != trial.id and label_key(item) != label_key(trial.item)
-        if is_other_item and (first or not is_open):
+        item = item or team_trial.trial.item
+        if team_trial.is_other_item(item) and (first or team_trial.decision):
             return self._add_repeat(vote, item)
         if first is None:
             self._journal.save(vote)
             team_trial.votes[vote.member] = vote
             self._changed.add(vote.trial)
-            return Receipt("first", counts=is_open and vote.choice is not None)
+            return Receipt("first", self._counts(vote))
         if is_resent(vote, first):
-            return Receipt("already", first.counted or (is_open and first.choice is not None))
+            return Receipt("already", self._counts(first))
         return self._add_repeat(vote, item)
+
+    def _counts(self, vote: Vote) -> bool | None:
+        """Some trials may close while the vote waits for its EEG, and others not at all."""
+        if vote.choice is None or self.trials[vote.trial].decision:
+            return bool(vote.counted)
+        may_close_early = self._settings.fastest or self._settings.threshold
+        return None if may_close_early or self.is_stopped else True
 
     def _add_repeat(self, vote: Vote, item: str) -> Receipt:
         earlier = self.repeats.get((vote.member, vote.trial), [])
@@ -181,6 +184,7 @@ class Team:
 
     def decide_all(self) -> list[TeamTrial]:
         """Decide every open trial on the votes that it has, and return them."""
+        self.is_stopped = True
         undecided = list(self.undecided.values())
         return [self._decide(team_trial, "stopped", self._lsl_clock()) for team_trial in undecided]
 

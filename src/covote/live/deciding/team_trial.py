@@ -10,6 +10,7 @@ from covote.live.journal import Decision, Trial, Vote
 from covote.teams.decisions import Tally, vote
 from covote.teams.science.confidence import TeamConfidence
 from covote.teams.support import TIE_GAP
+from covote.trials.values import label_key
 
 ANY_TASK = ""
 
@@ -57,6 +58,11 @@ class TeamTrial:
     @property
     def not_heard_from(self) -> set[str]:
         return self.expected - self.votes.keys()
+
+    def is_other_item(self, item: str) -> bool:
+        """An item that was not named when the trial opened goes by the trial's name, and is any."""
+        trial = self.trial
+        return trial.item != trial.id and label_key(item) != label_key(trial.item)
 
     def set_support(self, cast: Vote, support: FloatArray, prior: FloatArray) -> None:
         self.support[cast.member] = support

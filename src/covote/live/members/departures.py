@@ -6,6 +6,7 @@ from collections.abc import Callable
 from covote.live.deciding.team import Team
 
 _GRACE = 2.0  # seconds, for a program that only opens its outlet anew
+_TO_BE_FOUND = 8.0
 
 
 class Departures:
@@ -21,7 +22,9 @@ class Departures:
         self._streaming = streaming
         self._clock = clock
         self._were_streaming: set[str] = set()
-        self._lost_at: dict[str, float] = {}
+        # A hub that is started again gives those who have voted a while to be found.
+        voters = {member for team_trial in team.trials.values() for member in team_trial.votes}
+        self._lost_at = dict.fromkeys(voters, clock() + _TO_BE_FOUND)
 
     def tick(self) -> None:
         """A stream that has not been found yet may be about to be, so only lost ones count."""

@@ -115,9 +115,16 @@ def choose(claim: Claim, team: Sequence[Claim], in_sight: Iterable[StreamInSight
         return _first(claim, teammates, free, others)
     if returned := [one for one in free if one.key in claim.keys]:
         return Choice(claim.own if claim.own in returned else returned[0])
-    new = [one for one in free if one.key not in claim.others]
+    if claim.role == "votes":
+        # A task that is started again often overlaps its old run. Two amplifiers that overlap may
+        # be two people's.
+        own = claim.own
+        others = [one for one in others if not (claim.fits(one) and is_twin(one, own))]
+    new = [one for one in free if one.key not in {other.key for other in others}]
     successors = [one for one in new if _succeeds(one, claim, teammates, others)]
-    return Choice(successors[0]) if len(successors) == 1 else Choice(None, successors or new)
+    if len(successors) == 1:
+        return Choice(successors[0])
+    return Choice(None, successors or new or [one for one in free if is_twin(one, claim.own)])
 
 
 def _first(
@@ -159,10 +166,10 @@ def _is_contested(stream: StreamInSight, claim: Claim, teammates: list[Claim]) -
         is_asked_for = teammate.fits(stream) and not _is_closer(claim, teammate, stream)
         if teammate.own is None:
             is_theirs = is_asked_for
+        elif is_like_own:  # even if it runs beside their own, it may be about to replace it
+            is_theirs = is_twin(stream, teammate.own)
         elif stream.key in teammate.others:  # it ran beside their own
             is_theirs = False
-        elif is_like_own:
-            is_theirs = is_twin(stream, teammate.own)
         else:
             is_like_their_pick = teammate.wish is None and _origin(stream) == _origin(teammate.own)
             is_theirs = is_asked_for or is_like_their_pick or is_twin(stream, teammate.own)

@@ -40,6 +40,7 @@ function notify(text) {
   byId("notice").hidden = !text;
 }
 
+let newLinks = null; // shown with the next overview, which has the members' order
 const send = connect({
   open: () => document.querySelector("main").classList.remove("stale"),
   close(reason) {
@@ -50,8 +51,10 @@ const send = connect({
     for (const button of document.querySelectorAll("nav button")) button.disabled = true;
   },
   message(message) {
-    if (message.event === "links") showSeats(message.links);
+    if (message.event === "links") newLinks = message.links;
     if (message.event !== "overview") return;
+    if (newLinks) showSeats(newLinks, message.members);
+    newLinks = null;
     const labels = TASKS[message.task]?.labels ?? {};
     const label = (option) => (Object.hasOwn(labels, option) ? labels[option] : option);
     showControls(message);
@@ -189,8 +192,10 @@ function showMembers({ members, trial, weights, streams, wants_eeg }, label) {
   put("streams", streams ? `LSL streams in sight: ${streams.join(", ") || "none"}.` : "");
 }
 
-function showSeats(links) {
-  const seats = Object.entries(links).map(([id, link]) => {
+function showSeats(links, members) {
+  const seated = members.filter(({ id }) => Object.hasOwn(links, id));
+  const seats = seated.map(({ id }) => {
+    const link = links[id];
     const field = element("input", "");
     field.value = link;
     field.readOnly = true;

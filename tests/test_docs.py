@@ -30,6 +30,7 @@ def blocks(page, *languages):
     return [(language, text) for language, text in found if language in languages]
 
 
+@pytest.mark.usefixtures("blank_figures")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh", "python")])
 def test_examples_run(page, command, simulated, tmp_path):
     shutil.copytree(

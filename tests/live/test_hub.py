@@ -203,6 +203,19 @@ def test_a_journal_and_a_setup_of_format_1_still_serve(tmp_path, name):
         covote.read_trials(journal)
 
 
+def test_a_journal_of_format_2_still_serves(tmp_path, name):
+    shutil.copy(STORED / "setup-1.toml", tmp_path)
+    (tmp_path / "sitting").mkdir()
+    journal = shutil.copy(STORED / "journal-2.sqlite", tmp_path / "sitting/journal.sqlite")
+    with notes.collect():
+        trials = covote.read_trials(journal)
+    assert trials.groupby("person")["correct"].sum().to_dict() == {"01": 12, "02": 8, "bot": 9}
+    with Hub(read_setup(tmp_path / "setup-1.toml").changed(name=name)) as hub:
+        assert (hub.team.absent, list(hub.team.repeats)) == ({"bot"}, [("02", "1")])
+        assert hub.team.undecided["13"].support["01"] == pytest.approx([0, 1.76], abs=0.01)
+
+
+@pytest.mark.usefixtures("blank_figures")
 def test_covote_teams_reports_on_a_journal(command, tmp_path):
     code, printed, _ = command("teams", shutil.copy(STORED / "journal-1.sqlite", tmp_path / "j.db"))
     assert code == 0 and "majority" in printed

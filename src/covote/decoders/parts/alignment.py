@@ -18,7 +18,7 @@ import numpy as np
 
 from covote.arrays import FloatArray, IntArray
 from covote.decoders.base import Weights, part, prefixed
-from covote.decoders.parts.linear import matrix_power, shrunk, spatial_covariance
+from covote.decoders.parts.linear import shrunk_inverse_root, spatial_covariance
 from covote.decoders.samples import Samples
 
 _POOL_TRIALS = 5  # a new source starts from the pool, worth this many trials
@@ -83,7 +83,7 @@ class RunningAlignment:
         of_trial = {
             "typical": _rms(quiet).item(),
             "mean": quiet[0],
-            "spread": _spread(quiet - moments["mean"]),
+            "spread": _spread(quiet - moments["mean"].astype(quiet.dtype)),
         }
         for name, value in of_trial.items():
             moments[name] += (value - moments[name]) / self._n_trials
@@ -138,5 +138,4 @@ def _standardise(data: FloatArray, moments: Weights) -> FloatArray:
         return centred / np.where(spread > 0, np.sqrt(spread), np.inf)
     if not spread.any():
         return np.zeros_like(centred)
-    whitening = matrix_power(shrunk(spread, _SHRINKAGE), -0.5)
-    return whitening.astype(data.dtype) @ centred
+    return shrunk_inverse_root(spread, _SHRINKAGE).astype(data.dtype) @ centred

@@ -1,5 +1,7 @@
 """Whitening, and a linear model that needs no search for its penalty."""
 
+from math import sqrt
+
 import numpy as np
 from scipy import linalg
 
@@ -18,6 +20,30 @@ def shrunk(covariance: FloatArray, amount: float) -> FloatArray:
 def matrix_power(covariance: FloatArray, power: float) -> FloatArray:
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * values**power) @ vectors.T
+
+
+def shrunk_inverse_root(covariance: FloatArray, amount: float) -> FloatArray:
+    """`matrix_power(shrunk(covariance, amount), -0.5)` in single precision, and half the time.
+
+    This is Newton and Schulz's iteration, with each step stretched as far as the bounds on the
+    eigenvalues allow. The shrinkage gives the lower bound, so that about six steps are enough.
+    """
+    matrix = shrunk(covariance, amount)
+    size = len(matrix)
+    highest = np.linalg.norm(matrix)
+    # The roots of the eigenvalues of `inverse_root @ root` lie from this to 1, and all go to 1.
+    lowest = sqrt(amount * matrix.trace() / size / highest)
+    root = (matrix / highest).astype(np.float32)
+    inverse_root = np.eye(size, dtype=np.float32)
+    while 1 - lowest > 1e-6:
+        stretch = sqrt(3 / (1 + lowest + lowest**2))
+        step = inverse_root @ root
+        step *= -0.5 * stretch**3
+        step.flat[:: size + 1] += 1.5 * stretch
+        root = root @ step
+        inverse_root = step @ inverse_root
+        lowest *= 1.5 * stretch - 0.5 * stretch**3 * lowest**2
+    return inverse_root / np.sqrt(highest)
 
 
 def whitener(covariance: FloatArray, ridge: float = 0.0, most: int | None = None) -> FloatArray:

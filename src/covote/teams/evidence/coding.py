@@ -136,5 +136,5 @@ def _numbered(column: pd.Series) -> tuple[IntArray, list[str]]:
     """Each cell's place among the sorted labels, or -1; and those labels."""
     if isinstance(column.dtype, pd.CategoricalDtype):  # as from `plain_votes`
         return column.cat.codes.to_numpy(np.int64), column.cat.categories.tolist()
-    codes, labels = pd.factorize(column.array, sort=True)  # of a Series, it would build an Index
+    codes, labels = pd.factorize(column, sort=True)
     return codes, labels.tolist()

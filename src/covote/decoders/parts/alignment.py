@@ -103,15 +103,20 @@ def _as_bytes(sources: list[str]) -> IntArray:
 
 
 def _rms(data: FloatArray) -> FloatArray:
-    return np.sqrt(np.mean(data**2, axis=tuple(range(1, data.ndim)), keepdims=True))
+    """(trials,)."""
+    rows = data.reshape(len(data), -1)
+    return np.sqrt(np.vecdot(rows, rows) / rows.shape[1])
 
 
 def _quieten(data: FloatArray, typical: float) -> FloatArray:
     """Epochs with the loud ones scaled down. Feature columns pass as they are."""
     if data.ndim == 2:
         return data
-    gain = np.minimum(1, _LOUDEST * typical / np.maximum(_rms(data), 1e-30))
-    return data * gain.astype(data.dtype)
+    rms = _rms(data)
+    if rms.max() <= _LOUDEST * typical:
+        return data
+    gain = np.minimum(1, _LOUDEST * typical / np.maximum(rms, 1e-30))
+    return data * gain.astype(data.dtype)[:, None, None]
 
 
 def _spread(centred: FloatArray) -> FloatArray:

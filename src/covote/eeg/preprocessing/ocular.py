@@ -58,4 +58,4 @@ class OcularRegression:
         self._products += centred @ ocular.T / excess**2
         eeg_by_ocular = self._products[: self._n_channels]
         ocular_by_ocular = self._products[self._n_channels :]
-        self._weights = eeg_by_ocular @ np.linalg.pinv(ocular_by_ocular, rcond=1e-6, hermitian=True)
+        self._weights = np.linalg.lstsq(ocular_by_ocular, eeg_by_ocular.T, rcond=1e-6)[0].T

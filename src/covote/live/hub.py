@@ -161,6 +161,8 @@ class Hub:
             if not requests:
                 return
             self._intake.take_epochs(requests)
+            if not self.inlets.awaits_samples:
+                return
 
     def tick(self) -> None:
         """Read the streams, weigh what is complete, and decide what is due."""

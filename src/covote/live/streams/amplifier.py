@@ -1,5 +1,6 @@
 """One unbroken connection to an amplifier: its clock, quality, recording and epochs."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -26,13 +27,14 @@ from covote.live.streams.status import Glimpse, ModelFit
 from covote.study.model import Model
 
 # In seconds:
-_BATCH = 0.5  # filtered at once while no vote is waiting
+_BATCH = 1.0  # filtered at once while no vote is waiting
+_JUDGED = 0.5  # the end of a batch
 _HISTORY = 60.0  # how long after its events a vote may come
 _LONGEST_FILLER = 10.0  # of a longer gap, only so much is filled with NaN
 _GLIMPSE = 4.0
 _OTHER_CLOCK = 10.0  # first samples that are stamped so far from now are not on LSL's clock
 
-_SAMPLES_TO_JUDGE = 64  # about so many, spread over a batch
+_SAMPLES_TO_JUDGE = 64  # about so many, spread over what is judged
 _RATE_TOLERANCE = 0.02  # a share of the stated rate
 
 
@@ -124,7 +126,7 @@ class AmplifierRun:
 
     def add(self, samples: FloatArray, stamps: FloatArray) -> None:
         """Take (samples, channels) as pulled. They are held back, since batches filter faster."""
-        if not np.isfinite(stamps[-1]):
+        if not math.isfinite(stamps[-1]):
             return
         if not self.clock.count:
             self._check_clock(stamps[-1])
@@ -167,7 +169,7 @@ class AmplifierRun:
             self._write_marks()
             return
         samples = np.concatenate(self._unfiltered)
-        is_enough_to_judge = len(samples) >= _BATCH / 2 * self.clock.rate and self._judged_columns
+        is_enough_to_judge = len(samples) >= _JUDGED / 2 * self.clock.rate and self._judged_columns
         if is_enough_to_judge and not self._units.is_certain:
             self._units.check(self._thinned(samples), self._judged_columns)
         samples *= self._units.factors
@@ -202,9 +204,9 @@ class AmplifierRun:
             fit=self.fit,
         )
 
-    @staticmethod
-    def _thinned(samples: FloatArray) -> FloatArray:
-        return samples[:: max(len(samples) // _SAMPLES_TO_JUDGE, 1)]
+    def _thinned(self, samples: FloatArray) -> FloatArray:
+        latest = samples[-math.ceil(_JUDGED * self.clock.rate) :]
+        return latest[:: max(len(latest) // _SAMPLES_TO_JUDGE, 1)]
 
     def _judge(self, samples: FloatArray) -> None:
         signal = judge_signal(self._thinned(samples)[:, self._judged_columns], self._judged_labels)

@@ -22,7 +22,7 @@ class OcularRegression:
         self._causal = causal
         # The sums of products of every row with the ocular ones, over the seconds so far.
         self._products = np.zeros((n_channels + n_ocular, n_ocular))
-        self._weights = np.zeros((n_channels, n_ocular))
+        self._weights: FloatArray = np.zeros((n_channels, n_ocular))
         self._this_second = np.empty((n_channels + n_ocular, 0), np.float32)
         self._waiting: deque[FloatArray] = deque()  # seconds learnt from, and not yet corrected
 

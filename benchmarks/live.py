@@ -67,7 +67,7 @@ def open_inlet(name, **options):
 
 
 def pull_only(names, ready):
-    """Into a ready buffer, which is pylsl's cheapest way, and as often as the hub ticks."""
+    """Into a ready buffer, which is pylsl's cheapest way, a hundred times a second."""
     lsl.confine()
     inlets = [open_inlet(name, as_numpy=True) for name in names]
     buffer = np.empty((256, inlets[0].channel_count), np.float32)

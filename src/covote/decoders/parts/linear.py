@@ -31,19 +31,21 @@ def shrunk_inverse_root(covariance: FloatArray, amount: float) -> FloatArray:
     matrix = shrunk(covariance, amount)
     size = len(matrix)
     highest = np.linalg.norm(matrix)
-    # The roots of the eigenvalues of `inverse_root @ root` lie from this to 1, and all go to 1.
+    # The roots of the eigenvalues of `product` lie from this to 1, and all go to 1.
     lowest = sqrt(amount * matrix.trace() / size / highest)
     root = (matrix / highest).astype(np.float32)
     inverse_root = np.eye(size, dtype=np.float32)
-    while 1 - lowest > 1e-6:
+    product = root
+    while True:
         stretch = sqrt(3 / (1 + lowest + lowest**2))
-        step = inverse_root @ root
-        step *= -0.5 * stretch**3
+        step = product * (-0.5 * stretch**3)
         step.flat[:: size + 1] += 1.5 * stretch
-        root = root @ step
         inverse_root = step @ inverse_root
         lowest *= 1.5 * stretch - 0.5 * stretch**3 * lowest**2
-    return inverse_root / np.sqrt(highest)
+        if not lowest < 1 - 1e-6:  # also if it is NaN
+            return inverse_root / np.sqrt(highest)
+        root = root @ step
+        product = inverse_root @ root
 
 
 def whitener(covariance: FloatArray, ridge: float = 0.0, most: int | None = None) -> FloatArray:

@@ -24,7 +24,7 @@ from covote.live.web.sockets import Sockets
 from covote.live.web.stimuli import stimulus
 
 # In seconds:
-_TICK = 0.01
+_TICK = 0.015  # few amplifiers send more often
 _QUICK_TICK = 0.002  # while a vote waits for its last few samples
 _OVERVIEW_EVERY = 0.2
 

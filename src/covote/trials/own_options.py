@@ -14,6 +14,7 @@ from covote import notes
 from covote.trials.journal import OPTIONS
 from covote.trials.values import label_key
 
+FIRST_PLACE = "option 1"
 _ANSWERS = ["choice", "truth", "decision"]
 
 Names = dict[tuple[str, str], str]  # by the item's options as stated, and an answer

@@ -15,6 +15,7 @@ from covote.live.deciding.learning import Learned, Learner
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.deciding.weighing import ReadyVote, Weigher
 from covote.live.journal import Trial, Vote
+from covote.study.model import load_model
 from covote.teams.calibration.probability import Calibration
 
 
@@ -46,7 +47,7 @@ def test_at_first_a_vote_is_halfway_from_chance_to_certainty(plain_setup):
     weigher = Weigher(plain_setup("ab"), None)
     assert weight(weigher) == pytest.approx(np.log(0.75 / 0.25))
     assert weight(weigher, options="wxyz") == pytest.approx(np.log(3 * 0.625 / 0.375))
-    assert weigher.source == "equal until 10 trials have a known truth, or three votes"
+    assert weigher.source == "equal until there are 10 trials to learn from"
 
 
 def test_a_vote_without_its_rules_cue_gets_the_lowest_weight_so_far(plain_setup):
@@ -146,3 +147,21 @@ def test_two_members_without_truths_stay_equal(plain_setup, faults):
         del team_trial.votes["b"], team_trial.votes["c"]
     _, (of_a, of_d) = weights_learned_from(past, plain_setup("ad"), faults)
     assert of_a == of_d
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_a_model_of_a_quiz_weighs_live_as_it_does_in_decide(plain_setup, journal, tmp_path):
+    past = trials_without_truths(60, own_options=True)
+    journal.add_members((who, "human") for who in "abcd")
+    for each in past:
+        each.trial.item = f"q{each.trial.id}"
+        each.trial.block = 1
+        each.trial.truth = each.votes["a"].choice if int(each.trial.id) % 3 else each.options[0]
+        journal.save(each.trial, *each.votes.values())
+    with notes.collect():
+        covote.train(journal.path, tmp_path / "m")
+        covote.decide(journal.path, tmp_path / "out", model=tmp_path / "m")
+    weigher = Weigher(plain_setup("abcd", same_people=True), load_model(tmp_path / "m"))
+    weigher.weigh([ReadyVote(each, vote) for each in past for vote in each.votes.values()])
+    live = [np.mean([each.votes[who].weight for each in past]) for who in "abcd"]
+    assert live == pytest.approx(pd.read_csv(tmp_path / "out/people.csv")["weight"].tolist())

@@ -103,7 +103,7 @@ class Learner:
             if vote.choice is None or vote.weight is not None
         ]
         table = self._table(cast)
-        asked = (question(team_trial, self._has_model) for team_trial in telling)
+        asked = (question(team_trial, model=None) for team_trial in telling)
         options = {each.task: sorted(each.options) for each in asked}
         support = None
         if self._by_evidence and self._n_known >= _TRIALS_FOR_CONFIDENCE:
@@ -112,12 +112,12 @@ class Learner:
 
     def _table(self, cast: Cast) -> pd.DataFrame:
         truths = {
-            team_trial.trial.id: question(team_trial, self._has_model).name_of(
+            team_trial.trial.id: question(team_trial, model=None).name_of(
                 team_trial.trial.truth, team_trial
             )
             for team_trial, _ in cast
         }
-        table = vote_table(cast, self._members, self._has_model)
+        table = vote_table(cast, self._members, model=None)
         table["item"] = [vote.trial for _, vote in cast]
         table["truth"] = table["item"].map(truths).astype("str")
         is_scored = table["truth"].notna() & table["choice"].notna()

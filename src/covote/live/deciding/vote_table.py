@@ -9,6 +9,8 @@ import pandas as pd
 from covote.live.deciding.team_trial import TeamTrial
 from covote.live.journal import Vote
 from covote.live.settings.members import Member
+from covote.study.model import Model
+from covote.trials.own_options import FIRST_PLACE, places
 
 
 class Question(NamedTuple):
@@ -24,26 +26,32 @@ class Question(NamedTuple):
         return self.options[team_trial.options.index(answer)]
 
 
-def question(team_trial: TeamTrial, for_a_model: bool) -> Question:
-    """Where each item may have options of its own, a sitting learns of them by their places.
+def question(team_trial: TeamTrial, model: Model | None) -> Question:
+    """A table's items may differ in their options, so those go by place, as in `own_options`.
 
-    Otherwise it would see each option once, and count those of all items as possible on each.
+    For a model they do so only if they did in its training.
     """
     task = team_trial.trial.task
     options = team_trial.options
-    if for_a_model or team_trial.trial.options is None:
+    if team_trial.trial.options is None or (model and not _knows_places(model)):
         return Question(task, tuple(options))
-    in_order = sorted(options)
-    places = tuple(f"option {in_order.index(option) + 1}" for option in options)
-    return Question(f"{task}, {len(options)} options", places)
+    named = places(options)
+    if model is None:  # it learns from trials with any number of options
+        task = f"{task}, {len(options)} options"
+    return Question(task, tuple(named[option] for option in options))
+
+
+def _knows_places(model: Model) -> bool:
+    known = model.evidence.names.options.values() if model.evidence else []
+    return any(FIRST_PLACE in options for options in known)
 
 
 def vote_table(
-    votes: Sequence[tuple[TeamTrial, Vote]], members: Sequence[Member], for_a_model: bool
+    votes: Sequence[tuple[TeamTrial, Vote]], members: Sequence[Member], model: Model | None
 ) -> pd.DataFrame:
     """One row per vote. It holds no truth, so that none can reach a weight."""
     kinds = {member.id: member.kind for member in members}
-    asked = [question(team_trial, for_a_model) for team_trial, _ in votes]
+    asked = [question(team_trial, model) for team_trial, _ in votes]
     choices = [
         each.name_of(vote.choice, team_trial)
         for each, (team_trial, vote) in zip(asked, votes, strict=True)

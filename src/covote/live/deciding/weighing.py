@@ -60,7 +60,7 @@ class Weigher:
         if not self._rule.is_calibrated:
             return rule_name
         if self.learned.calibration is None:
-            return f"equal until {TRIALS_FOR_WEIGHTS} trials have a known truth, or three votes"
+            return f"equal until there are {TRIALS_FOR_WEIGHTS} trials to learn from"
         if self.learned.by_agreement:
             return f"{rule_name}, learned from who agrees with whom, without truths"
         return f"{rule_name}, learned from this sitting"
@@ -78,13 +78,13 @@ class Weigher:
         """Set each vote's `p_correct`, `weight` and `no_eeg`."""
         by_question = defaultdict(list)
         for each in ready:
-            by_question[question(each.team_trial, self._model is not None)].append(each)
+            by_question[question(each.team_trial, self._model)].append(each)
         for asked, alike in by_question.items():
             self._weigh_alike(alike, {asked.task: list(asked.options)})
 
     def _weigh_alike(self, ready: Sequence[ReadyVote], options: Options) -> None:
         votes = [(each.team_trial, each.vote) for each in ready]
-        table = vote_table(votes, self._setup.members, self._model is not None)
+        table = vote_table(votes, self._setup.members, self._model)
         n_options = np.array([each.team_trial.n_options for each in ready])
         cues = self._cues(table, [each.outputs for each in ready], n_options, options)
         cues = replace(cues, n_options=n_options)

@@ -49,7 +49,8 @@ class MarkerHandler:
         self._mark = mark
         self._opens_trials = opens_trials
         self._showings: dict[tuple[str, str], _Showing] = {}  # by member and trial
-        self._decided_before = {team_trial.trial.id for team_trial in team.decided}  # this hub ran
+        # Before this hub was started:
+        self._decided_before = {team_trial.trial.id for team_trial in team.decided}
 
     def receive(self, member: str, raw: str | bytes, stamp: float) -> None:
         """Act on one marker. LSL has no way to answer, so a bad one only becomes a fault."""

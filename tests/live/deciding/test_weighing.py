@@ -145,8 +145,8 @@ def test_two_members_without_truths_stay_equal(plain_setup, faults):
     past = trials_without_truths(60)
     for team_trial in past:
         del team_trial.votes["b"], team_trial.votes["c"]
-    _, (of_a, of_d) = weights_learned_from(past, plain_setup("ad"), faults)
-    assert of_a == of_d
+    weigher, (of_a, of_d) = weights_learned_from(past, plain_setup("ad"), faults)
+    assert of_a == of_d and weigher.learned == Learned()
 
 
 @pytest.mark.usefixtures("blank_figures")

@@ -17,7 +17,7 @@ import numpy as np
 from covote.arrays import BoolArray, FloatArray
 from covote.decoders.base import Weights
 from covote.decoders.samples import Layout, Samples
-from covote.eeg.channels import is_near_eyes
+from covote.eeg.channels import is_near_eyes, short_name
 from covote.eeg.settings import Chain
 from covote.errors import listing
 
@@ -221,4 +221,4 @@ def _median(values: FloatArray) -> FloatArray:
 def _blame(reason: str, is_bad: BoolArray, channels: Sequence[str]) -> Flaw:
     if is_bad.mean() > 0.5:
         return Flaw(reason)
-    return Flaw(reason, tuple(channels[row] for row in np.flatnonzero(is_bad).tolist()))
+    return Flaw(reason, tuple(short_name(channels[row]) for row in np.flatnonzero(is_bad)))

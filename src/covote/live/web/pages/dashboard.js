@@ -153,7 +153,7 @@ function voteCells(vote, heaviest, label) {
   const noEeg = vote.no_eeg ? `without EEG: ${vote.no_eeg}` : "";
   return [
     [label(vote.choice), small(vote.late ? "after the decision" : "")],
-    [vote.rt === null ? "–" : `${vote.rt.toFixed(2)} s`, small(dropped)],
+    [vote.rt === null ? "–" : `${vote.rt.toFixed(2)}\u00a0s`, small(dropped)],
     [vote.confidence ?? "–"],
     [percent(vote.p_correct), small(noEeg || (vote.repaired ? `EEG repaired: ${vote.repaired}` : ""))],
     vote.weight === null ? ["Waiting for EEG"] : [bar, vote.weight.toFixed(2)],

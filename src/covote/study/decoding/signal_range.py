@@ -10,6 +10,7 @@ offset  the size of the mean, which shows a railed electrode where there is no h
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -221,4 +222,4 @@ def _median(values: FloatArray) -> FloatArray:
 def _blame(reason: str, is_bad: BoolArray, channels: Sequence[str]) -> Flaw:
     if is_bad.mean() > 0.5:
         return Flaw(reason)
-    return Flaw(reason, tuple(short_name(channels[row]) for row in np.flatnonzero(is_bad)))
+    return Flaw(reason, tuple(map(short_name, compress(channels, is_bad))))

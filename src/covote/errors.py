@@ -119,3 +119,12 @@ def count(number: int, noun: str) -> str:
     """'1 trial', '1,200 trials', '3 people'."""
     plural = "people" if noun == "person" else noun + "s"
     return f"{number:,} {noun if number == 1 else plural}"
+
+
+def refuse_newer_format(name: object, version: object, newest: int) -> None:
+    """A `version` that is no whole number is left for the file's own checks."""
+    if isinstance(version, int) and version > newest:
+        raise InputError(
+            f"{name} has format version {version}; this covote reads up to {newest}.",
+            "Update covote.",
+        )

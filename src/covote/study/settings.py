@@ -12,7 +12,7 @@ from covote.behaviour.settings import BehaviourSettings
 from covote.correlates.settings import CorrelateSettings
 from covote.crossval.settings import DecodeSettings
 from covote.eeg.settings import EegSettings
-from covote.errors import InputError
+from covote.errors import InputError, refuse_newer_format
 from covote.fmri.settings import FmriSettings
 from covote.paths import PathLike
 from covote.settings import Settings
@@ -88,12 +88,7 @@ def read_study(path: PathLike) -> Study:
             f"To apply a model to it: covote decide {file} --model MODEL",
         )
     values = read_toml(file)
-    version = values.get("version")
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(
-            f"{file} has format version {version}; this covote reads up to {FORMAT}.",
-            "Update covote.",
-        )
+    refuse_newer_format(file, values.get("version"), FORMAT)
     folder = file.absolute().parent
     name = folder.resolve().name if file.name == STUDY_FILE else file.stem
     return Study(StudySettings.parse(values, str(file)), folder, name, file)

@@ -7,12 +7,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from covote import limits, notes
-from covote.errors import InputError, count
+from covote.errors import InputError, count, refuse_newer_format
 from covote.trials.text import read_bytes
 
 JOURNAL = "journal.sqlite"
 TRIAL = "live_trial"  # the column by which a log is known to be of a sitting
-OPTIONS = "live_options"  # as JSON, where a table of items stated them
+OPTIONS = "live_options"  # as JSON, of the trials of a browser task
 MAGIC = b"SQLite format 3\0"
 APPLICATION = int.from_bytes(b"cvte")  # tells a journal from other SQLite files
 FORMAT = 2
@@ -40,12 +40,7 @@ WHERE facts.key = 'setups' AND json_extract(setup.value, '$.simulated')
 def check_format(database: sqlite3.Connection, name: str) -> None:
     if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION:
         raise InputError(f"{name} is an SQLite file, but not a journal of covote live.")
-    version = _format(database)
-    if version > FORMAT:
-        raise InputError(
-            f"{name} has format version {version}; this covote reads up to {FORMAT}.",
-            "Update covote.",
-        )
+    refuse_newer_format(name, _format(database), FORMAT)
 
 
 def _format(database: sqlite3.Connection) -> int:

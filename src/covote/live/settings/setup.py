@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from covote import limits
 from covote.eeg.settings import EegSettings
-from covote.errors import InputError, did_you_mean, listing
+from covote.errors import InputError, did_you_mean, listing, refuse_newer_format
 from covote.live.settings.members import EEG_KEYS, Label, Member, check_members
 from covote.live.settings.task import TaskSettings
 from covote.settings import Settings
@@ -116,12 +116,7 @@ def read_setup(path: Path) -> Setup:
     if not os.path.isfile(path):  # noqa: PTH113 (Path raises on long names)
         raise InputError(f"There is no setup file {path}.", "`covote live` alone writes one.")
     values = read_toml(path)
-    version = values.get("version")
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(
-            f"{path} has format version {version}; this covote reads up to {FORMAT}.",
-            "Update covote.",
-        )
+    refuse_newer_format(path, values.get("version"), FORMAT)
     if "trials" in values:
         raise InputError(f"{path} is a study file, not a setup.", f"Try: covote replay {path}")
     setup = Setup.parse(values, str(path))

@@ -19,9 +19,7 @@ from covote.live.streams.status import Glimpse, ModelFit
 # In seconds:
 _TRACED = 4.0
 _FOR_MAINS = 1.0
-_JUDGED = 0.5  # as for the dashboard's line, so that the two agree
 
-_SAMPLES_TO_JUDGE = 64
 _LOWEST_THINNED_RATE = 200  # Hz, well above twice the mains
 _TRACES_AT_ONCE = 16
 _STROKES_PER_SECOND = 64  # each from a moment's lowest value to its highest, so that hum shows
@@ -47,7 +45,7 @@ class _Channels(NamedTuple):
 
 def signal_view(glimpse: Glimpse, channel: int) -> dict[str, Any] | None:
     """With the traces of `channel`, an index, and of its neighbours. None while it is too early."""
-    n_judged = max(int(_JUDGED * glimpse.rate), quality.FEWEST_SAMPLES)
+    n_judged = max(int(quality.JUDGED_SECONDS * glimpse.rate), quality.FEWEST_SAMPLES)
     if len(glimpse.samples) < n_judged:
         return None
     channels = _judge(glimpse, n_judged)
@@ -72,7 +70,7 @@ def signal_view(glimpse: Glimpse, channel: int) -> dict[str, Any] | None:
 def _judge(glimpse: Glimpse, n_judged: int) -> _Channels:
     states = _why_unused(glimpse)
     is_used = states == ""
-    latest = glimpse.samples[-n_judged :: max(n_judged // _SAMPLES_TO_JUDGE, 1)]
+    latest = glimpse.samples[-n_judged :: max(n_judged // quality.SAMPLES_TO_JUDGE, 1)]
     judged = quality.judge_channels(latest[:, is_used])
     states[is_used] = judged.problems
     sizes = np.zeros(len(states))

@@ -21,20 +21,18 @@ from covote.live.streams.clock import SampleClock
 from covote.live.streams.connections import ReportFault
 from covote.live.streams.epoch_request import EpochRequest
 from covote.live.streams.layout import Units, map_channels
-from covote.live.streams.quality import Signal, judge_signal
+from covote.live.streams.quality import JUDGED_SECONDS, SAMPLES_TO_JUDGE, Signal, judge_signal
 from covote.live.streams.recorder import Recorder
 from covote.live.streams.status import Glimpse, ModelFit
 from covote.study.model import Model
 
 # In seconds:
 _BATCH = 1.0  # filtered at once while no vote is waiting
-_JUDGED = 0.5  # the end of a batch
 _HISTORY = 60.0  # how long after its events a vote may come
 _LONGEST_FILLER = 10.0  # of a longer gap, only so much is filled with NaN
 _GLIMPSE = 4.0
 _OTHER_CLOCK = 10.0  # first samples that are stamped so far from now are not on LSL's clock
 
-_SAMPLES_TO_JUDGE = 64  # about so many, spread over what is judged
 _RATE_TOLERANCE = 0.02  # a share of the stated rate
 
 
@@ -169,7 +167,9 @@ class AmplifierRun:
             self._write_marks()
             return
         samples = np.concatenate(self._unfiltered)
-        is_enough_to_judge = len(samples) >= _JUDGED / 2 * self.clock.rate and self._judged_columns
+        is_enough_to_judge = (
+            len(samples) >= JUDGED_SECONDS / 2 * self.clock.rate and self._judged_columns
+        )
         if is_enough_to_judge and not self._units.is_certain:
             self._units.check(self._thinned(samples), self._judged_columns)
         samples *= self._units.factors
@@ -205,8 +205,8 @@ class AmplifierRun:
         )
 
     def _thinned(self, samples: FloatArray) -> FloatArray:
-        latest = samples[-math.ceil(_JUDGED * self.clock.rate) :]
-        return latest[:: max(len(latest) // _SAMPLES_TO_JUDGE, 1)]
+        latest = samples[-math.ceil(JUDGED_SECONDS * self.clock.rate) :]
+        return latest[:: max(len(latest) // SAMPLES_TO_JUDGE, 1)]
 
     def _judge(self, samples: FloatArray) -> None:
         signal = judge_signal(self._thinned(samples)[:, self._judged_columns], self._judged_labels)

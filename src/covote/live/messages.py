@@ -48,6 +48,9 @@ def option(message: Message, key: str, options: list[str]) -> str | None:
     """One of the options, whatever its case or number format. An explicit null is a miss."""
     if key in message and message[key] is None:
         return None
+    # An option of a table may hold characters that a message otherwise may not, as Persian does.
+    if message.get(key) in options:
+        return message[key]
     given = text(message, key)
     choice = as_spelt_in(options, given)
     if choice not in options:

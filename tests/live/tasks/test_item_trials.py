@@ -7,8 +7,8 @@ import pytest
 
 from covote import notes
 from covote.errors import InputError
+from covote.live import messages
 from covote.live.journal import Vote
-from covote.live.members.reading import read_choice
 from covote.live.settings.setup import read_setup
 from covote.live.settings.task import TaskSettings
 from covote.live.tasks.plan import TaskPlan, check_task
@@ -153,4 +153,4 @@ def test_an_option_with_an_invisible_character_can_be_chosen(browser_task, item_
     option = "نمی\u200cدانم"
     task = browser_task(items=str(item_table("text,options", f"one,a|{option}")))
     task.start()
-    assert read_choice({"choice": option}, task.runner.current) == option
+    assert messages.option({"choice": option}, "choice", task.runner.current.options) == option

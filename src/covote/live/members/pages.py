@@ -10,7 +10,7 @@ from covote.live.deciding.receipts import Receipt
 from covote.live.deciding.team import Team
 from covote.live.faults import Faults
 from covote.live.journal import Journal, Vote
-from covote.live.members.reading import named_trial, read_choice, read_vote
+from covote.live.members.reading import named_trial, read_vote
 from covote.live.messages import Message
 from covote.live.sitting import Sitting
 from covote.live.tasks.runner import TaskRunner
@@ -132,7 +132,7 @@ class PageHandler:
         vote = team_trial.votes.get(seat)
         if vote is None or not self._runner.plan.advised:
             raise InputError("A second decision needs a first, and advice.")
-        choice = read_choice(message, team_trial)
+        choice = messages.option(message, "choice", team_trial.options)
         rt = messages.number(message, "rt", above=0)
         if vote.final_choice is not None:
             if choice != vote.final_choice or rt not in (None, vote.final_rt):

@@ -16,16 +16,9 @@ def named_trial(message: Message, team: Team) -> TeamTrial:
     return team.trials[trial_id]
 
 
-def read_choice(message: Message, team_trial: TeamTrial) -> str | None:
-    # An option of a table may hold characters that a message otherwise may not, as Persian does.
-    if message.get("choice") in team_trial.options:
-        return message["choice"]
-    return messages.option(message, "choice", team_trial.options)
-
-
 def read_vote(message: Message, member: str, team_trial: TeamTrial, faults: Faults) -> Vote:
     """An RT or a rating that makes no sense is left out, and the choice still counts."""
-    choice = read_choice(message, team_trial)
+    choice = messages.option(message, "choice", team_trial.options)
     rt = messages.number(message, "rt", above=0)
     confidence = messages.number(message, "confidence")
     for key, value in (("rt", rt), ("confidence", confidence)):
